@@ -1,0 +1,15 @@
+// Package sparse stores the patterns of sparse matrices. Values live in plain slices beside them.
+package sparse
+
+// Pattern is a compressed pattern: line k, a row or a column, holds the entries
+// Index[Start[k]:Start[k+1]], ascending and without repeats.
+type Pattern struct {
+	Start []int32
+	Index []int32
+}
+
+// Lines returns the number of rows or columns that the pattern compresses.
+func (p Pattern) Lines() int { return len(p.Start) - 1 }
+
+// Line returns the indices in line k.
+func (p Pattern) Line(k int) []int32 { return p.Index[p.Start[k]:p.Start[k+1]] }
