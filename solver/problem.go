@@ -1,0 +1,79 @@
+package solver
+
+import "malm/solver/internal/model"
+
+// Problem is
+//
+//	minimise f(x) + Σᵢ dist(cᵢ(x), [CLowerᵢ, CUpperᵢ])² / (2 Omegaᵢ)  with  XLower ≤ x ≤ XUpper.
+//
+// A row with Omegaᵢ = 0 is a hard constraint. The zero value of every field is its default.
+//
+// The functions fill their first argument, keep none of their arguments and change no other.
+// They are called only within the bounds, and only on the goroutine that called Solve.
+// Returning ErrUndefined, NaN or an infinity shortens the step; any other error ends the solve.
+type Problem struct {
+	// N and M are the numbers of unknowns and of rows.
+	N, M int
+
+	// Objective returns f(x). Nil means f = 0.
+	Objective func(x []float64) (float64, error)
+	// Gradient fills ∇f(x). Nil means differences.
+	Gradient func(gradient, x []float64) error
+	// Constraints fills c(x). It is needed when M > 0.
+	Constraints func(c, x []float64) error
+	// Jacobian fills the entries of JacobianPattern. Nil means differences.
+	Jacobian func(values, x []float64) error
+	// Hessian fills the entries of HessianPattern in σ∇²f + Σ weightsᵢ∇²cᵢ. Nil means an estimate.
+	Hessian func(values, x []float64, sigma float64, weights []float64) error
+
+	// Omega holds one value ≥ 0 for each row. Nil means 0.
+	Omega []float64
+	// XLower and XUpper are the bounds. Nil, or a value at or beyond ±NoLimit, means no limit.
+	XLower, XUpper []float64
+	// CLower and CUpper are the rows' limits. With neither, the rows equal 0;
+	// with only one, the other side has no limit.
+	CLower, CUpper []float64
+
+	// JacobianPattern places the Jacobian's values. Nil means dense, by rows.
+	JacobianPattern *Pattern
+	// HessianPattern places the Hessian's values in one triangle. Nil means the dense lower triangle, by rows.
+	HessianPattern *Pattern
+
+	// RowGaps says for each row what Jacobian and Hessian leave out. Nil means nothing.
+	RowGaps []Gap
+	// ObjectiveGaps is NoHessian when Hessian leaves out f.
+	ObjectiveGaps Gap
+}
+
+// Pattern lists the positions of a sparse matrix's values. Indices start at 0 and repeats are summed.
+// A pattern without entries is a matrix of zeros.
+type Pattern struct {
+	Rows, Columns []int32
+}
+
+// Gap is a set of derivatives that a problem's functions leave to be estimated.
+type Gap uint8
+
+const (
+	// NoJacobian means that the row's values from Jacobian are ignored.
+	NoJacobian Gap = 1 << iota
+	// NoHessian means that Hessian does not cover the function, and is given a weight of 0 for it.
+	NoHessian
+	// Linear means that the row has no curvature, so none is estimated.
+	Linear
+)
+
+// NoLimit is the magnitude from which a limit counts as absent.
+const NoLimit = 1e19
+
+// ErrUndefined is what a problem's function returns at a point where it has no value.
+var ErrUndefined = model.ErrUndefined
+
+// Start is where a solve begins. Only X is needed; the rest makes it a warm start.
+type Start struct {
+	X []float64
+	// Multipliers and BoundMultipliers are y and z from an earlier Result. Either may be nil.
+	Multipliers, BoundMultipliers []float64
+	// OmegaTilde and Barrier are the method's parameters from that Result. 0 leaves them to the solver.
+	OmegaTilde, Barrier float64
+}
