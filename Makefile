@@ -1,0 +1,71 @@
+# make lib    the C library, in build/ and in the Python package
+# make demo   solve the demo's problems
+# make test   the Go, C and Python tests
+# make lint   golangci-lint, ruff and mypy
+# make clean  remove what these made
+
+GO ?= go
+PYTHON ?= python3
+GOLANGCI_VERSION := v2.12.2
+
+VENV := .venv
+GOLANGCI ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
+
+# setup.py links with the same flags. The linker runs in another folder, so the script's path is absolute.
+ifeq ($(shell uname -s),Darwin)
+LIBRARY := libmalm.dylib
+SONAME := libmalm.0.dylib
+LINK_FLAGS := -Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/$(SONAME)
+else
+LIBRARY := libmalm.so
+SONAME := libmalm.so.0
+LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
+endif
+
+.PHONY: lib demo test test-go test-python lint clean compilers
+
+# Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
+lib: compilers
+	CGO_ENABLED=1 $(GO) build -buildmode=c-shared -buildvcs=false -ldflags "-s -extldflags '$(LINK_FLAGS)'" -o build/go/$(LIBRARY) ./capi
+	@mkdir -p python/pymalm
+	@for copy in build/$(LIBRARY) python/pymalm/$(LIBRARY); do \
+		cmp -s build/go/$(LIBRARY) $$copy || { cp build/go/$(LIBRARY) $$copy.$$$$ && mv -f $$copy.$$$$ $$copy; } || exit 1; \
+	done
+	@test -L build/$(SONAME) || ln -s $(LIBRARY) build/$(SONAME)
+
+demo: lib $(VENV)/demo.installed
+	PYTHONPATH=python $(VENV)/bin/python examples/demo.py
+
+test: test-go test-python
+
+test-go: compilers
+	$(GO) test ./...
+	$(GO) test -tags noasm ./solver/...
+
+test-python: lib $(VENV)/test.installed
+	$(VENV)/bin/python -m pytest
+
+lint: compilers $(GOLANGCI) $(VENV)/dev.installed
+	$(GOLANGCI) run
+	$(VENV)/bin/ruff check
+	$(VENV)/bin/mypy
+
+clean:
+	rm -rf build dist $(VENV) python/*.egg-info python/pymalm/$(LIBRARY)
+
+compilers:
+	@command -v $(GO) >/dev/null || { echo "MALM needs Go, and '$(GO)' was not found. Install it from https://go.dev/dl/." >&2; exit 1; }
+	@set -- $$($(GO) env CC); command -v "$$1" >/dev/null || { echo "MALM needs a C compiler, and '$$1' was not found. Install gcc or clang: 'apt install build-essential' or 'xcode-select --install'." >&2; exit 1; }
+
+# Dependency groups need pip 25.1.
+$(VENV)/pip.installed:
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet "pip>=25.1"
+	@touch $@
+
+$(VENV)/%.installed: pyproject.toml $(VENV)/pip.installed
+	$(VENV)/bin/python -m pip install --quiet --group $*
+	@touch $@
+
+build/tools/%/golangci-lint:
+	GOBIN="$(CURDIR)/$(@D)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

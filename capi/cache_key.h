@@ -1,0 +1,1 @@
+../include/malm.h

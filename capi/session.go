@@ -1,0 +1,62 @@
+package main
+
+// #include "state.h"
+import "C"
+
+import (
+	"context"
+	"runtime/cgo"
+
+	"malm/solver"
+)
+
+// session is the Go half of a malm_solver.
+type session struct {
+	state   *C.malm_solver
+	solver  *solver.Solver
+	history []solver.Step
+	// problem views the caller's arrays during a solve, and is zero between solves.
+	problem solver.Problem
+	// value receives f(x). A local variable would be allocated in every call.
+	value [1]float64
+}
+
+func sessionOf(state *C.malm_solver) *session {
+	if state.session != 0 {
+		return cgo.Handle(state.session).Value().(*session)
+	}
+	s := &session{state: state, solver: solver.New()}
+	state.session = C.uintptr_t(cgo.NewHandle(s))
+	return s
+}
+
+// solve solves state.problem from x, and writes to x and state.result unless it returns an error.
+func (s *session) solve(x *C.double) (*solver.Result, error) {
+	returned := false
+	defer func() {
+		s.problem = solver.Problem{}
+		if !returned { // a panic may have left the analysis half updated
+			options := s.solver.Options
+			s.solver = solver.New()
+			s.solver.Options = options
+		}
+	}()
+	s.history = nil
+	result, err := s.run(x)
+	returned = true
+	if result == nil { // an error beside a result only repeats that a callback stopped the solve
+		return nil, err
+	}
+	s.history = result.History
+	copy(floats(x, s.problem.N), result.X)
+	storeResult(&s.state.result, result, s.problem.N, s.problem.M)
+	return result, nil
+}
+
+func (s *session) run(x *C.double) (*solver.Result, error) {
+	if err := viewProblem(&s.problem, &s.state.problem); err != nil {
+		return nil, err
+	}
+	s.bindCallbacks()
+	return s.solver.Solve(context.Background(), &s.problem, viewStart(x, &s.state.result, s.problem.N, s.problem.M))
+}

@@ -1,0 +1,28 @@
+/* What the C and the Go half of the library share. None of it is part of the ABI. */
+#ifndef MALM_STATE_H
+#define MALM_STATE_H
+
+#include "malm.h"
+
+struct malm_solver {
+    int use;               /* a set of the flags in malm.c, changed atomically */
+    uintptr_t session;     /* the handle of the Go half, or 0 until a call needs it */
+    const char *message;   /* text, or a constant */
+    char *text;            /* storage for messages */
+    size_t text_capacity;
+    malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
+    malm_result result;
+    malm_call call;
+    malm_step step;
+};
+
+void state_set_message(malm_solver *solver, const char *text, size_t length);
+
+/* Each of these calls one of the user's functions. x, out and weights may be Go memory. */
+int callback_evaluate(malm_solver *solver, malm_function function, const double *x, double *out, size_t count);
+int callback_hessian(malm_solver *solver, const double *x, double *out, size_t count, double sigma,
+                     const double *weights);
+int callback_progress(malm_solver *solver, const double *x);
+int callback_poll(malm_solver *solver);
+
+#endif
