@@ -1,0 +1,176 @@
+package kernel
+
+import "unsafe"
+
+const (
+	// Depth is how many terms of each sum a product adds up in registers. A
+	// packed sliver of B this deep stays in the L1 cache.
+	Depth = 256
+	// blockRows is the height of a packed block of A, which stays in the L2
+	// cache. It is a multiple of the height of every tile.
+	blockRows = 192
+	// blockColumns bounds the packed copy of B to 2 MiB.
+	blockColumns = 1024
+	// Packing A pays only if it is reused for more than packColumns columns, and
+	// if its columns span more than packSpan entries of memory.
+	packColumns = 32
+	packSpan    = 16384
+	// lineEntries is the number of entries in a cache line.
+	lineEntries = 8
+)
+
+// Product describes C += Alpha·A·D·Bᵀ, where C is M×N, A is M×K, B is N×K and D
+// is symmetric and tridiagonal. The bits of an entry of C do not depend on how C
+// is cut into smaller products.
+type Product struct {
+	M, N, K       int
+	Alpha         float64
+	A, B, C       []float64
+	LDA, LDB, LDC int
+	// Diag is the diagonal of D, and Sub[l] is D(l+1, l). A nil Diag stands for
+	// ones, and a nil Sub for zeros.
+	Diag, Sub []float64
+	// Lower asks only for the entries C(i, j) with i ≥ j. Those above the
+	// diagonal are then scratch space, and may change.
+	Lower bool
+	// Overwrite treats C as zero on entry, whatever it holds.
+	Overwrite bool
+}
+
+// Workspace holds the packing buffers of one thread. The zero value is ready,
+// and grows to what its products need, about 2.5 MiB at most.
+type Workspace struct {
+	a, b []float64
+}
+
+// Multiply carries out the product.
+func (w *Workspace) Multiply(p *Product) {
+	if p.M <= 0 || p.N <= 0 {
+		return
+	}
+	checkShape(p.C, p.M, p.N, p.LDC)
+	if p.K <= 0 {
+		for j := 0; p.Overwrite && j < p.N; j++ {
+			clear(p.C[j*p.LDC:][:p.M])
+		}
+		return
+	}
+	checkShape(p.A, p.M, p.K, p.LDA)
+	checkShape(p.B, p.N, p.K, p.LDB)
+	for l := 0; l < p.K; l += Depth {
+		for j := 0; j < p.N; j += blockColumns {
+			w.multiplyColumns(p, span{j, min(j+blockColumns, p.N)}, span{l, min(l+Depth, p.K)})
+		}
+	}
+}
+
+// span is the range of indices from begin up to, but without, end.
+type span struct{ begin, end int }
+
+func (s span) size() int { return s.end - s.begin }
+
+// multiplyColumns adds some terms of the product to some columns of C.
+func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
+	height, width := tileShape()
+	depth := terms.size()
+	b := w.packB(p, columns, terms)
+	packed := columns.size() > packColumns && depth*p.LDA > packSpan
+	t := tile{depth: depth, ldc: p.LDC, overwrite: p.Overwrite && terms.begin == 0}
+	first := 0
+	if p.Lower {
+		first = columns.begin
+	}
+	for top := first; top < p.M; top += blockRows {
+		bottom := min(top+blockRows, p.M)
+		// Row top+i of A begins at a[i*rowStep] when i is a multiple of height.
+		a, rowStep := p.A[top+terms.begin*p.LDA:], 1
+		t.lda = p.LDA
+		if packed {
+			a, rowStep, t.lda = w.packA(a, p.LDA, bottom-top, depth), depth, height
+		}
+		start := top // of the first tile that reaches the diagonal
+		for j := columns.begin; j < columns.end && (j < bottom || !p.Lower); j += width {
+			t.b = b[(j-columns.begin)*depth:]
+			t.columns = min(width, columns.end-j)
+			if p.Lower && j >= start+height {
+				start += height
+			}
+			for i := start; i < bottom; i += height {
+				skip := 0
+				if p.Lower && j > i {
+					skip = j - i
+				}
+				t.rows = min(height, bottom-i) - skip
+				t.a, t.c = a[(i-top)*rowStep+skip:], p.C[i+skip+j*p.LDC:]
+				t.multiply()
+			}
+		}
+	}
+}
+
+// tile is the product C += A·Bᵀ of a size that fits in registers. B is packed.
+type tile struct {
+	rows, columns, depth int
+	a, b, c              []float64
+	lda, ldc             int
+	overwrite            bool
+}
+
+// packA copies a block of A into slivers as high as a tile, padded with zeros.
+func (w *Workspace) packA(a []float64, lda, rows, depth int) []float64 {
+	height, _ := tileShape()
+	packed := reserve(&w.a, (rows+height)*depth)
+	packRows(rows, depth, a, lda, packed)
+	return packed
+}
+
+// packB copies a block of Alpha·B·D into slivers as wide as a tile, padded with zeros.
+func (w *Workspace) packB(p *Product, rows, terms span) []float64 {
+	_, width := tileShape()
+	depth := terms.size()
+	packed := reserve(&w.b, (rows.size()+width)*depth)
+	diag := ones[:depth]
+	if p.Diag != nil {
+		diag = p.Diag[terms.begin:terms.end]
+	}
+	packScaled(rows.size(), p.Alpha, diag, p.B[rows.begin+terms.begin*p.LDB:], p.LDB, packed)
+	if p.Sub == nil {
+		return packed
+	}
+	addColumn := func(to, from int, factor float64) {
+		source := p.B[from*p.LDB:][rows.begin:rows.end]
+		for j := 0; j < len(source); j += width {
+			target := packed[j*depth+(to-terms.begin)*width:][:width]
+			for i, v := range source[j:min(j+width, len(source))] {
+				target[i] += factor * v
+			}
+		}
+	}
+	for l := terms.begin; l < terms.end; l++ {
+		if l > 0 && p.Sub[l-1] != 0 {
+			addColumn(l, l-1, p.Alpha*p.Sub[l-1])
+		}
+		if l+1 < p.K && p.Sub[l] != 0 {
+			addColumn(l, l+1, p.Alpha*p.Sub[l])
+		}
+	}
+	return packed
+}
+
+// ones is the diagonal of the identity.
+var ones = func() (d [Depth]float64) {
+	for i := range d {
+		d[i] = 1
+	}
+	return d
+}()
+
+// reserve returns n entries of a buffer that begins on a cache line.
+func reserve(buffer *[]float64, n int) []float64 {
+	if len(*buffer) < n {
+		fresh := make([]float64, n+n/4+lineEntries)
+		entry := uintptr(unsafe.Pointer(&fresh[0])) / unsafe.Sizeof(fresh[0])
+		*buffer = fresh[-entry%lineEntries:]
+	}
+	return (*buffer)[:n]
+}
