@@ -91,6 +91,7 @@ func postorder(parent, number, first []int32) {
 // With +1 at each of its leaves, −1 where consecutive leaves meet and −1 above its root, the sum
 // over the descendants of j is 1 if the row has an entry in column j, and 0 if not.
 func (o *Ordering) countColumns(g *graph, position, first, lastSeen, ancestor []int32, w *watch) {
+	var size factorSize
 	delta := o.Counts
 	clear(delta)
 	for j := range ancestor {
@@ -123,14 +124,12 @@ func (o *Ordering) countColumns(g *graph, position, first, lastSeen, ancestor []
 			ancestor[j] = p
 			delta[p] += count
 		}
-		for c := int64(count); c < int64(count+own); c++ {
-			o.Entries += c
-			o.Flops += float64(c * (c + 2))
-		}
+		size.addBlock(own, count)
 		if w.spend(len(list) + 1) {
 			return
 		}
 	}
+	o.Entries, o.Flops = size.entries, size.flops
 }
 
 // findRoot follows links to a vertex that links to itself, halving the path on the way.

@@ -20,14 +20,15 @@ const (
 // minimumDegree holds the memory of the method, which can serve many graphs in turn.
 type minimumDegree struct {
 	quotient
-	free      int32   // vertices from here on are the halo: they count in degrees but stay
-	remaining int32   // weight not yet eliminated, halo included
-	byDegree  []int32 // the first variable of each degree
-	lowest    int32   // no variable has a lower degree
-	heaviest  int32   // no element has a higher weight
-	byHash    []int32 // the first variable of each hash, within the pivot's clique
-	ring      []int32 // joins the vertices of a variable in a cycle
-	current   []int32 // the variables of the pivot's clique that are being updated
+	free      int32      // vertices from here on are the halo: they count in degrees but stay
+	remaining int32      // weight not yet eliminated, halo included
+	byDegree  []int32    // the first variable of each degree
+	lowest    int32      // no variable has a lower degree
+	heaviest  int32      // no element has a higher weight
+	byHash    []int32    // the first variable of each hash, within the pivot's clique
+	ring      []int32    // joins the vertices of a variable in a cycle
+	current   []int32    // the variables of the pivot's clique that are being updated
+	size      factorSize // of the columns eliminated so far
 	memory    []int32
 }
 
@@ -58,6 +59,7 @@ func (m *minimumDegree) reset(g *graph, free int32) {
 	n := g.size()
 	m.load(g)
 	m.free, m.remaining, m.lowest, m.heaviest = free, g.totalWeight(), 0, 0
+	m.size = factorSize{}
 	hashes := 1 << bits.Len(uint(n))
 	m.memory = filled(m.memory, 4*n+hashes+int(m.remaining)+1, none)
 	rest := m.memory
@@ -110,12 +112,14 @@ func (m *minimumDegree) eliminate(p int32) int {
 	if m.debt[p] != 0 {
 		m.catchUp(p)
 	}
+	before := m.remaining
 	m.formElement(p)
 	work := m.measureElements(p)
 	m.updateVariables(p)
 	m.advance(m.heaviest+1, m.remaining+m.heaviest)
 	m.mergeTwins()
 	m.finishElement(p)
+	m.size.addBlock(before-m.remaining, m.nodes[p].degree)
 	return work
 }
 

@@ -6,9 +6,12 @@ import (
 	"slices"
 )
 
-// A vertex is dense above denseFactor·√n neighbours. There are few such vertices unless the factor
-// is nearly full anyway, so little is lost by eliminating them last.
-const denseFactor = 10
+// A vertex is dense if its degree exceeds both denseFactor·√n and denseShare·n. There are few such
+// vertices unless the factor is nearly full anyway, so little is lost by eliminating them last.
+const (
+	denseFactor = 10
+	denseShare  = 0.125
+)
 
 // core is what is left of a graph without the vertices whose place in the order is evident.
 type core struct {
@@ -20,7 +23,7 @@ type core struct {
 
 func findCore(g *graph, w *watch) core {
 	n := int32(g.size())
-	limit := int32(denseFactor * math.Sqrt(float64(n)))
+	limit := int32(max(denseFactor*math.Sqrt(float64(n)), denseShare*float64(n)))
 	c := core{graph: g, first: make([]int32, 0, n)}
 	degree := make([]int32, n) // among the vertices that are left; negative once removed
 	for v := range n {

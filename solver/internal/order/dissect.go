@@ -1,0 +1,201 @@
+package order
+
+import "slices"
+
+var (
+	// leafSize is the number of vertices below which minimum degree does as well as dissection.
+	leafSize = 120
+	// A multilevel cut must cost this share of a contour's, or less, for the method to be used on
+	// the halves as well.
+	clearWin = 0.9
+)
+
+// dissector orders a graph by nested dissection: the two sides of a separator first, each in the
+// same way, and the separator last.
+type dissector struct {
+	graph  *graph
+	budget budget
+	watch  *watch
+
+	atlas   atlas
+	refiner refiner
+	leaves  minimumDegree
+
+	sub     graph   // the part being worked on
+	local   []int32 // a vertex's number in sub; none between uses
+	side    []uint8
+	scratch []int32
+	halo    []int32
+}
+
+// dissect returns an order of all the vertices of g, unless w stops it.
+func dissect(g *graph, b budget, w *watch) []int32 {
+	n := g.size()
+	d := dissector{graph: g, budget: b, watch: w, atlas: newAtlas(n), local: filled(nil, n, int32(none)),
+		side: make([]uint8, n), scratch: make([]int32, n)}
+	perm := make([]int32, 0, n)
+	for v := range int32(n) {
+		if d.atlas.distance[v] != none || w.stopped {
+			continue
+		}
+		begin := len(perm)
+		perm = append(perm, d.atlas.search(g, v, w)...)
+		component := perm[begin:]
+		if len(component) == n {
+			for k := range component {
+				component[k] = int32(k) // the graph's own order is the kindest to the cache
+			}
+		}
+		if len(component) > leafSize {
+			d.atlas.survey(g, component, w)
+		}
+		d.order(component, untested)
+	}
+	return perm
+}
+
+// terrain is what the cuts above a part have shown of the graph.
+type terrain int
+
+const (
+	untested  terrain = iota
+	regular           // contours are as good as multilevel cuts
+	irregular         // contours are clearly worse
+)
+
+// order rearranges part into its order of elimination. Each side of a cut has at most 11/12 of
+// the weight, so the recursion is under 250 calls deep.
+func (d *dissector) order(part []int32, known terrain) {
+	if d.watch.spend(landmarks * len(part)) {
+		return
+	}
+	if len(part) <= leafSize {
+		d.orderLeaf(part)
+		return
+	}
+	c, known := d.separate(part, known)
+	if !c.acceptable() {
+		d.orderLeaf(part)
+		return
+	}
+	lefts, rights := d.arrange(part, c.side)
+	d.order(part[:lefts], known)
+	d.order(part[lefts:lefts+rights], known)
+}
+
+// separate cuts the part, with as much effort as the separator's share of the factorisation repays.
+func (d *dissector) separate(part []int32, known terrain) (cut, terrain) {
+	contour := d.atlas.bestContour(d.graph, part)
+	c := cut{side: d.side[:len(part)], balance: contour.balance}
+	d.atlas.sides(contour, part, c.side)
+	if known == regular && c.acceptable() {
+		return c, known
+	}
+	entries := len(d.graph.index) / d.graph.size() * len(part)
+	repaid := d.budget.repaysMultilevel(c.balance[between], len(part), entries, known == irregular)
+	if !repaid && known == untested {
+		return c, known
+	}
+	d.extract(part, false)
+	rough := c.cost()
+	d.refiner.refine(&d.sub, &c, d.watch)
+	if !repaid {
+		return c, known
+	}
+	other := d.refiner.multilevel(&d.sub, filled(nil, len(d.sub.index), int32(1)), d.watch)
+	if other.cost() < c.cost() {
+		c = other
+	}
+	if c.cost() <= clearWin*rough {
+		known = irregular
+	} else if known == untested {
+		known = regular
+	}
+	return c, known
+}
+
+// arrange sorts the part by side, and returns how many vertices are on the left and on the right.
+func (d *dissector) arrange(part []int32, side []uint8) (lefts, rights int) {
+	var count [3]int
+	for _, s := range side {
+		count[s]++
+	}
+	next := [3]int{0, count[left], count[left] + count[right]}
+	for k, s := range side {
+		d.scratch[next[s]] = part[k]
+		next[s]++
+	}
+	copy(part, d.scratch)
+	return count[left], count[right]
+}
+
+// orderLeaf uses minimum degree. The separators around the leaf count in the degrees, or the
+// vertices beside them would look cheap and go first.
+func (d *dissector) orderLeaf(part []int32) {
+	d.extract(part, true)
+	perm := d.leaves.order(&d.sub, len(part), d.scratch[:0], d.watch)
+	for k, v := range perm {
+		perm[k] = part[v]
+	}
+	copy(part, perm)
+}
+
+// extract copies the subgraph of the part to d.sub. With a halo, the neighbours of the part follow
+// its own vertices, without the edges among themselves.
+func (d *dissector) extract(part []int32, withHalo bool) {
+	g, local, n := d.graph, d.local, int32(len(part))
+	start, index, weight, halo := append(d.sub.start[:0], 0), d.sub.index[:0], d.sub.weight[:0], d.halo[:0]
+	for k, v := range part {
+		local[v] = int32(k)
+	}
+	for _, v := range part {
+		for _, u := range g.neighbours(v) {
+			if local[u] == none {
+				if !withHalo {
+					continue
+				}
+				local[u], halo = n+int32(len(halo)), append(halo, u)
+			}
+			index = append(index, local[u])
+		}
+		start, weight = append(start, int32(len(index))), append(weight, g.weight[v])
+		d.watch.spend(int(g.degree(v)))
+	}
+	for _, v := range part {
+		local[v] = none
+	}
+	for _, v := range halo {
+		local[v], weight = none, append(weight, g.weight[v])
+	}
+	d.sub, d.halo = graph{start: start, index: index, weight: weight}, halo
+	if len(halo) > 0 {
+		mirrorHalo(&d.sub, n)
+	}
+}
+
+// mirrorHalo gives the vertices from n on their lists, by transposing the lists of the others.
+func mirrorHalo(g *graph, n int32) {
+	size := g.size()
+	g.start = slices.Grow(g.start, size+1-int(n))[:size+2]
+	clear(g.start[n+1:])
+	for _, u := range g.index {
+		if u >= n {
+			g.start[u+2]++
+		}
+	}
+	g.start[n+1] = g.start[n]
+	for u := int(n); u < size; u++ {
+		g.start[u+2] += g.start[u+1]
+	}
+	total := int(g.start[size+1])
+	g.index = slices.Grow(g.index, total-len(g.index))[:total]
+	for v := range n {
+		for _, u := range g.neighbours(v) {
+			if u >= n {
+				g.index[g.start[u+1]] = v
+				g.start[u+1]++
+			}
+		}
+	}
+	g.start = g.start[:size+1]
+}
