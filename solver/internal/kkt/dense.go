@@ -1,0 +1,48 @@
+package kkt
+
+import "malm/solver/internal/ldl"
+
+// strictThreshold is the pivot threshold of the most stable paths.
+const strictThreshold = 0.1
+
+// wholeDense is the stable path that treats K as a full matrix.
+type wholeDense struct {
+	factors ldl.Dense
+	scale   []float64
+}
+
+func wholeDenseFloats(order int) int { return ldl.DenseFloats(order) + order }
+
+func (d *wholeDense) init(order int, storage []float64) {
+	d.factors.Init(order, storage)
+	d.scale = storage[ldl.DenseFloats(order):][:order]
+}
+
+func (d *wholeDense) factorize(k *matrix, r *resources) (verdict, error) {
+	if d.scale == nil {
+		floats := wholeDenseFloats(k.order())
+		if err := ldl.CheckSize(8*int64(floats), r.maxBytes); err != nil {
+			return wrong, err
+		}
+		d.init(k.order(), make([]float64, floats))
+	}
+	k.balanceBlocks(d.scale)
+	a, ld := d.factors.Matrix()
+	clear(a)
+	for i, own := range d.scale {
+		columns, values, diagonal := k.row(i)
+		for p, j := range columns {
+			a[i+int(j)*ld] = values[p] * (own * d.scale[j])
+		}
+		a[i+i*ld] = diagonal * (own * own)
+	}
+	inertia, err := d.factors.Factorize(ldl.Pivoting{Threshold: strictThreshold, MaxNegative: k.m}, r.team)
+	return judge(inertia, k.m), err
+}
+
+func (d *wholeDense) solve(_ *matrix, _ *resources, x []float64) error {
+	multiply(x, d.scale)
+	d.factors.Solve(x)
+	multiply(x, d.scale)
+	return nil
+}

@@ -1,0 +1,163 @@
+// Package kkt solves the Newton systems of the method. Their matrix, of order n + m, is
+//
+//	K = [H + diag(primal)        Jᵀ     ]
+//	    [       J           −diag(dual) ]      with dual ≥ 0.
+//
+// The patterns decide on a ladder of paths, from the fastest to the most stable. A System climbs it
+// when a path cannot vouch for the inertia, or when refinement against K does not reach the accuracy
+// that was asked for.
+package kkt
+
+import (
+	"errors"
+	"runtime"
+
+	"malm/solver/internal/ldl"
+	"malm/solver/internal/sparse"
+	"malm/solver/internal/team"
+)
+
+var (
+	// ErrInterrupted reports that Options.Poll asked to stop.
+	ErrInterrupted = team.ErrInterrupted
+	// ErrInertia reports that a more stable path, taken during Solve, found the inertia wrong after all.
+	ErrInertia = errors.New("the Newton matrix has the wrong inertia")
+
+	errNotFactorized = errors.New("the Newton matrix has no factorisation to solve with")
+)
+
+// TooLargeError reports that the factors would need more than Options.MaxBytes.
+type TooLargeError = ldl.TooLargeError
+
+// Options holds the resources that a System may use.
+type Options struct {
+	// Threads is the most threads to use; 0 means one for each core. Results do not depend on it.
+	Threads int
+	// MaxBytes limits the memory of the factorisation; 0 means no limit.
+	MaxBytes int64
+	// Poll, unless nil, is called on the calling goroutine every few milliseconds. True means stop.
+	Poll func() bool
+}
+
+// verdict is what a factorisation says of the inertia.
+type verdict int
+
+const (
+	right verdict = iota
+	wrong
+	// doubtful means that rounding may have decided the signs. On the last path it counts as wrong.
+	doubtful
+)
+
+// judge compares the inertia of factors with the number of negative eigenvalues that they should have.
+func judge(found ldl.Inertia, negative int) verdict {
+	switch {
+	case found.Zero > 0:
+		return doubtful
+	case found.Negative != negative:
+		return wrong
+	}
+	return right
+}
+
+// path is one way to factorise K.
+type path interface {
+	factorize(k *matrix, r *resources) (verdict, error)
+	// solve overwrites x with an approximation to K⁻¹x.
+	solve(k *matrix, r *resources, x []float64) error
+}
+
+// resources is what the paths may use.
+type resources struct {
+	team     *team.Team // nil for a small matrix
+	maxBytes int64
+}
+
+// System factorises and solves with matrices of one pattern. It is not for concurrent use.
+type System struct {
+	matrix
+	resources
+	refiner
+	ladder
+
+	factorized bool
+	small      wholeDense // the only path of a small matrix, here to save allocations
+}
+
+// New analyses the patterns, which it retains: the lower triangle of H by rows, and J by rows.
+func New(hessian, jacobian sparse.Pattern, options Options) (*System, error) {
+	s := &System{matrix: newMatrix(hessian, jacobian)}
+	s.Configure(options)
+	if err := s.plan(); err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// Configure readies the System for another solve, which then runs exactly as it would on a new one.
+func (s *System) Configure(options Options) {
+	s.Close()
+	s.maxBytes, s.factorized = options.MaxBytes, false
+	s.restart()
+	if s.order() > smallOrder {
+		threads := options.Threads
+		if threads <= 0 {
+			threads = runtime.GOMAXPROCS(0)
+		}
+		s.team = team.New(threads, options.Poll)
+	}
+}
+
+// Close ends any worker goroutines. The System can be used again afterwards.
+func (s *System) Close() { s.team.Close() }
+
+// Factorize reports whether K has the inertia (n, m, 0); only then may Solve follow. The values are
+// in the order of their patterns. They are retained, and must not change until the next Factorize.
+func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
+	s.hessian, s.jacobian, s.primal, s.dual = hessian, jacobian, primal[:s.n], dual[:s.m]
+	s.team.Reset()
+	s.reconsider()
+	return s.factorizeFromHere()
+}
+
+// factorizeFromHere climbs until a path is sure of the inertia.
+func (s *System) factorizeFromHere() (bool, error) {
+	for {
+		found, err := s.current().factorize(&s.matrix, &s.resources)
+		s.factorized = err == nil && found == right
+		if err != nil || found != doubtful || !s.climb() {
+			return s.factorized, err
+		}
+	}
+}
+
+// Solve solves K·solution = rhs, and refines until the componentwise backward error is within
+// tolerance, on a more stable path if need be. It returns the error that it reached, which is +Inf
+// if the solution is not finite. A tolerance of +Inf asks for one solve, whose error is not
+// measured and is returned as 0. solution may be rhs itself.
+func (s *System) Solve(solution, rhs []float64, tolerance float64) (backwardError float64, err error) {
+	if !s.factorized {
+		return infinity, errNotFactorized
+	}
+	s.team.Reset()
+	solution, rhs = solution[:s.order()], rhs[:s.order()]
+	if tolerance == infinity {
+		copy(solution, rhs)
+		return 0, s.current().solve(&s.matrix, &s.resources, solution)
+	}
+	rhs = s.protect(rhs, solution)
+	for {
+		backwardError, err = s.refine(solution, rhs, tolerance)
+		if err != nil || backwardError <= max(tolerance, roundingLevel) || !finite(rhs) || !s.climb() {
+			return backwardError, err
+		}
+		ok, err := s.factorizeFromHere()
+		if err == nil && !ok {
+			err = ErrInertia
+		}
+		if err != nil {
+			return backwardError, err
+		}
+	}
+}

@@ -1,0 +1,55 @@
+package kkt
+
+import (
+	"math"
+
+	"malm/solver/internal/sparse"
+)
+
+// matrix is K as the caller gave it.
+type matrix struct {
+	n, m              int
+	h, j              sparse.Pattern
+	hessian, jacobian []float64
+	primal, dual      []float64
+}
+
+func newMatrix(hessian, jacobian sparse.Pattern) matrix {
+	return matrix{n: max(hessian.Lines(), 0), m: max(jacobian.Lines(), 0), h: hessian, j: jacobian}
+}
+
+func (k *matrix) order() int { return k.n + k.m }
+
+// hessianRow returns row i of H left of the diagonal, and the diagonal entry.
+func (k *matrix) hessianRow(i int) (columns []int32, values []float64, diagonal float64) {
+	begin, end := k.h.Start[i], k.h.Start[i+1]
+	if end > begin && int(k.h.Index[end-1]) == i {
+		end--
+		diagonal = k.hessian[end]
+	}
+	return k.h.Index[begin:end], k.hessian[begin:end], diagonal
+}
+
+func (k *matrix) jacobianRow(i int) (columns []int32, values []float64) {
+	begin, end := k.j.Start[i], k.j.Start[i+1]
+	return k.j.Index[begin:end], k.jacobian[begin:end]
+}
+
+// row returns row i of K left of the diagonal, and the diagonal entry.
+func (k *matrix) row(i int) (columns []int32, values []float64, diagonal float64) {
+	if i < k.n {
+		columns, values, diagonal = k.hessianRow(i)
+		return columns, values, diagonal + k.primal[i]
+	}
+	columns, values = k.jacobianRow(i - k.n)
+	return columns, values, -k.dual[i-k.n]
+}
+
+func finite(x []float64) bool {
+	for _, v := range x {
+		if !(math.Abs(v) <= math.MaxFloat64) {
+			return false
+		}
+	}
+	return true
+}
