@@ -1,0 +1,69 @@
+// Package deriv supplies the derivatives that a user leaves out, by differences or by quasi-Newton
+// updates, and checks those that a user gives. It never calls a function outside the bounds.
+package deriv
+
+import (
+	"errors"
+	"math"
+)
+
+// ErrUndefined is what a function returns at a point where it has no value.
+var ErrUndefined = errors.New("the function is undefined at this point")
+
+// Function fills out with its values at x, and must leave x as it is. After ErrUndefined, NaN or infinity
+// another point is tried. Any other error is passed on at once.
+type Function func(out, x []float64) error
+
+// Scheme is a kind of difference.
+type Scheme int
+
+const (
+	// Forward is of first order, and costs one call for each group of variables.
+	Forward Scheme = iota
+	// Central is of second order, also at a bound, and costs two calls for each group.
+	Central
+)
+
+// Box holds the bounds of every variable, with ±Inf where there is none.
+type Box struct{ Lower, Upper []float64 }
+
+const (
+	epsilon = 0x1p-52
+	// These fractions of a variable's size balance rounding and truncation in a well-scaled function.
+	// They are about ε^½ and ε^⅓, but not round in binary, so that a round result shows cancellation.
+	forwardFraction = 1.49e-8
+	centralFraction = 6.06e-6
+	// leastFraction of |x| keeps the points of a difference some hundred roundings apart.
+	leastFraction = 1.1e-13
+	// leastUnit keeps the cube of a step from underflowing.
+	leastUnit = 1e-60
+)
+
+func (b Box) fixed(j int) bool { return !(b.Lower[j] < b.Upper[j]) }
+
+// unit guesses the size of variable j from one of its values and from its bounds.
+func (b Box) unit(j int, x float64) float64 {
+	size := math.Abs(x)
+	if size < leastUnit {
+		size = 1
+	}
+	return max(leastUnit, min(size, b.Upper[j]-b.Lower[j]))
+}
+
+func (b Box) units(start []float64) []float64 {
+	units := make([]float64, len(start))
+	for j, x := range start {
+		units[j] = b.unit(j, x)
+	}
+	return units
+}
+
+// gap returns the distance from x to the nearer bound of variable j.
+func (b Box) gap(j int, x float64) float64 { return min(x-b.Lower[j], b.Upper[j]-x) }
+
+func (b Box) clip(j int, x float64) float64 { return clamp(x, b.Lower[j], b.Upper[j]) }
+
+// clamp lets low win if the limits cross.
+func clamp(v, low, high float64) float64 { return max(low, min(v, high)) }
+
+func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
