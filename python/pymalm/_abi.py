@@ -1,0 +1,114 @@
+"""The constants and structs of include/malm.h."""
+
+from __future__ import annotations
+
+from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int, c_int32, c_int64, c_size_t, c_uint64, c_void_p
+
+OK, UNDEFINED, ABORT = 0, 1, 2
+INVALID_INPUT, UNKNOWN_OPTION, TOO_LARGE, WRONG_DERIVATIVE = -1, -2, -3, -4
+NO_JACOBIAN, NO_HESSIAN, LINEAR = 1, 2, 4
+
+Function = CFUNCTYPE(c_int, c_void_p)
+
+
+class Step(Structure):
+    """malm_step, with the names of a Python result."""
+
+    _fields_ = (
+        ("nit", c_int64),
+        ("fun", c_double),
+        ("penalty", c_double),
+        ("maxcv", c_double),
+        ("optimality", c_double),
+        ("omega_tilde", c_double),
+        ("barrier", c_double),
+        ("shift", c_double),
+        ("length", c_double),
+        ("seconds", c_double),
+    )
+
+
+class Call(Structure):
+    """malm_call."""
+
+    _fields_ = (
+        ("x", c_void_p),
+        ("out", c_void_p),
+        ("sigma", c_double),
+        ("weights", c_void_p),
+        ("data", c_void_p),
+        ("step", c_void_p),
+    )
+
+
+class Problem(Structure):
+    """malm_problem. Arrays that the library only reads are bytes."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("n", c_int32),
+        ("m", c_int32),
+        ("objective", Function),
+        ("gradient", Function),
+        ("constraints", Function),
+        ("jacobian", Function),
+        ("hessian", Function),
+        ("omega", c_char_p),
+        ("x_lower", c_char_p),
+        ("x_upper", c_char_p),
+        ("c_lower", c_char_p),
+        ("c_upper", c_char_p),
+        ("jacobian_count", c_int64),
+        ("hessian_count", c_int64),
+        ("jacobian_rows", c_char_p),
+        ("jacobian_columns", c_char_p),
+        ("hessian_rows", c_char_p),
+        ("hessian_columns", c_char_p),
+        ("data", c_void_p),
+        ("row_gaps", c_char_p),
+        ("objective_gaps", c_uint64),
+        ("x_buffer", c_void_p),
+        ("weights_buffer", c_void_p),
+        ("out_buffer", c_void_p),
+        ("progress", Function),
+        ("poll", Function),
+    )
+
+
+class Result(Structure):
+    """malm_result."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("status", c_int32),
+        ("warm_start", c_int32),
+        ("multipliers", c_void_p),
+        ("bound_multipliers", c_void_p),
+        ("constraints", c_void_p),
+        ("gradient", c_void_p),
+        ("objective", c_double),
+        ("penalty", c_double),
+        ("violation", c_double),
+        ("optimality", c_double),
+        ("omega_tilde", c_double),
+        ("barrier", c_double),
+        ("steps", c_int64),
+        ("factorizations", c_int64),
+        ("objective_calls", c_int64),
+        ("gradient_calls", c_int64),
+        ("constraints_calls", c_int64),
+        ("jacobian_calls", c_int64),
+        ("hessian_calls", c_int64),
+    )
+
+
+class Option(Structure):
+    """malm_option."""
+
+    _fields_ = (
+        ("name", c_char_p),
+        ("kind", c_char_p),
+        ("default", c_char_p),
+        ("range", c_char_p),
+        ("help", c_char_p),
+    )

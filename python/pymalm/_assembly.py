@@ -1,0 +1,101 @@
+"""Assembles the arguments of `minimize` into one model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from . import _abi
+from ._arrays import Array
+from ._functions import Function, ValueAndGradient, read_derivative, read_function
+from ._hessian import Hessian
+from ._limits import probe_point, read_bounds, read_omega
+from ._model import Model
+from ._result import Result
+from ._rows import Block
+from ._stack import Stack
+
+_NAMES = ("fun", "jac", "cons", "cons_jac", "hess")
+
+
+class Objective:
+    """`fun`, `jac` and `hess`, with `args` bound."""
+
+    def __init__(self, fun: Any, jac: Any, hess: Any, args: tuple[Any, ...]) -> None:
+        self.value: Function | None = None
+        self.gradient: Function | None = None
+        self.pair: ValueAndGradient | None = None
+        self.hessian = read_derivative(hess, "hess", args)
+        if jac is True:
+            self.pair = ValueAndGradient(read_function(fun, "fun", args))
+            self.value, self.gradient = self.pair.value, self.pair.gradient
+            return
+        self.gradient = read_derivative(jac, "jac", args)
+        if fun is not None or self.gradient is not None or self.hessian is not None:
+            self.value = read_function(fun, "fun", args)
+
+
+class Assembly:
+    """The user's functions, with the sizes and patterns that calling them near the start revealed."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        weighted: list[Block],
+        hard: list[Block],
+        start: Array,
+        *,
+        omega: Any,
+        bounds: Any,
+        jac_sparsity: Any,
+        hess_sparsity: Any,
+    ) -> None:
+        self._objective = objective
+        self._bounds: tuple[bytes | None, bytes | None] = (None, None)
+        probe = start
+        if bounds is not None:
+            lower, upper = read_bounds(bounds, len(start))
+            self._bounds, probe = (lower.tobytes(), upper.tobytes()), probe_point(start, lower, upper)
+        self._stack = stack = Stack(weighted, hard, probe)
+        self._omega = read_omega(omega, stack.weighted_rows)
+        if self._omega is not None:
+            self._omega = self._omega.ljust(8 * stack.m, b"\0")
+        stack.choose_layouts(probe, jac_sparsity)
+        self._hessian = Hessian(objective.hessian, stack, probe, hess_sparsity)
+
+    def model(self) -> Model:
+        """Returns the model on the patterns as they stand."""
+        objective, stack, hessian = self._objective, self._stack, self._hessian
+        functions = (
+            objective.value,
+            objective.gradient,
+            stack.constraints if stack.m else None,
+            stack.jacobian if stack.has_jacobian() else None,
+            hessian.values if hessian.given else None,
+        )
+        uncovered = hessian.given and objective.value is not None and not hessian.covers_objective
+        return Model(
+            stack.n,
+            stack.m,
+            functions,
+            _NAMES,
+            self._omega,
+            *self._bounds,
+            np.concatenate([rows.lower for rows in stack.parts]).tobytes() if stack.m else None,
+            np.concatenate([rows.upper for rows in stack.parts]).tobytes() if stack.m else None,
+            stack.fix_pattern(),
+            hessian.fix_pattern(),
+            stack.row_gaps(),
+            _abi.NO_HESSIAN if uncovered else 0,
+        )
+
+    def pattern_grew(self) -> bool:
+        """Says whether a pattern has outgrown the last model."""
+        return self._stack.grew() or self._hessian.grew()
+
+    def count_calls(self, result: Result) -> None:
+        """Corrects the counts where a call by the core is not one call of the user's function."""
+        result.nhev = self._hessian.objective_calls
+        if self._objective.pair is not None:
+            result.nfev = self._objective.pair.calls

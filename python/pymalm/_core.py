@@ -1,0 +1,121 @@
+"""One call of malm_solve."""
+
+from __future__ import annotations
+
+import struct
+from ctypes import addressof, sizeof
+from typing import Any
+
+import numpy as np
+
+from . import _abi
+from ._arrays import Array, as_scalar, as_vector
+from ._callbacks import Callbacks, Observer, address_of
+from ._history import STEP_SIZE, History
+from ._library import Handle
+from ._model import Model
+from ._result import Result
+from ._status import Status
+
+_PROBLEM_SIZE, _RESULT_SIZE = sizeof(_abi.Problem), sizeof(_abi.Result)
+_STATUSES = {int(status): status for status in Status}
+
+# The numbers of a malm_result, read in one call.
+_FIGURES, _FIGURES_OFFSET = struct.Struct("6d7q"), _abi.Result.objective.offset
+
+
+def solve(
+    handle: Handle,
+    model: Model,
+    x0: Array,
+    warm_start: Any,
+    observer: Observer | None,
+    expected: tuple[type[BaseException], ...] = (),
+) -> Result:
+    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
+    n, m, _, _, omega, x_lower, x_upper, c_lower, c_upper, jacobian, hessian, row_gaps, objective_gaps = model
+    callbacks = Callbacks(model)
+    # fmt: off
+    problem = _abi.Problem(
+        _PROBLEM_SIZE, n, m, *callbacks.functions(), omega, x_lower, x_upper, c_lower, c_upper,
+        0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
+        jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, objective_gaps,
+        *callbacks.buffers, callbacks.progress(observer), callbacks.poll(),
+    )
+    # fmt: on
+
+    memory = np.zeros(3 * n + 2 * m)
+    at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
+    x, z, y = memory[:at_z], memory[at_z:at_gradient], memory[at_y:at_c]
+    x[...] = x0
+    first = address_of(memory)
+    outcome = _abi.Result(
+        _RESULT_SIZE, 0, 0, first + 8 * at_y, first + 8 * at_z, first + 8 * at_c, first + 8 * at_gradient
+    )
+    if warm_start is not None:
+        _read_warm_start(warm_start, outcome, y, z)
+
+    try:
+        callbacks.running = True
+        code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
+    finally:
+        callbacks.running = False
+    if callbacks.failures:
+        _raise_unexpected(callbacks.failures, expected)
+    if code < 0:
+        raise handle.refusal(code)
+
+    fun, penalty, maxcv, optimality, omega_tilde, barrier, steps, factorizations, nfev, njev, _, _, nhev = (
+        _FIGURES.unpack_from(outcome, _FIGURES_OFFSET)
+    )
+    return Result(
+        message=handle.message(),
+        success=code == 0,
+        status=_STATUSES[code],
+        fun=fun,
+        penalty=penalty,
+        x=x,
+        jac=memory[at_gradient:at_y],
+        constr=memory[at_c:],
+        multipliers=y,
+        bound_multipliers=z,
+        maxcv=maxcv,
+        optimality=optimality,
+        nit=steps,
+        nfev=nfev,
+        njev=njev,
+        nhev=nhev,
+        factorizations=factorizations,
+        omega_tilde=omega_tilde,
+        barrier=barrier,
+        history=_read_history(handle, steps),
+    )
+
+
+def _raise_unexpected(failures: list[BaseException], expected: tuple[type[BaseException], ...]) -> None:
+    try:
+        while failures:
+            if not isinstance(failures[0], expected):
+                raise failures[0]
+            del failures[0]
+    finally:
+        failures.clear()  # a traceback leads back to this list
+
+
+def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z: Array) -> None:
+    """A result that holds only x, such as one of SciPy's, gives an ordinary start."""
+    for name, target in (("multipliers", y), ("bound_multipliers", z)):
+        if earlier.get(name) is not None:
+            values = as_vector(earlier[name], f"warm_start.{name}", len(target))
+            target[:] = np.where(np.isfinite(values), values, 0.0)  # a fixed variable's multiplier may be NaN
+            outcome.warm_start = 1
+    outcome.omega_tilde = as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde")
+    outcome.barrier = as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier")
+
+
+def _read_history(handle: Handle, steps: int) -> History:
+    if steps == 0:
+        return History()
+    records = np.empty(steps * STEP_SIZE // 8)
+    count = handle.library.history(handle.address, address_of(records), STEP_SIZE, steps)
+    return History(records.tobytes()[: count * STEP_SIZE])

@@ -1,0 +1,124 @@
+"""Bounds, limits, ω and the start: their forms and their checks."""
+
+from __future__ import annotations
+
+import struct
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import FLOAT, Array, as_vector, broadcast
+
+NO_LIMIT = 1e19
+
+# A probe keeps this far from a bound, relative to its size and to the interval: functions are often singular on it.
+_PROBE_MARGIN = 1e-2
+
+
+def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    """Reads SciPy's `Bounds`, or a sequence of (low, high) pairs in which None is no limit."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return read_limits(bounds.lb, bounds.ub, n, "bounds")
+    if isinstance(bounds, np.ndarray) and bounds.ndim == 2 and bounds.shape[1] == 2:
+        return read_limits(bounds[:, 0], bounds[:, 1], n, "bounds")
+    try:
+        pairs = [(low, high) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a Bounds object or {n} (low, high) pairs") from None
+    if len(pairs) not in (1, n):
+        raise ValueError(f"bounds has {len(pairs)} (low, high) pairs; expected {n}, one for each unknown")
+    return read_limits([low for low, _ in pairs], [high for _, high in pairs], n, "bounds")
+
+
+def read_limits(lower: Any, upper: Any, size: int, what: str) -> tuple[Array, Array]:
+    """Broadcasts and checks a pair of limits."""
+    low = read_side(lower, -np.inf, size, f"the lower limit of {what}")
+    high = read_side(upper, np.inf, size, f"the upper limit of {what}")
+    check_limits(low, high, what)
+    return low, high
+
+
+def read_side(value: Any, absent: float, size: int, what: str) -> Array:
+    """Broadcasts the limits of one side. None stands for `absent`."""
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == (size,):
+        return value
+    if value is None:
+        value = absent
+    elif isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.dtype.kind == "O"):
+        value = [absent if item is None else item for item in np.array(value, object, ndmin=1)]
+    return broadcast(value, what, size)
+
+
+def check_limits(lower: Array, upper: Array, what: str) -> None:
+    """Refuses NaN and crossed limits."""
+    ordered = lower <= upper
+    if _any_false(ordered):
+        index = int(ordered.argmin())
+        low, high = lower[index], upper[index]
+        fault = "are crossed" if low > high else "hold NaN"
+        raise ValueError(f"the limits in {what} {fault} at index {index}: ({low}, {high}); expected lower <= upper")
+
+
+def read_omega(omega: Any, rows: int) -> bytes | None:
+    """Returns one packed ω for each row, or None if they are all 0."""
+    if isinstance(omega, (float, int)) and 0 <= omega < np.inf:
+        return struct.pack("d", omega) * rows if omega else None
+    values = as_vector(omega, "omega")
+    _check_omega(values)
+    return broadcast(values, "omega", rows).tobytes()
+
+
+def _check_omega(omega: Array) -> None:
+    valid = (omega >= 0) & (omega < np.inf)
+    if _any_false(valid):
+        index = int(valid.argmin())
+        where = f" at index {index}" if len(omega) > 1 else ""
+        raise ValueError(f"omega is {_spell(omega[index])}{where}; expected a finite number >= 0")
+
+
+def _check_start(x0: Array) -> None:
+    """Refuses a start that is empty or not finite."""
+    if len(x0) == 0:
+        raise ValueError("x0 is empty; expected at least one unknown")
+    finite = np.isfinite(x0)
+    if _any_false(finite):
+        index = int(finite.argmin())
+        raise ValueError(f"x0 is {_spell(x0[index])} at index {index}; expected finite numbers")
+
+
+def _any_false(flags: NDArray[np.bool_]) -> bool:
+    return 0 in flags.tobytes()  # on short arrays, many times faster than all()
+
+
+def _spell(value: float) -> str:
+    return "NaN" if np.isnan(value) else str(value)
+
+
+def read_start(x0: Any, warm_start: Any, n: int | None) -> Array:
+    """Returns x0, or failing that the warm start's point."""
+    if warm_start is not None and not (isinstance(warm_start, dict) and "x" in warm_start):
+        raise TypeError(f"warm_start must be an earlier result, not a {type(warm_start).__name__}")
+    if x0 is not None:
+        start = as_vector(x0, "x0", n)
+    elif warm_start is not None:
+        start = as_vector(warm_start["x"], "warm_start.x", n)
+    else:
+        raise TypeError("x0 is missing: give a start or a warm_start")
+    _check_start(start)
+    return start
+
+
+def probe_point(x0: Array, lower: Array, upper: Array) -> Array:
+    """Returns x0 with each component that is on or outside a bound moved slightly inside."""
+    point = x0.copy()
+    low, high = np.where(lower > -NO_LIMIT, lower, -np.inf), np.where(upper < NO_LIMIT, upper, np.inf)
+    for outside, bound, inward in ((x0 <= low, low, 1.0), (x0 >= high, high, -1.0)):
+        if outside.any():
+            edge = bound[outside]
+            if np.isfinite(edge).all():
+                room = np.minimum(np.maximum(1.0, np.abs(edge)), high[outside] - low[outside])
+                point[outside] = edge + inward * _PROBE_MARGIN * room
+            else:
+                raise ValueError("bounds leave no finite value: a lower bound is +inf or an upper bound is -inf")
+    return point

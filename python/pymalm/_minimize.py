@@ -1,0 +1,92 @@
+"""`minimize`: the interface in SciPy's manner."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from . import _observers, _restarts
+from ._assembly import Assembly, Objective
+from ._callbacks import Observer
+from ._functions import Function
+from ._limits import read_start
+from ._options import merge_options
+from ._result import Result
+from ._rows import holds_numbers, read_cons, read_constraints
+
+
+def minimize(
+    fun: Function | None,
+    cons: Any = None,
+    x0: Any = None,
+    *,
+    omega: Any = 0.0,
+    args: Any = (),
+    method: str | None = "malm",
+    jac: Any = None,
+    hess: Any = None,
+    cons_jac: Any = None,
+    cons_hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: Function | None = None,
+    warm_start: Result | None = None,
+    options: Mapping[str, Any] | None = None,
+    **more_options: Any,
+) -> Result:
+    """Minimises fun(x) + ‖cons(x)‖² / (2·omega), subject to `bounds` and `constraints`.
+
+    Every derivative is optional, one by one. An exception in a function reaches the caller as it was raised, and NaN
+    or infinity at a trial point shortens the step. No function is called outside the bounds.
+
+    Args:
+        fun: f(x, *args). None means f = 0.
+        cons: The rows that `omega` weighs: a function whose values should be 0, a list of such functions, or SciPy
+            constraints. Numbers in this place are `x0`.
+        x0: The start. It is never changed.
+        omega: One number ≥ 0, or one for each row of `cons`. 0 makes a row hard.
+        args: Further arguments for `fun`, `cons` and their derivatives.
+        method: "malm", or the baselines "alm" (for omega = 0) and "penalty".
+        jac: ∇f(x, *args), or True if `fun` returns (f, ∇f).
+        hess: ∇²f(x, *args): dense, sparse or a LinearOperator.
+        cons_jac: The m×n Jacobian of `cons`, dense or sparse.
+        cons_hess: Σ vᵢ∇²cᵢ as a function of (x, v, *args), dense or sparse.
+        bounds: SciPy's `Bounds`, or a (low, high) pair for each unknown, with None for no limit.
+        constraints: Hard rows: SciPy's dicts, `LinearConstraint` and `NonlinearConstraint`, one or several.
+        tol: The tolerance of the optimality conditions.
+        callback: Sees a copy of x after each step, or a result if its only parameter is named `intermediate_result`.
+            Raising StopIteration ends the solve with `Status.STOPPED`.
+        warm_start: An earlier result, whose multipliers are reused. Its x is the default `x0`.
+        options: Options by name, which may also be given as keywords. `describe_options` lists them.
+
+    >>> result = minimize(lambda x: -x[0] - x[1], lambda x: x @ x - 2, [2.0, 1.0], omega=1e-8)
+    >>> result.success, result.x.round(5)
+    (True, array([1., 1.]))
+    """
+    if holds_numbers(cons):
+        if x0 is not None:
+            raise TypeError("the start is given twice: as numbers in the place of cons, and as x0 (args is a keyword)")
+        cons, x0 = None, cons
+    start = read_start(x0, warm_start, None).copy()
+    args = args if isinstance(args, tuple) else (args,)
+    settings = merge_options(options, {"method": None if method == "malm" else method, "tol": tol, **more_options})
+    disp = settings.pop("disp", False)
+    observers: list[Observer] = [_observers.print_step] if disp else []
+    if callback is not None:
+        observers.append(_observers.from_callback(callback))
+
+    assembly = Assembly(
+        Objective(fun, jac, hess, args),
+        read_cons(cons, cons_jac, cons_hess, args, len(start)),
+        read_constraints(constraints, len(start)),
+        start,
+        omega=omega,
+        bounds=bounds,
+        jac_sparsity=settings.pop("jac_sparsity", None),
+        hess_sparsity=settings.pop("hess_sparsity", None),
+    )
+    result = _restarts.solve(assembly, start, warm_start, settings, _observers.join(observers))
+    if disp:
+        _observers.print_ending(result)
+    return result

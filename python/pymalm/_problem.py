@@ -1,0 +1,212 @@
+"""`Problem`: models with fixed sparse patterns, in cyipopt's terms."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _core, _observers
+from ._arrays import Array, as_indices, as_matrix
+from ._callbacks import Observer
+from ._functions import Function
+from ._layout import SparseLayout, entry_keys, symmetric_keys
+from ._library import Handle, load
+from ._limits import check_limits, read_omega, read_side, read_start
+from ._memory import check_dense
+from ._model import Model, Pattern
+from ._options import apply_options, merge_options
+from ._result import Result
+from ._stack import pack
+
+_NAMES = ("objective", "gradient", "constraints", "jacobian", "hessian")
+_LARGEST_SIZE = 2**31 - 1
+
+
+class Problem:
+    """min f(x) + Σ dist(cᵢ(x), [clᵢ, cuᵢ])² / (2ωᵢ) with lb ≤ x ≤ ub, for `n` unknowns and `m` rows.
+
+    `model` has the methods of a cyipopt model. Any derivative may be missing, and is then estimated.
+
+    - `objective(x)`, `gradient(x)` and `constraints(x)`.
+    - `jacobian(x)` returns the values at the (rows, columns) of `jacobianstructure()`.
+    - `hessian(x, w, sigma)` returns those of σ∇²f + Σ wᵢ∇²cᵢ at `hessianstructure()`, in the lower triangle.
+    - `intermediate(...)` sees each step, and ends the solve by returning False.
+
+    A missing structure means dense by rows, and an empty one a matrix of zeros. A limit at or beyond ±1e19 is no
+    limit. With neither `cl` nor `cu` the rows equal 0. `omega` is one number or one for each row; 0 makes a row hard.
+
+    >>> class Circle:
+    ...     def objective(self, x): return -x[0] - x[1]
+    ...     def constraints(self, x): return [x @ x - 2]
+    >>> Problem(2, 1, Circle()).solve([2, 1]).x.round(5)
+    array([1., 1.])
+    """
+
+    __module__ = "pymalm"
+
+    def __init__(
+        self,
+        n: int,
+        m: int,
+        model: Any,
+        lb: Any = None,
+        ub: Any = None,
+        cl: Any = None,
+        cu: Any = None,
+        *,
+        omega: Any = 0.0,
+    ) -> None:
+        n, m = _read_size(n, "n", 1), _read_size(m, "m", 0)
+        functions = _read_functions(model, m)
+        self._intermediate = getattr(model, "intermediate", None)
+        self._model = Model(
+            n,
+            m,
+            functions,
+            _NAMES,
+            read_omega(omega, m),
+            *_read_limits(lb, ub, n, "lb", "ub"),
+            *_read_limits(cl, cu, m, "cl", "cu"),
+            _read_pattern(model, "jacobianstructure", m * n, functions[3]) if m else Pattern(0),
+            _read_pattern(model, "hessianstructure", n * (n + 1) // 2, functions[4]),
+        )
+        # Each handle keeps an analysis. A solve takes one out, so that threads and nested solves never share it.
+        self._idle: list[Handle] = []
+
+    @property
+    def n(self) -> int:
+        """The number of unknowns."""
+        return self._model.n
+
+    @property
+    def m(self) -> int:
+        """The number of rows."""
+        return self._model.m
+
+    def solve(
+        self,
+        x0: Any = None,
+        *,
+        warm_start: Result | None = None,
+        callback: Function | None = None,
+        options: Mapping[str, Any] | None = None,
+        **more_options: Any,
+    ) -> Result:
+        """Minimises from `x0`. The arguments are as in `minimize`, and options hold for this solve alone.
+
+        A second solve reuses the analysis of the patterns.
+        """
+        model = self._model
+        start = read_start(x0, warm_start, model.n)
+        settings, disp = more_options, False
+        if settings or options is not None:
+            settings = merge_options(options, more_options)
+            disp = settings.pop("disp", False)
+            model = _with_sparsity(model, settings.pop("jac_sparsity", None), settings.pop("hess_sparsity", None))
+        watched = disp or callback is not None or self._intermediate is not None
+        observer = self._observer(disp, callback, start) if watched else None
+
+        handle = self._take_handle()
+        try:
+            if settings or handle.has_options:
+                apply_options(handle, settings)
+            result = _core.solve(handle, model, start, warm_start, observer)
+        finally:
+            self._idle[:] = (handle,)
+        if disp:
+            _observers.print_ending(result)
+        return result
+
+    def _observer(self, disp: bool, callback: Function | None, start: Array) -> Observer | None:
+        observers: list[Observer] = [_observers.print_step] if disp else []
+        if self._intermediate is not None:
+            observers.append(_observers.from_intermediate(self._intermediate, start))
+        if callback is not None:
+            observers.append(_observers.from_callback(callback))
+        return _observers.join(observers)
+
+    def _take_handle(self) -> Handle:
+        if self._idle:
+            try:
+                handle = self._idle.pop()
+            except IndexError:  # another thread was first
+                return Handle()
+            if handle.library is load():  # after a fork it is not
+                return handle
+        return Handle()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_idle": []}
+
+    def __repr__(self) -> str:
+        return f"<pymalm.Problem with n={self.n}, m={self.m}>"
+
+
+def _read_size(value: Any, name: str, least: int) -> int:
+    try:
+        size = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not a {type(value).__name__}") from None
+    if not least <= size <= _LARGEST_SIZE:
+        raise ValueError(f"{name} is {size}; expected {least} to {_LARGEST_SIZE}")
+    return size
+
+
+def _read_functions(model: Any, m: int) -> tuple[Function | None, ...]:
+    functions = [getattr(model, name, None) for name in _NAMES]
+    if m == 0:
+        functions[2] = functions[3] = None
+    elif functions[2] is None:
+        raise TypeError(f"m is {m}, but the model has no method constraints(x)")
+    if functions[0] is None and (m == 0 or functions[1] is not None):
+        raise TypeError("the model has no method objective(x)")
+    for function in functions:
+        if function is not None and not callable(function):
+            name = next(name for name in _NAMES if getattr(model, name, None) is function)
+            raise TypeError(f"the model's {name} must be a method, not a {type(function).__name__}")
+    return tuple(functions)
+
+
+def _read_limits(lower: Any, upper: Any, size: int, low_name: str, high_name: str) -> tuple[bytes | None, bytes | None]:
+    if lower is None and upper is None:
+        return None, None
+    low, high = read_side(lower, -np.inf, size, low_name), read_side(upper, np.inf, size, high_name)
+    check_limits(low, high, f"{low_name} and {high_name}")
+    return low.tobytes(), high.tobytes()
+
+
+def _read_pattern(model: Any, name: str, dense_size: int, function: Function | None) -> Pattern:
+    method = getattr(model, name, None)
+    structure = None if method is None else method()
+    if structure is None:
+        if function is None:
+            return Pattern(0)
+        check_dense(dense_size, name.removesuffix("structure").capitalize(), f"a method {name}()")
+        return Pattern(dense_size)
+    try:
+        rows, columns = structure if len(structure) else ((), ())
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must return the pair (rows, columns)") from None
+    rows, columns = as_indices(rows, name), as_indices(columns, name)
+    if len(rows) != len(columns):
+        raise ValueError(f"{name} has {len(rows)} rows and {len(columns)} columns; expected one of each for an entry")
+    return Pattern(len(rows), rows.tobytes(), columns.tobytes())
+
+
+def _with_sparsity(model: Model, jacobian: Any, hessian: Any) -> Model:
+    """Gives patterns to the derivatives that are estimated."""
+    n = model.n
+    if jacobian is not None:
+        if model.functions[3] is not None:
+            raise TypeError("jac_sparsity is for a model without jacobian(); use jacobianstructure()")
+        keys = entry_keys(as_matrix(jacobian, "jac_sparsity", (model.m, n)))
+        model = model._replace(jacobian_pattern=pack(SparseLayout((model.m, n), keys).keys(), n))
+    if hessian is not None:
+        if model.functions[4] is not None:
+            raise TypeError("hess_sparsity is for a model without hessian(); use hessianstructure()")
+        keys = symmetric_keys(as_matrix(hessian, "hess_sparsity", (n, n)))
+        model = model._replace(hessian_pattern=pack(SparseLayout((n, n), keys, lower=True).keys(), n))
+    return model

@@ -1,0 +1,52 @@
+"""Solves a model whose sparse patterns may grow: the core is stopped, and continues on the larger pattern."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from . import _core
+from ._arrays import Array
+from ._assembly import Assembly
+from ._callbacks import Observer
+from ._history import History, Step
+from ._library import Handle
+from ._options import apply_options, describe_options
+from ._result import Result
+from ._stack import PatternGrewError
+
+_COUNTS = ("nit", "nfev", "njev", "factorizations")
+
+
+def solve(
+    assembly: Assembly, start: Array, warm_start: Any, options: dict[str, Any], observer: Observer | None
+) -> Result:
+    """Returns one result, whose counts, history and limits cover all the legs."""
+    handle, began = Handle(), time.monotonic()
+    apply_options(handle, options)
+    result = _core.solve(handle, assembly.model(), start, warm_start, observer, (PatternGrewError,))
+    while assembly.pattern_grew():
+        earlier, elapsed = result, time.monotonic() - began
+        if earlier.nit:
+            start, warm_start = earlier.x, earlier
+        apply_options(handle, options | _remaining(options, earlier.nit, elapsed))
+        later = None if observer is None else _continued(observer, earlier.nit, elapsed)
+        result = _core.solve(handle, assembly.model(), start, warm_start, later, (PatternGrewError,))
+        result.history = History([*earlier.history, *(_shifted(step, earlier.nit, elapsed) for step in result.history)])
+        for name in _COUNTS:
+            result[name] += earlier[name]
+    assembly.count_calls(result)
+    return result
+
+
+def _remaining(options: dict[str, Any], steps: int, seconds: float) -> dict[str, float]:
+    known, spent = describe_options(), {"maxiter": steps, "max_time": seconds}
+    return {name: max(0.0, float(options.get(name, known[name].default)) - spent[name]) for name in spent}
+
+
+def _continued(observer: Observer, steps: int, seconds: float) -> Observer:
+    return lambda step, x: observer(_shifted(step, steps, seconds), x)
+
+
+def _shifted(step: Step, steps: int, seconds: float) -> Step:
+    return Step(step, nit=step.nit + steps, seconds=step.seconds + seconds)
