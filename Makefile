@@ -23,6 +23,7 @@ LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-sona
 endif
 
 .PHONY: lib demo test test-go test-python lint clean compilers
+.PRECIOUS: $(VENV)/bin/pip
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
 lib: compilers
@@ -33,8 +34,8 @@ lib: compilers
 	done
 	@test -L build/$(SONAME) || ln -s $(LIBRARY) build/$(SONAME)
 
-demo: lib $(VENV)/demo.installed
-	PYTHONPATH=python $(VENV)/bin/python examples/demo.py
+demo: lib $(VENV)/scipy.installed
+	$(VENV)/bin/python examples/demo.py
 
 test: test-go test-python
 
@@ -57,14 +58,12 @@ compilers:
 	@command -v $(GO) >/dev/null || { echo "MALM needs Go, and '$(GO)' was not found. Install it from https://go.dev/dl/." >&2; exit 1; }
 	@set -- $$($(GO) env CC); command -v "$$1" >/dev/null || { echo "MALM needs a C compiler, and '$$1' was not found. Install gcc or clang: 'apt install build-essential' or 'xcode-select --install'." >&2; exit 1; }
 
-# Dependency groups need pip 25.1.
-$(VENV)/pip.installed:
+$(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet "pip>=25.1"
-	@touch $@
 
-$(VENV)/%.installed: pyproject.toml $(VENV)/pip.installed
-	$(VENV)/bin/python -m pip install --quiet --group $*
+# Installs the package in place, with the extra that the stamp is named after.
+$(VENV)/%.installed: pyproject.toml | $(VENV)/bin/pip lib
+	GO="$(GO)" $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@
 
 build/tools/%/golangci-lint:

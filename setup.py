@@ -1,0 +1,102 @@
+"""Builds libmalm with Go and puts it into the package. The rest of the metadata is in pyproject.toml."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from setuptools import Distribution, setup
+from setuptools.command.bdist_wheel import bdist_wheel
+from setuptools.command.build_py import build_py
+from setuptools.errors import CompileError, PlatformError
+
+ROOT = Path(__file__).resolve().parent
+
+# The Makefile links with the same flags.
+if sys.platform == "darwin":
+    LIBRARY = "libmalm.dylib"
+    LINK_FLAGS = "-Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/libmalm.0.dylib"
+else:
+    LIBRARY = "libmalm.so"
+    LINK_FLAGS = f'-Xlinker "--version-script={ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
+
+
+def read_field(file: str, pattern: str) -> str:
+    match = re.search(pattern, (ROOT / file).read_text(encoding="utf-8"), re.MULTILINE)
+    if match is None:
+        raise CompileError(f"{file} has no line that matches {pattern}")
+    return match[1]
+
+
+def find_go() -> str:
+    """Returns the Go command, once it is known to be recent enough and to have a C compiler."""
+    needed = read_field("go.mod", r"^go (\d+\.\d+)")
+    remedy = f"Install Go {needed} or later from https://go.dev/dl/ and put it on the PATH."
+    go = shutil.which(os.environ.get("GO", "go"))
+    if go is None:
+        raise PlatformError(f"Building pymalm needs Go, which was not found. {remedy}")
+
+    # Inside the module, Go switches to a newer toolchain here if it is allowed to.
+    answer = subprocess.run([go, "env", "GOVERSION", "CC"], cwd=ROOT, capture_output=True, text=True, check=False)
+    if answer.returncode != 0:
+        raise PlatformError(f"Building pymalm needs a working Go, but it said: {answer.stderr.strip()}\n{remedy}")
+    version, compiler = answer.stdout.splitlines()
+    if release(version) < release(needed):
+        raise PlatformError(f"Building pymalm needs a newer Go than {version}. {remedy}")
+    if shutil.which(compiler) is None and shutil.which(shlex.split(compiler)[0]) is None:
+        raise PlatformError(
+            f"Building pymalm needs a C compiler, and '{compiler}' was not found. Install gcc or clang: "
+            "'apt install build-essential' on Debian or Ubuntu, 'dnf install gcc' on Fedora, "
+            "'xcode-select --install' on macOS."
+        )
+    return go
+
+
+def release(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version)[:2]]
+
+
+def build_library(package: Path, *flags: str) -> None:
+    if sys.platform == "win32":
+        raise PlatformError("pymalm cannot be built on Windows. Install it under WSL.")
+    command = [find_go(), "build", "-buildmode=c-shared", "-buildvcs=false", *flags]
+    command += ["-ldflags", f"-s -extldflags '{LINK_FLAGS}'"]
+    # Go also writes a header, which is not wanted. The rename spares a program that has the old library loaded.
+    with tempfile.TemporaryDirectory(dir=package) as scratch:
+        built = Path(scratch, LIBRARY).resolve()
+        environment = {**os.environ, "CGO_ENABLED": "1"}
+        if subprocess.run([*command, "-o", built, "./capi"], cwd=ROOT, env=environment, check=False).returncode != 0:
+            raise CompileError("Go could not build libmalm; its own message is above.")
+        built.replace(package / LIBRARY)
+
+
+class BuildWithLibrary(build_py):
+    def run(self) -> None:
+        super().run()
+        if self.editable_mode:
+            build_library(ROOT / "python" / "pymalm")
+        else:
+            build_library(Path(self.build_lib, "pymalm"), "-trimpath")
+
+
+class BinaryDistribution(Distribution):
+    def has_ext_modules(self) -> bool:
+        return True
+
+
+class WheelForAnyPython(bdist_wheel):
+    """ctypes loads the library, so the wheel depends on the platform but not on Python's version."""
+
+    def get_tag(self) -> tuple[str, str, str]:
+        return "py3", "none", super().get_tag()[2]
+
+
+setup(
+    version=read_field("solver/version.go", r'^const Version = "(.+)"'),
+    distclass=BinaryDistribution,
+    cmdclass={"build_py": BuildWithLibrary, "bdist_wheel": WheelForAnyPython},
+)

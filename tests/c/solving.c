@@ -1,0 +1,174 @@
+/* Every field of the structs reaches the solver, or comes back from it. */
+#include "harness.h"
+
+CASE(result_fields) {
+    double y[1], z[2] = {9, 9}, c[1] = {9}, g[2];
+    result = (malm_result){.size = sizeof result, .status = 42, .penalty = 9, .violation = 9, .optimality = 9,
+                           .multipliers = y, .bound_multipliers = z, .constraints = c, .gradient = g};
+    CHECK_SOLVED();
+    CHECK(result.status == MALM_CONVERGED && strlen(malm_message(solver)) > 0);
+    CHECK_NEAR(result.objective, -5);
+    CHECK_NEAR(y[0], -0.5);
+    CHECK_NEAR(c[0], 0);
+    CHECK(z[0] == 0 && z[1] == 0 && g[0] == 1 && g[1] == 2);
+    CHECK(result.penalty == 0 && result.violation == fabs(c[0]) && result.optimality < 1e-7);
+    CHECK(result.steps > 0 && result.factorizations > 0);
+}
+
+CASE(without_a_result) {
+    memcpy(x, start, sizeof x);
+    CHECK(malm_solve(solver, &problem, x, NULL) == MALM_CONVERGED);
+    CHECK_NEAR(x[0], -1);
+}
+
+CASE(soft_row) {
+    /* x = -t (1, 2) is stationary when 2 t c = omega, with c = 5 (t^2 - 1). Here t = 2 and c = 15. */
+    const double omega[] = {60};
+    problem.omega = omega;
+    CHECK(solve() == MALM_CONVERGED);
+    CHECK_NEAR(x[0], -2);
+    CHECK_NEAR(x[1], -4);
+    CHECK_NEAR(result.penalty, 15.0 * 15 / 120);
+}
+
+CASE(bounds_and_limits) {
+    /* The disc |x|^2 <= 25 with x1 >= -3. */
+    const double x_lower[] = {-MALM_NO_LIMIT, -3}, c_upper[] = {20};
+    double z[2];
+    problem.x_lower = x_lower;
+    problem.c_upper = c_upper;
+    result.bound_multipliers = z;
+    CHECK(solve() == MALM_CONVERGED);
+    CHECK_NEAR(x[0], -4);
+    CHECK_NEAR(x[1], -3);
+    CHECK_NEAR(z[1], 1.25);
+}
+
+CASE(null_derivatives) {
+    problem.gradient = problem.jacobian = problem.hessian = NULL;
+    CHECK_SOLVED();
+    CHECK(result.gradient_calls == 0 && result.jacobian_calls == 0 && result.hessian_calls == 0);
+}
+
+CASE(null_objective) {
+    problem.objective = problem.gradient = NULL;
+    CHECK(solve() == MALM_CONVERGED && result.objective == 0);
+    CHECK_NEAR(x[0] * x[0] + x[1] * x[1], 5);
+}
+
+static int repeated_jacobian(const malm_call *call) {
+    call->out[0] = 2 * call->x[1];
+    call->out[1] = call->out[2] = call->x[0];
+    return MALM_OK;
+}
+
+CASE(repeated_entries_are_summed) {
+    const int32_t rows[] = {0, 0, 0}, columns[] = {1, 0, 0};
+    problem.jacobian = repeated_jacobian;
+    problem.jacobian_count = 3;
+    problem.jacobian_rows = rows;
+    problem.jacobian_columns = columns;
+    CHECK_SOLVED();
+}
+
+CASE(pattern_changed_in_place) {
+    int32_t rows[] = {0, 0, 0}, columns[] = {0, 1, 0};
+    problem.jacobian_count = 2;
+    problem.jacobian_rows = rows;
+    problem.jacobian_columns = columns;
+    CHECK_SOLVED();
+    columns[0] = 1;
+    columns[1] = 0;
+    problem.jacobian = repeated_jacobian;
+    problem.jacobian_count = 3;
+    CHECK_SOLVED();
+}
+
+CASE(gaps) {
+    const uint8_t gaps[] = {MALM_NO_JACOBIAN | MALM_NO_HESSIAN};
+    problem.row_gaps = gaps;
+    problem.jacobian = gradient; /* wrong, so its values must be ignored */
+    CHECK_SOLVED();
+}
+
+CASE(warm_start) {
+    double y[1];
+    result.multipliers = y;
+    CHECK_SOLVED();
+    result.warm_start = 1;
+    CHECK(malm_solve(solver, &problem, x, &result) == MALM_CONVERGED && result.steps <= 1);
+
+    /* A solve without steps returns the multipliers that it started from. */
+    CHECK(malm_set_option(solver, "maxiter", "0") == 0);
+    y[0] = -0.375;
+    CHECK(solve() == MALM_ITERATION_LIMIT && y[0] == -0.375);
+    result.warm_start = 0;
+    CHECK(solve() == MALM_ITERATION_LIMIT && y[0] != -0.375);
+}
+
+CASE(options_are_set_and_reset) {
+    CHECK(malm_set_option(solver, "maxiter", "1") == 0);
+    CHECK(solve() == MALM_ITERATION_LIMIT && result.steps == 1);
+    CHECK(malm_reset_options(solver) == 0);
+    CHECK_SOLVED();
+}
+
+CASE(options_are_listed) {
+    int count = 0, has_tol = 0;
+    for (const malm_option *option; (option = malm_option_at(count)); count++) {
+        CHECK(malm_set_option(solver, option->name, option->default_value) == 0);
+        CHECK(*option->kind && *option->range && *option->help);
+        has_tol |= strcmp(option->name, "tol") == 0 && strcmp(option->kind, "float") == 0;
+    }
+    CHECK(has_tol && !malm_option_at(-1));
+    CHECK_SOLVED();
+}
+
+CASE(status_names) {
+    CHECK(strcmp(malm_status_name(MALM_STOPPED), "STOPPED") == 0);
+    CHECK(strcmp(malm_status_name(MALM_BUSY), "BUSY") == 0);
+    CHECK(strcmp(malm_status_name(1234), "UNKNOWN") == 0);
+}
+
+CASE(history_respects_capacity_and_record_size) {
+    CHECK(malm_history(solver, NULL, 0, 0) == 0);
+    CHECK_SOLVED();
+    CHECK(result.steps > 2 && malm_history(solver, NULL, 0, 0) == result.steps);
+
+    struct { int64_t number; double objective; } older[3] = {{0, 0}, {0, 0}, {-7, 0}};
+    CHECK(malm_history(solver, (malm_step *)(void *)older, sizeof *older, 2) == result.steps);
+    CHECK(older[0].number == 1 && older[1].number == 2 && older[2].number == -7);
+
+    struct { malm_step step; double added; } newer[2] = {{.added = 7}, {.added = 7}};
+    CHECK(malm_history(solver, &newer[0].step, sizeof *newer, 2) == result.steps);
+    CHECK(newer[1].step.objective == older[1].objective && newer[0].added == 0 && newer[1].added == 0);
+}
+
+static int must_not_run(const malm_call *call) {
+    (void)call;
+    abort();
+}
+
+CASE(structs_of_an_older_header) {
+    problem.size = offsetof(malm_problem, row_gaps);
+    problem.progress = must_not_run;
+    result.size = offsetof(malm_result, penalty);
+    result.penalty = result.steps = -7;
+    CHECK_SOLVED();
+    CHECK_NEAR(result.objective, -5);
+    CHECK(result.size == offsetof(malm_result, penalty) && result.penalty == -7 && result.steps == -7);
+}
+
+CASE(structs_of_a_newer_header) {
+    struct { malm_problem known; int64_t added; } newer = {problem, 0};
+    struct { malm_result known; int64_t added; } newer_result = {result, 0};
+    newer.known.size = sizeof newer;
+    newer_result.known.size = sizeof newer_result;
+    memcpy(x, start, sizeof x);
+    CHECK(malm_solve(solver, &newer.known, x, &newer_result.known) == MALM_CONVERGED);
+    CHECK(newer_result.known.size == sizeof newer_result && newer_result.added == 0);
+    newer.added = 1;
+    CHECK(malm_solve(solver, &newer.known, x, &result) == MALM_INVALID_INPUT && says("malm_problem sets a field"));
+    newer_result.added = 1;
+    CHECK(malm_solve(solver, &problem, x, &newer_result.known) == MALM_INVALID_INPUT && says("malm_result sets"));
+}
