@@ -48,11 +48,11 @@ class Problem(Structure):
         ("size", c_size_t),
         ("n", c_int32),
         ("m", c_int32),
-        ("objective", Function),
-        ("gradient", Function),
-        ("constraints", Function),
-        ("jacobian", Function),
-        ("hessian", Function),
+        ("objective", c_void_p),
+        ("gradient", c_void_p),
+        ("constraints", c_void_p),
+        ("jacobian", c_void_p),
+        ("hessian", c_void_p),
         ("omega", c_char_p),
         ("x_lower", c_char_p),
         ("x_upper", c_char_p),
@@ -70,8 +70,8 @@ class Problem(Structure):
         ("x_buffer", c_void_p),
         ("weights_buffer", c_void_p),
         ("out_buffer", c_void_p),
-        ("progress", Function),
-        ("poll", Function),
+        ("progress", c_void_p),
+        ("poll", c_void_p),
     )
 
 

@@ -7,8 +7,8 @@ arrived while Go was running. A function would raise that at its entry, where ct
 from __future__ import annotations
 
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_double
-from typing import Any
+from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,10 +23,11 @@ Observer = Callable[[Step, Array], bool]
 
 Server = Generator[int, int, None]
 
-NULL = _abi.Function()
+_PROBLEM_SIZE = sizeof(_abi.Problem)
 
 # Up to this many values, copying through a buffer that is wrapped once costs less than wrapping the core's array.
 _LARGEST_BUFFER = 4096
+_X_START, _WEIGHTS_START = _LARGEST_BUFFER, 2 * _LARGEST_BUFFER
 
 _OBJECTIVE, _JACOBIAN, _HESSIAN = 0, 3, 4
 
@@ -37,72 +38,96 @@ def address_of(array: Array) -> int:
 
 
 class Callbacks:
-    """The C callbacks of one solve, and the memory through which they exchange values.
+    """The C callbacks, and the memory through which they exchange values, for one solve at a time.
 
-    The generators refer to this object and it does not refer to them, so no cycle outlives the solve.
+    Making them costs a fifth of a small solve, so `take` and `release` pass them from one solve to the next.
     """
 
-    __slots__ = ("_model", "_out", "_weights", "_x", "buffers", "failures", "running")
+    _idle: ClassVar[list[Callbacks]] = []
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self) -> None:
         self.failures: list[BaseException] = []
         self.running = False
-        n, m = model.n, model.m
-        largest = max(n, m, model.jacobian_pattern.size, model.hessian_pattern.size)
-        buffered = largest <= _LARGEST_BUFFER
-        memory = np.empty(n + m + 1 + (largest if buffered else 0))
-        first = address_of(memory)
-        self._x, self._weights = memory[:n], memory[n : n + m + 1]
-        self._out: Any = memory.data[n + m + 1 :] if buffered else None
-        self.buffers = (first, first + 8 * n, first + 8 * (n + m + 1) if buffered else None)
+        self._model: Any = None
+        self._observer: Any = None
+        self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
+        self._x = self._weights = self._memory
+        self._outs: Any = None
+        self._out = self._memory.data[:_LARGEST_BUFFER]
+        first = address_of(self._memory)
+        self._buffers = (first + 8 * _X_START, first + 8 * _WEIGHTS_START, first)
+        self._servers = [*map(self._evaluate, range(5)), self._notify(observed=True), self._notify(observed=False)]
+        self._pointers = [_start(server) for server in self._servers]
+        *self._functions, self._progress, self._poll = (cast(pointer, c_void_p).value for pointer in self._pointers)
 
-    def functions(self) -> list[Any]:
-        """Returns the callbacks for the model's five functions."""
-        model = self._model
-        sizes = (1, model.n, model.m, model.jacobian_pattern.size, model.hessian_pattern.size)
-        return [
-            NULL if function is None else _start(self._evaluate(kind, function, sizes[kind]))
-            for kind, function in enumerate(model.functions)
-        ]
+    @classmethod
+    def take(cls) -> Callbacks:
+        """Returns callbacks that no other solve is using."""
+        try:
+            return cls._idle.pop()
+        except IndexError:
+            return cls()
 
-    def progress(self, observer: Observer | None) -> Any:
-        """Returns the callback that shows each step to the observer."""
-        return NULL if observer is None else _start(self._notify(observer))
+    def release(self) -> None:
+        """Forgets the user's objects, and offers the callbacks to the next solve."""
+        self._model = self._observer = None
+        self._x = self._weights = self._memory
+        self._idle.append(self)
 
-    def poll(self) -> Any:
-        """Returns the callback that lets signal handlers run during long computations."""
-        return _start(self._notify(None))
+    def close(self) -> None:
+        """Retires the callbacks after a failure, since a second Ctrl-C may have ended one of the generators."""
+        for server in self._servers:
+            server.close()
 
-    def _evaluate(self, kind: int, function: Callable[..., Any], size: int) -> Server:
-        failures, point, weights, code = self.failures, self._x.copy, self._weights, OK
-        buffer = None if self._out is None else self._out[:size]
-        out: Any = buffer
+    def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
+        """Returns the C problem whose callbacks call the model and the observer."""
+        n, m, functions, _, omega, x_lower, x_upper, c_lower, c_upper, jacobian, hessian, row_gaps, gaps = model
+        self._model, self._observer = model, observer
+        buffers: tuple[int, int, int | None]
+        if max(n, m, jacobian.size, hessian.size) <= _LARGEST_BUFFER:
+            memory, out, buffers = self._memory, self._out, self._buffers
+            self._x, self._weights = memory[_X_START : _X_START + n], memory[_WEIGHTS_START : _WEIGHTS_START + m + 1]
+            self._outs = (out, out[:n], out[:m], out[: jacobian.size], out[: hessian.size])
+        else:
+            self._x, self._weights, self._outs = np.empty(n), np.empty(m + 1), None
+            buffers = (address_of(self._x), address_of(self._weights), None)
+        addresses = self._functions
+        if None in functions:
+            addresses = [None if f is None else address for f, address in zip(functions, addresses, strict=True)]
+        return _abi.Problem(
+            _PROBLEM_SIZE, n, m, *addresses, omega, x_lower, x_upper, c_lower, c_upper,
+            0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
+            jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
+            *buffers, None if observer is None else self._progress, self._poll,
+        )  # fmt: skip
+
+    def _evaluate(self, kind: int) -> Server:
+        failures, code = self.failures, OK
         while True:
             try:
                 while True:
+                    value: Any = None  # a waiting generator must not keep the user's array alive
                     call = yield code
                     if failures:
                         code = ABORT
                         continue
                     code = OK
                     if kind == _HESSIAN:
-                        value = function(point(), weights[:-1].copy(), weights.item(-1))
+                        value = self._model.functions[kind](
+                            self._x.copy(), self._weights[:-1].copy(), self._weights.item(-1)
+                        )
                     else:
-                        value = function(point())
-                    if buffer is None:
-                        out = _wrap(_abi.Call.from_address(call).out, size)
+                        value = self._model.functions[kind](self._x.copy())
+                    out = self._outs[kind] if self._outs else self._wrap_out(kind, call)
                     if kind == _OBJECTIVE:
                         out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
                         continue
                     try:
                         out[:] = value  # a memoryview takes only float64 of the right shape
+                        continue
                     except (TypeError, ValueError, BufferError, NotImplementedError):
                         pass
-                    else:
-                        value = None
-                        continue
-                    out[:] = self._convert(kind, value, size)
+                    out[:] = self._convert(kind, value, len(out))
             except BaseException as error:
                 if not self.running:
                     raise
@@ -112,7 +137,8 @@ class Callbacks:
                     code = ABORT
                     failures.append(error)
 
-    def _notify(self, observer: Observer | None) -> Server:
+    def _notify(self, observed: bool) -> Server:
+        """Serves `progress`, or else `poll`, which only gives signal handlers a chance to run."""
         failures, code = self.failures, OK
         while True:
             try:
@@ -120,14 +146,21 @@ class Callbacks:
                     call = yield code
                     if failures:
                         code = ABORT
-                    elif observer is not None:
+                    elif observed:
                         step = read_step(_abi.Call.from_address(call).step)
-                        code = OK if observer(step, self._x.copy()) else ABORT
+                        code = OK if self._observer(step, self._x.copy()) else ABORT
             except BaseException as error:
                 if not self.running:
                     raise
                 code = ABORT
                 failures.append(error)
+
+    def _wrap_out(self, kind: int, call: int) -> Any:
+        model = self._model
+        size = (1, model.n, model.m, model.jacobian_pattern.size, model.hessian_pattern.size)[kind]
+        if size == 0:
+            return self._out[:0]
+        return memoryview((c_double * size).from_address(_abi.Call.from_address(call).out)).cast("B").cast("d")
 
     def _subject(self, kind: int) -> str:
         return f"the value of {self._model.names[kind]}"
@@ -148,7 +181,3 @@ class Callbacks:
 def _start(server: Server) -> Any:
     next(server)
     return _abi.Function(server.send)
-
-
-def _wrap(address: int, size: int) -> Any:
-    return memoryview((c_double * size).from_address(address)).cast("B").cast("d") if size else np.empty(0).data

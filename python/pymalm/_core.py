@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from ctypes import addressof, sizeof
+from ctypes import addressof, c_char, sizeof
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ._model import Model
 from ._result import Result
 from ._status import Status
 
-_PROBLEM_SIZE, _RESULT_SIZE = sizeof(_abi.Problem), sizeof(_abi.Result)
+_RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}
 
 # The numbers of a malm_result, read in one call.
@@ -33,17 +33,7 @@ def solve(
     expected: tuple[type[BaseException], ...] = (),
 ) -> Result:
     """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
-    n, m, _, _, omega, x_lower, x_upper, c_lower, c_upper, jacobian, hessian, row_gaps, objective_gaps = model
-    callbacks = Callbacks(model)
-    # fmt: off
-    problem = _abi.Problem(
-        _PROBLEM_SIZE, n, m, *callbacks.functions(), omega, x_lower, x_upper, c_lower, c_upper,
-        0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
-        jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, objective_gaps,
-        *callbacks.buffers, callbacks.progress(observer), callbacks.poll(),
-    )
-    # fmt: on
-
+    n, m = model.n, model.m
     memory = np.zeros(3 * n + 2 * m)
     at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
     x, z, y = memory[:at_z], memory[at_z:at_gradient], memory[at_y:at_c]
@@ -55,13 +45,18 @@ def solve(
     if warm_start is not None:
         _read_warm_start(warm_start, outcome, y, z)
 
+    callbacks = Callbacks.take()
+    problem, failures = callbacks.bind(model, observer), callbacks.failures
     try:
         callbacks.running = True
         code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
     finally:
         callbacks.running = False
-    if callbacks.failures:
-        _raise_unexpected(callbacks.failures, expected)
+    if failures:
+        callbacks.close()
+        _raise_unexpected(failures, expected)
+    else:
+        callbacks.release()
     if code < 0:
         raise handle.refusal(code)
 
@@ -116,6 +111,6 @@ def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z:
 def _read_history(handle: Handle, steps: int) -> History:
     if steps == 0:
         return History()
-    records = np.empty(steps * STEP_SIZE // 8)
-    count = handle.library.history(handle.address, address_of(records), STEP_SIZE, steps)
-    return History(records.tobytes()[: count * STEP_SIZE])
+    records = bytearray(steps * STEP_SIZE)
+    count = handle.library.history(handle.address, addressof(c_char.from_buffer(records)), STEP_SIZE, steps)
+    return History(bytes(records[: count * STEP_SIZE]))
