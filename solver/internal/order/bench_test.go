@@ -14,6 +14,7 @@ var models = []struct {
 	{"chain-2M", func() edges { return hangingChain(660_000) }},
 	{"collocation-64k", func() edges { return collocation(2000) }},
 	{"control-200x200", func() edges { return gridControl(200, 2) }},
+	{"control-632x632", func() edges { return gridControl(632, 2) }},
 	{"control-22x22x22", func() edges { return gridControl(22, 3) }},
 	{"triangles-200x200", func() edges { return triangles(200) }},
 	{"scattered-27k", func() edges { return scattered(30) }},

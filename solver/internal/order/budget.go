@@ -8,8 +8,8 @@ const (
 
 	minimumDegreePerVertex = 80
 	minimumDegreePerEntry  = 10
-	dissectionPerVertex    = 300 // contours, and minimum degree on the leaves
-	dissectionPerEntry     = 20
+	dissectionPerVertex    = 450 // contours, and minimum degree on the leaves
+	dissectionPerEntry     = 35
 	multilevelPerVertex    = 100 // one cut
 	multilevelPerEntry     = 25
 

@@ -41,9 +41,7 @@ func (p grouping) of(k int32) []int32 { return p.members[p.start[k]:p.start[k+1]
 func (p grouping) expand(perm []int32) []int32 {
 	whole := make([]int32, 0, len(p.members))
 	for _, k := range perm {
-		for _, v := range p.of(k) {
-			whole = append(whole, v)
-		}
+		whole = append(whole, p.of(k)...)
 	}
 	return whole
 }

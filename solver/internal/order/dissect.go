@@ -2,7 +2,7 @@ package order
 
 import "slices"
 
-var (
+const (
 	// leafSize is the number of vertices below which minimum degree does as well as dissection.
 	leafSize = 120
 	// A multilevel cut must cost this share of a contour's, or less, for the method to be used on

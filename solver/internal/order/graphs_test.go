@@ -178,13 +178,18 @@ func scattered(side int) edges {
 func drawGraph(t *rapid.T) (sparse.Pattern, *rand.Rand) {
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 	var e edges
-	switch rapid.IntRange(0, 4).Draw(t, "base") {
+	switch rapid.IntRange(0, 5).Draw(t, "base") {
 	case 0:
 		e = grid(2+random.IntN(18), 2)
 	case 1:
-		e = gridControl(2+random.IntN(11), 2)
+		e = gridControl(2+random.IntN(19), 2)
 	case 2:
-		e = collocation(1 + random.IntN(10))
+		e = collocation(1 + random.IntN(25))
+	case 3:
+		e = hangingChain(1 + random.IntN(200))
+	}
+	if len(e) > 0 && rapid.IntRange(0, 3).Draw(t, "disturbance") == 0 {
+		return e.pattern(), random
 	}
 	e = append(e, make(edges, 1+random.IntN(rapid.SampledFrom([]int{3, 30, 400}).Draw(t, "extra")))...)
 	n := len(e)

@@ -9,10 +9,11 @@ import "math/bits"
 //
 // and all the terms cost two passes over the lists of the variables in Lₚ.
 
-// A pivot with c variables in its clique pays for reading allowanceBase + allowancePerVariable·c
-// entries of each one's list. A longer list waits until enough pivots have paid, so that a vertex
-// of degree d costs O(d) and not O(d²). Ordinary lists are far shorter and never wait.
+// A pivot with c variables in its clique updates the lists of up to allowanceBase +
+// allowancePerVariable·c entries, which covers the ordinary ones. A longer list waits, and each
+// pivot it misses adds instalment to its allowance, so a vertex of degree d costs O(d), not O(d²).
 const (
+	instalment           = 4
 	allowanceBase        = 64
 	allowancePerVariable = 8
 )
@@ -34,15 +35,9 @@ type minimumDegree struct {
 
 // order appends the vertices below free to perm, in the order of their elimination.
 func (m *minimumDegree) order(g *graph, free int, perm []int32, w *watch) []int32 {
-	if free == 0 {
-		return perm
-	}
 	m.reset(g, int32(free))
 	for end := len(perm) + free; len(perm) < end; {
-		for m.byDegree[m.lowest] == none {
-			m.lowest++
-		}
-		p := m.byDegree[m.lowest]
+		p := m.pivot()
 		work := m.eliminate(p)
 		perm = append(perm, p)
 		for v := m.ring[p]; v != p; v = m.ring[v] {
@@ -75,6 +70,14 @@ func (m *minimumDegree) reset(g *graph, free int32) {
 		m.ring[v] = v
 		m.enlist(v)
 	}
+}
+
+// pivot returns a variable of the lowest degree.
+func (m *minimumDegree) pivot() int32 {
+	for m.byDegree[m.lowest] == none {
+		m.lowest++
+	}
+	return m.byDegree[m.lowest]
 }
 
 func (m *minimumDegree) enlist(v int32) {
@@ -167,7 +170,7 @@ func (m *minimumDegree) measureElements(p int32) int {
 		variable := &nodes[v]
 		m.delist(v)
 		if debt := int(m.debt[v]); int(variable.length) > debt+allowance {
-			m.debt[v] += int32(allowance)
+			m.debt[v] += instalment
 			continue
 		} else if debt != 0 {
 			m.catchUp(v)

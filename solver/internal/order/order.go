@@ -24,7 +24,7 @@ var ErrInterrupted = errors.New("the ordering was interrupted")
 type Options struct {
 	// Factorizations is how many factorisations the ordering is expected to serve; 0 means 15.
 	Factorizations int
-	// Poll, unless nil, is called every few milliseconds of work. True means stop.
+	// Poll, unless nil, is called after every few hundred thousand entries read. True means stop.
 	Poll func() bool
 }
 
@@ -46,8 +46,8 @@ const minCompressed = 500
 
 // Best returns the cheapest ordering among those that are worth their own cost to find.
 func Best(graph sparse.Pattern, options Options) (Ordering, error) {
-	if size := int64(len(graph.Index)) + 4*int64(graph.Lines()); size > maxSize {
-		return Ordering{}, fmt.Errorf("the matrix is too large to order: off-diagonal entries + 4 × order is %d, above the limit of %d", size, maxSize)
+	if err := checkSize(graph.Lines(), len(graph.Index)); err != nil {
+		return Ordering{}, err
 	}
 	b := budget(options.Factorizations)
 	if b <= 0 {
@@ -64,6 +64,13 @@ func Best(graph sparse.Pattern, options Options) (Ordering, error) {
 		return Ordering{}, ErrInterrupted
 	}
 	return ordering, nil
+}
+
+func checkSize(vertices, entries int) error {
+	if size := int64(entries) + 4*int64(vertices); size > maxSize {
+		return fmt.Errorf("the matrix is too large to order: off-diagonal entries + 4 × order is %d, above the limit of %d", size, maxSize)
+	}
+	return nil
 }
 
 // orderCore tries the cheapest method first, and shrinks the graph for the others where it can.

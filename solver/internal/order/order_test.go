@@ -1,6 +1,7 @@
 package order
 
 import (
+	"errors"
 	"flag"
 	"math/big"
 	"os"
@@ -111,4 +112,94 @@ func TestBestIsValidAndRepeatable(t *testing.T) {
 			t.Fatal("the graph was changed")
 		}
 	})
+}
+
+func TestShapesThatNeedNoFillGetNone(t *testing.T) {
+	const n = 20_000
+	joined := func(other func(v int) int) edges {
+		e := make(edges, n)
+		for v := range n {
+			e.join(v, other(v))
+		}
+		return e
+	}
+	cliques := func(count, size int) edges {
+		e := make(edges, count*size)
+		for k := range count {
+			e.clique(span(k*size, (k+1)*size)...)
+		}
+		return e
+	}
+	for name, e := range map[string]edges{
+		"no vertex": nil, "one vertex": make(edges, 1), "no edge": make(edges, n),
+		"star":        joined(func(int) int { return 0 }),
+		"binary tree": joined(func(v int) int { return v / 2 }),
+		"path":        grid(n, 1),
+		"one clique":  cliques(1, 400), "triangles": cliques(n/3, 3), "large cliques": cliques(8, 200),
+	} {
+		p := e.pattern()
+		o := best(t, p, 0)
+		checkPermutation(t, o.Perm, len(e))
+		if want := int64(len(p.Index) / 2); o.Entries != want {
+			t.Errorf("%s: %d entries in L for %d edges", name, o.Entries, want)
+		}
+	}
+}
+
+func TestDenseRowsDoNotFillTheFactor(t *testing.T) {
+	for name, c := range map[string]struct {
+		graph edges
+		fill  int64
+	}{
+		"chain": {hangingChain(5000), 2 * 5001},
+		"fit":   {fullJacobian(11, 5000), 11 * 10 / 2},
+		"hubs":  {hubs(20, 500), 2 * 20},
+	} {
+		p := c.graph.pattern()
+		if fill := best(t, p, 0).Entries - int64(len(p.Index)/2); fill > c.fill {
+			t.Errorf("%s: %d entries of fill, want at most %d", name, fill, c.fill)
+		}
+	}
+}
+
+func TestDissectionIsUsedWhereItRepays(t *testing.T) {
+	for name, e := range map[string]edges{"regular": gridControl(16, 3), "irregular": scattered(22)} {
+		p := e.pattern()
+		byDegree := Evaluate(p, orderByDegree(unweighted(p), &watch{}))
+		if o := best(t, p, 100); o.Flops > 0.6*byDegree.Flops {
+			t.Errorf("%s: %g flops against %g by minimum degree", name, o.Flops, byDegree.Flops)
+		}
+	}
+	p := triangles(100).pattern()
+	if once, often := best(t, p, 1), best(t, p, 1000); once.Flops <= often.Flops {
+		t.Errorf("%g flops for one factorisation, %g for a thousand", once.Flops, often.Flops)
+	}
+}
+
+func TestSizeLimit(t *testing.T) {
+	if err := checkSize(1000, maxSize-4000); err != nil {
+		t.Error(err)
+	}
+	if checkSize(1001, maxSize-4000) == nil {
+		t.Error("a graph above the limit was accepted")
+	}
+}
+
+func TestEveryPollCanInterrupt(t *testing.T) {
+	for _, e := range []edges{gridControl(70, 2), scattered(16), collocation(600), hangingChain(30_000)} {
+		p, polls := e.pattern(), 0
+		run := func(stopAt int) error {
+			polls = 0
+			_, err := Best(p, Options{Factorizations: 1000, Poll: func() bool { polls++; return polls == stopAt }})
+			return err
+		}
+		if err := run(0); err != nil || polls < 2 {
+			t.Fatalf("%d polls and error %v without an interruption", polls, err)
+		}
+		for stopAt := polls; stopAt > 0; stopAt-- {
+			if err := run(stopAt); !errors.Is(err, ErrInterrupted) || polls != stopAt {
+				t.Fatalf("asked to stop at poll %d: %d polls, error %v", stopAt, polls, err)
+			}
+		}
+	}
 }
