@@ -6,17 +6,59 @@ import (
 	"malm/solver/internal/sparse"
 )
 
-// Jacobian estimates a sparse Jacobian by differences.
+// Jacobian estimates a sparse Jacobian by differences, with an error for each entry.
+//
+// A difference with step h errs by about ν/h from the rounding noise ν of its row, and by h·f″/2 (forward)
+// or h²·f‴/6 (central) from truncation. noise.go estimates ν, and steps.go balances the two for the next
+// call. Two central points show f″ but not f‴, so f‴ is inferred from f′, f″ and the variable's size. Where
+// the points contradict that inference, review.go measures it with a third point, and repeats the difference
+// if the step was bad. The finding is kept for as long as the variable stays near.
 type Jacobian struct {
 	sampler
 	groups sparse.Pattern
-	zeros  []int32
-	unit   []float64
+	// zeros lists the slots of fixed variables.
+	zeros     []int32
+	variables []variable
+	entries   []entry
+	rows      []row
+	// chosen is room for the pending part of a group.
+	chosen []int32
+	// known says that the last estimate was completed, so that the next can be compared with it.
+	known bool
 }
 
-// NewJacobian prepares for a pattern stored by rows. Rows with skip[i] are left untouched.
+type variable struct {
+	// unit stands in for |x| near 0, and last is x at the last estimate.
+	unit, last float64
+	// forward and central are the steps planned, as multiples of the variable's size.
+	// Below shortest, rounding would spoil a forward difference.
+	forward, central, shortest float64
+	// wanted is the step asked for, which bounds and undefined values may have cut.
+	wanted float64
+	// order is that of the present difference, 1 or 2.
+	order int
+	// pending marks the variable for the next round of calls.
+	pending bool
+	// resolved says that a step has once moved a row well clear of its noise, and flat that not even a long one did.
+	resolved, flat bool
+	// doubted says that the present difference disagrees with the last one.
+	doubted bool
+	finding
+}
+
+type entry struct {
+	// bend is the size of f″.
+	slope, bend, err float64
+	// third is the size of f‴, and checkedBend that of f″, when a third point was last taken.
+	third, checkedBend float64
+	// residual is the least noise that would explain what the third point showed.
+	residual float64
+}
+
+// NewJacobian prepares for a pattern stored by rows, with n columns. Rows with skip[i] are left untouched;
+// nil skips none. The start hints at the variables' units.
 func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []float64) *Jacobian {
-	d := &Jacobian{unit: box.units(start)}
+	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n)}
 	c := gather(n, func(add func(row, column, slot int32)) {
 		d.zeros = d.zeros[:0]
 		eachEntry(pattern, func(row, column, slot int32) {
@@ -29,40 +71,196 @@ func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []fl
 			}
 		})
 	})
-	d.sampler = newSampler(c, pattern.Lines(), 2, box)
+	d.sampler = newSampler(c, pattern.Lines(), 3, box)
 	d.groups = colour(c.Pattern, pattern.Lines(), c.occupied(func(int32) bool { return true }))
+	d.entries = make([]entry, len(c.Index))
+	for j := range d.variables {
+		d.variables[j] = variable{unit: box.unit(j, start[j]),
+			forward: forwardFraction, central: centralFraction, shortest: math.Inf(1)}
+	}
+	for i := range d.rows {
+		d.rows[i].roundings = 1 + math.Sqrt(float64(len(pattern.Line(i))))/4
+	}
 	return d
 }
 
-// Estimate fills values, and errs with their errors.
+// Estimate fills values with the Jacobian of f at x, where f is fx, and errs with the error of each entry.
+// Fixed variables get 0 for both. It returns ErrUndefined if some variable cannot move at all.
 func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64, scheme Scheme) error {
 	d.begin(f, x, fx)
 	defer d.end()
-	for _, k := range d.zeros {
-		values[k], errs[k] = 0, 0
-	}
-	points, fraction := 1, forwardFraction
+	moved := d.distanceMoved()
+	d.known = false
+	order := 1
 	if scheme == Central {
-		points, fraction = 2, centralFraction
+		order = 2
 	}
-	for j := range x {
-		d.step[j] = fraction * max(math.Abs(x[j]), d.unit[j])
+	for _, j := range d.groups.Index {
+		d.variables[j].doubted = false
+		d.request(j, d.firstStep(j, order))
 	}
-	for g := range d.groups.Lines() {
-		if err := d.sample(d.groups.Line(g), points); err != nil {
+	if err := d.differ(order, moved); err != nil {
+		return err
+	}
+	if scheme == Central || d.requestUnresolved() {
+		if err := d.review(scheme); err != nil {
 			return err
 		}
 	}
-	for j := range int32(len(x)) {
+	for _, j := range d.groups.Index {
 		for k, end := d.span(j); k < end; k++ {
-			a := d.offset[0][j]
-			slope := d.change[0][k] / a
-			if b := d.offset[1][j]; points == 2 && b != 0 && b != a {
-				slope -= a * (d.change[1][k]/b - slope) / (b - a)
-			}
-			values[d.slot[k]] = slope
-			errs[d.slot[k]] = 4 * epsilon * (math.Abs(fx[d.Index[k]]) + math.Abs(slope)*max(math.Abs(x[j]), d.unit[j])) / math.Abs(a)
+			e := &d.entries[k]
+			e.err = d.entryError(j, k)
+			values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err
+		}
+		d.plan(j)
+	}
+	for _, slot := range d.zeros {
+		values[slot], errs[slot] = 0, 0
+	}
+	d.known = true
+	return nil
+}
+
+// size is the length on which functions are assumed to vary with variable j.
+func (d *Jacobian) size(j int32) float64 { return max(math.Abs(d.x[j]), d.variables[j].unit) }
+
+// modestSize does not trust a large unit, which may stem from a start far from the solution.
+func (d *Jacobian) modestSize(j int32) float64 {
+	v := &d.variables[j]
+	return max(math.Abs(d.x[j]), min(v.unit, 1))
+}
+
+// distanceMoved returns the largest relative change of a variable since the last estimate, or +Inf.
+func (d *Jacobian) distanceMoved() float64 {
+	if !d.known {
+		return math.Inf(1)
+	}
+	moved := 0.0
+	for _, j := range d.groups.Index {
+		moved = max(moved, math.Abs(d.x[j]-d.variables[j].last)/d.modestSize(j))
+	}
+	return moved
+}
+
+// request marks variable j for a difference with step h.
+func (d *Jacobian) request(j int32, h float64) {
+	if !(h > 0 && finite(h)) {
+		h = centralFraction * d.size(j)
+	}
+	v := &d.variables[j]
+	v.wanted, v.pending = max(h, leastStep(d.x[j])), true
+	d.step[j] = v.wanted
+}
+
+// pendingIn returns the pending variables of group g.
+func (d *Jacobian) pendingIn(g int) []int32 {
+	chosen := d.chosen[:0]
+	for _, j := range d.groups.Line(g) {
+		if d.variables[j].pending {
+			chosen = append(chosen, j)
 		}
 	}
+	return chosen
+}
+
+// differ takes a difference for every pending variable. The entries hold an estimate from a point at the
+// relative distance moved, which is +Inf if they are not to be compared.
+func (d *Jacobian) differ(order int, moved float64) error {
+	for g := range d.groups.Lines() {
+		group := d.pendingIn(g)
+		if len(group) == 0 {
+			continue
+		}
+		if err := d.sample(group, order); err != nil {
+			return err
+		}
+		for _, j := range group {
+			if a, b := d.offset[0][j], d.offset[1][j]; order == 2 && b != 0 && b != a {
+				d.fitParabola(j, moved)
+			} else {
+				d.fitLine(j, moved)
+			}
+		}
+	}
+	d.measureNoise()
 	return nil
+}
+
+// fitLine sets the slopes of column j from one point. The change of a slope since the last estimate brackets
+// its bend: from above if variable j alone caused it, and from below if all variables had their share.
+func (d *Jacobian) fitLine(j int32, moved float64) {
+	v, h := &d.variables[j], d.offset[0][j]
+	v.order = 1
+	own, shared := math.Abs(d.x[j]-v.last), moved*d.modestSize(j)
+	for k, end := d.span(j); k < end; k++ {
+		e := &d.entries[k]
+		slope := d.change[0][k] / h
+		switch {
+		case !finite(moved):
+			e.bend = math.Abs(slope) / d.size(j)
+		case moved > 0:
+			change, blur := math.Abs(slope-e.slope), e.err+2*d.rows[d.Index[k]].noise/math.Abs(h)
+			if own > 0 {
+				e.bend = min(e.bend, bendMemory*(change+blur)/own)
+			}
+			e.bend = max(e.bend, (change-blur)/shared)
+		}
+		e.slope = slope
+	}
+}
+
+// fitParabola sets the slopes and bends of column j from two points.
+func (d *Jacobian) fitParabola(j int32, moved float64) {
+	v, a, b := &d.variables[j], d.offset[0][j], d.offset[1][j]
+	hadBend := v.order == 2
+	v.order = 2
+	for k, end := d.span(j); k < end; k++ {
+		e := &d.entries[k]
+		first := d.change[0][k] / a
+		rise := d.change[1][k]/b - first
+		slope, bend := first-rise*(a/(b-a)), min(math.Abs(2*rise/(b-a)), math.MaxFloat64)
+		if moved == 0 && math.Abs(slope-e.slope) > e.err+d.rounding(j, k) {
+			v.doubted = true
+		}
+		if hadBend && moved < nearby && math.Abs(bend-e.bend) > bendJitter*bend+2*d.bendNoise(j, k) {
+			v.doubted = true
+		}
+		e.slope, e.bend = slope, bend
+	}
+}
+
+// rounding returns the error that noise leaves in the slope of entry k.
+func (d *Jacobian) rounding(j, k int32) float64 {
+	weight := 2.0
+	switch {
+	case d.variables[j].order == 1:
+	case d.twoSided(j):
+		weight = 1
+	default:
+		weight = 4
+	}
+	return weight * d.rows[d.Index[k]].noise / d.taken(j)
+}
+
+// taken returns the length of the step that variable j took.
+func (d *Jacobian) taken(j int32) float64 { return math.Abs(d.offset[0][j]) }
+
+func (d *Jacobian) twoSided(j int32) bool { return (d.offset[0][j] > 0) != (d.offset[1][j] > 0) }
+
+func (d *Jacobian) entryError(j, k int32) float64 {
+	v, e, h := &d.variables[j], &d.entries[k], d.taken(j)
+	var truncation float64
+	switch {
+	case v.order == 1:
+		truncation = forwardSafety * h * d.assumedBend(j, k) / 2
+	case v.checked:
+		truncation = e.third * h * math.Abs(d.offset[1][j]) / 6
+	default:
+		truncation = d.assumedThird(j, k) * h * math.Abs(d.offset[1][j]) / 6
+	}
+	if err := errorSafety * (d.rounding(j, k) + truncation); finite(err) {
+		return err
+	}
+	return math.MaxFloat64
 }

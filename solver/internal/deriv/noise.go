@@ -1,0 +1,111 @@
+package deriv
+
+import (
+	"math"
+	"math/bits"
+)
+
+// noiseMemory is how far a row's magnitude may fall before noise that was measured falls with it.
+const noiseMemory = 100
+
+// row holds what the differences show of one function.
+type row struct {
+	// noise is the error of one value, and magnitude the size of the terms that make up a value.
+	noise, magnitude float64
+	// variation is the most that one variable changes the row, to first order, over that variable's size.
+	variation float64
+	// roundings is how many roundings a value is taken to gather. It grows with the number of terms.
+	roundings float64
+	// grain is the spacing of the values. It exceeds their last bit after cancellation, or in single precision.
+	grain float64
+	// measured is noise that a review found, when the magnitude was measuredAt.
+	// raised says that this happened in the present round.
+	measured, measuredAt float64
+	raised               bool
+
+	linear, quadratic, finest float64
+}
+
+// measureNoise estimates the noise of every row. Besides the rounding of f itself, it counts that of the
+// terms xⱼ·∂f/∂xⱼ, which remain when f cancels to 0, and that of the residuals in a sum of squares.
+func (d *Jacobian) measureNoise() {
+	for i := range d.rows {
+		r := &d.rows[i]
+		r.linear, r.quadratic, r.variation, r.finest = 0, 0, 0, math.Inf(1)
+	}
+	for _, j := range d.groups.Index {
+		h, size, order := d.taken(j), d.size(j), d.variables[j].order
+		extent := math.Abs(d.x[j]) + h
+		for k, end := d.span(j); k < end; k++ {
+			e, r := &d.entries[k], &d.rows[d.Index[k]]
+			r.linear += (math.Abs(e.slope) + e.bend*h) * extent
+			r.quadratic += e.bend * extent * extent
+			r.variation = max(r.variation, math.Abs(e.slope)*size)
+			for p := range order {
+				r.finest = min(r.finest, lowestBit(d.change[p][k]))
+			}
+		}
+	}
+	for i := range d.rows {
+		r, value := &d.rows[i], math.Abs(d.fx[i])
+		if finite(r.finest) {
+			r.grain = min(r.finest, lowestBit(value))
+		}
+		r.magnitude = min(r.roundings*value+r.linear+math.Sqrt(value)*math.Sqrt(r.quadratic), math.MaxFloat64)
+		r.noise = max(epsilon*r.magnitude, r.grain/2)
+		if r.measured > 0 {
+			r.noise = max(r.noise, r.measured*min(1, noiseMemory*r.magnitude/r.measuredAt))
+		}
+	}
+}
+
+// raise records noise that a review measured.
+func (r *row) raise(noise float64) {
+	if noise > r.noise {
+		r.noise, r.measured, r.measuredAt, r.raised = noise, noise, r.magnitude, true
+	}
+}
+
+// lowestBit returns the largest power of two that divides v, and +Inf for 0.
+func lowestBit(v float64) float64 {
+	if v == 0 {
+		return math.Inf(1)
+	}
+	v = math.Abs(v)
+	b := math.Float64bits(v)
+	if bits.TrailingZeros64(b) >= 52 {
+		return v
+	}
+	return v - math.Float64frombits(b&(b-1))
+}
+
+// bendNoise returns the error that noise leaves in the bend of entry k.
+func (d *Jacobian) bendNoise(j, k int32) float64 {
+	h := d.taken(j)
+	return 4 * d.rows[d.Index[k]].noise / h / h
+}
+
+// clearBend returns the part of a bend that noise cannot explain.
+func (d *Jacobian) clearBend(j, k int32) float64 {
+	if d.variables[j].order == 1 {
+		return d.entries[k].bend
+	}
+	return max(0, d.entries[k].bend-d.bendNoise(j, k))
+}
+
+// signal returns by how much the step of variable j lifts its best row over the noise. It is 1 when the
+// slope changes the row by slopeGoal times the noise or, in a central difference, the bend by bendGoal times.
+func (d *Jacobian) signal(j int32, slopeGoal float64) float64 {
+	h, best := d.taken(j), 0.0
+	for k, end := d.span(j); k < end; k++ {
+		e, noise := &d.entries[k], d.rows[d.Index[k]].noise
+		change := math.Abs(e.slope) * h / slopeGoal
+		if d.variables[j].order == 2 {
+			change = max(change, e.bend*h*h/bendGoal)
+		}
+		if change > 0 {
+			best = max(best, change/noise)
+		}
+	}
+	return best
+}

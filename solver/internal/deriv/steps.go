@@ -1,0 +1,104 @@
+package deriv
+
+import "math"
+
+const (
+	// errorSafety multiplies every error, forwardSafety the bend that is only bracketed, and thirdSafety the
+	// third derivative that is only inferred.
+	errorSafety   = 2
+	forwardSafety = 4
+	thirdSafety   = 10
+	// bendMemory lets a bend exceed what the last move showed, since moves along a valley show too little.
+	bendMemory = 10
+
+	// A forward step stays within these shares of the variable's size.
+	shortestForward = 1e-3 * forwardFraction
+	longestForward  = 3.1e-4
+	// A central step that no third point has checked stays within these.
+	shortestCentral = centralFraction / 4
+	longestCentral  = centralFraction * 30
+
+	// Near a bound, where a function may be singular, a forward step is gapShare of the gap,
+	// as long as rounding leaves the slope an accuracy of boundAccuracy.
+	gapShare      = 1.1e-3
+	boundAccuracy = 1e-6
+)
+
+func leastStep(x float64) float64 { return max(leastFraction*math.Abs(x), leastFraction*leastUnit) }
+
+// firstStep returns the step that variable j tries first.
+func (d *Jacobian) firstStep(j int32, order int) float64 {
+	v, size, gap := &d.variables[j], d.size(j), d.box.gap(int(j), d.x[j])
+	switch {
+	case order == 1 && gap > 0:
+		return min(v.forward*size, max(gapShare*gap, v.shortest))
+	case order == 1:
+		return v.forward * size
+	case v.checkedStep == 0:
+		return v.central * size
+	}
+	// A step that had to be short near a bound follows the gap.
+	then := d.box.gap(int(j), v.checkedAt)
+	if v.checkedStep < shortestCentral*size && gap > 0 && then > 0 && then < nearBound*size {
+		return min(v.checkedStep*(gap/then), v.central*size)
+	}
+	return v.checkedStep
+}
+
+// assumedBend is the bend that a forward difference must allow for.
+func (d *Jacobian) assumedBend(j, k int32) float64 {
+	size := d.size(j)
+	if d.entries[k].slope == 0 {
+		return d.clearBend(j, k)
+	}
+	return max(d.clearBend(j, k), d.rows[d.Index[k]].variation/size/size)
+}
+
+// assumedThird infers f‴ for a function that varies on the length of the variable's size.
+func (d *Jacobian) assumedThird(j, k int32) float64 {
+	size := d.size(j)
+	return thirdSafety * max(d.clearBend(j, k), math.Abs(d.entries[k].slope)/size) / size
+}
+
+// yardstick is the slope against which the error of entry k counts, if its bend holds over the given length.
+// It is 0 for an entry that the variable does not affect.
+func (d *Jacobian) yardstick(j, k int32, length float64) float64 {
+	e := &d.entries[k]
+	if e.slope == 0 && e.bend == 0 {
+		return 0
+	}
+	return d.rows[d.Index[k]].variation/d.size(j) + d.clearBend(j, k)*length
+}
+
+// plan chooses the next steps of variable j. They minimise the sum of its entries' relative errors.
+func (d *Jacobian) plan(j int32) {
+	v, size := &d.variables[j], d.size(j)
+	v.last = d.x[j]
+	var noise, bend, third, coarsest float64
+	for k, end := d.span(j); k < end; k++ {
+		yardstick := d.yardstick(j, k, size)
+		if yardstick == 0 {
+			continue
+		}
+		r := &d.rows[d.Index[k]]
+		noise += r.noise / yardstick
+		bend += d.assumedBend(j, k) / yardstick
+		third += d.assumedThird(j, k) / yardstick
+		coarsest = max(coarsest, r.noise/r.variation)
+	}
+	forward, central := 2*math.Sqrt(noise/bend), math.Cbrt(3*noise/third)
+	if !(forward > 0 && finite(forward) && central > 0) {
+		return
+	}
+	if v.unit > 1 {
+		v.unit = clamp(bendMemory*forward/forwardFraction, 1, v.unit)
+		size = d.size(j)
+	}
+	shortest := shortestForward * size
+	if v.checkedStep > 0 {
+		shortest = min(shortest, v.checkedStep*(forwardFraction/centralFraction))
+	}
+	v.forward = clamp(forward, shortest, longestForward*size) / size
+	v.central = clamp(central/size, shortestCentral, longestCentral)
+	v.shortest = coarsest * size / boundAccuracy
+}
