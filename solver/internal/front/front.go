@@ -93,6 +93,7 @@ type Workspace struct {
 	buffer    []float64 // backs the three slices above
 
 	triangle kernel.Triangle
+	backup   kernel.Triangle
 	packing  kernel.Workspace   // of worker 0
 	helpers  []kernel.Workspace // of the other workers
 	job      updateJob
@@ -108,12 +109,16 @@ func (w *Workspace) Factor(f *Front, pivoting Pivoting, t *team.Team) (Result, e
 	if err == nil && f.N > f.P {
 		err = w.updateSchur()
 	}
+	if err == nil {
+		err = t.Err()
+	}
 	return w.result, err
 }
 
 func (w *Workspace) prepare(f *Front, pivoting Pivoting, t *team.Team) {
 	w.front, w.team, w.mayDelay = *f, t, pivoting.MayDelay
 	w.result, w.paired = Result{}, false
+	w.packing.Watch(t, 0)
 	w.limit = math.MaxFloat64
 	if pivoting.Threshold > 1/math.MaxFloat64 {
 		w.limit = 1 / min(pivoting.Threshold, maxThreshold)

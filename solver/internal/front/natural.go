@@ -1,10 +1,6 @@
 package front
 
-import (
-	"math"
-
-	"malm/solver/internal/kernel"
-)
+import "malm/solver/internal/kernel"
 
 const (
 	strip = kernel.StripWidth
@@ -54,59 +50,27 @@ func (w *Workspace) eliminateColumns(end int, packing *kernel.Workspace) {
 func (w *Workspace) eliminateStrip(n int) {
 	k, ld := w.result.Eliminated, w.front.LDPanel
 	a := w.front.Panel[k+k*ld:]
-	var pivots [strip]float64
-	growth, ok := factorTriangle(n, a, ld, &w.triangle, &pivots)
-	if !ok || growth > w.limit {
-		return
+	growth := kernel.FactorTriangle(n, a, ld, &w.triangle, &w.backup)
+	ok := growth <= w.limit
+	for j := range n {
+		ok = ok && usable(a[j+j*ld])
 	}
-	if below := w.front.N - k - n; below > 0 {
+	if below := w.front.N - k - n; ok && below > 0 {
 		growth = max(growth, kernel.SolveStrip(below, n, &w.triangle, a[n:], ld, w.scratch))
-		if growth > w.limit {
+		if ok = growth <= w.limit; !ok {
 			for j := range n {
 				copy(a[n+j*ld:][:below], w.scratch[j*below:])
 			}
-			return
 		}
+	}
+	if !ok {
+		for j := range n {
+			copy(a[j*ld:][j:n], w.backup[j*strip:][j:n])
+		}
+		return
 	}
 	w.result.Growth = max(w.result.Growth, growth)
 	for j := range n {
-		column, factors := a[j*ld:][:n], w.triangle[j*strip:][:n]
-		column[j] = pivots[j]
-		for i := j + 1; i < n; i++ {
-			column[i] = factors[i]
-		}
-		w.recordSingle(pivots[j], factors[j])
+		w.recordSingle(a[j+j*ld], w.triangle[j+j*strip])
 	}
-}
-
-// factorTriangle factorises the leading block of a, of order n, into t and
-// pivots. It returns the largest magnitude in L, and whether all pivots are usable.
-func factorTriangle(n int, a []float64, ld int, t *kernel.Triangle, pivots *[strip]float64) (float64, bool) {
-	for j := range n {
-		from, to := a[j*ld:][:n], t[j*strip:][:n]
-		for i := j; i < n; i++ {
-			to[i] = from[i]
-		}
-	}
-	growth := 0.0
-	for j := range n {
-		column := t[j*strip:][:n]
-		pivots[j] = column[j]
-		if !usable(column[j]) {
-			return 0, false
-		}
-		inverse := 1 / column[j]
-		column[j] = inverse
-		for c := j + 1; c < n; c++ {
-			factor, target := column[c]*inverse, t[c*strip:][:n]
-			for i := c; i < n; i++ {
-				target[i] -= factor * column[i]
-			}
-			column[c] = factor
-			if size := math.Abs(factor); size > growth {
-				growth = size
-			}
-		}
-	}
-	return growth, true
 }

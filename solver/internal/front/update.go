@@ -12,6 +12,10 @@ const (
 	maxTaskWidth = 384
 	// tasksPerThread is how finely an update is cut where those bounds allow.
 	tasksPerThread = 4
+	// Packing does not pay for thinDepth pivots, nor for a strip of them in a
+	// front of smallOrder.
+	thinDepth  = 3
+	smallOrder = 32
 )
 
 // span is the range of indices from begin up to, but without, end.
@@ -23,22 +27,25 @@ func (s span) size() int { return s.end - s.begin }
 // lie either all in the panel or all in the Schur complement.
 func (w *Workspace) update(pivots, columns span, packing *kernel.Workspace) {
 	f := &w.front
-	var p kernel.Product
-	p.M, p.N, p.K = f.N-columns.begin, columns.size(), pivots.size()
-	p.Alpha, p.Lower = -1, true
-	if p.K > 0 {
-		p.A, p.LDA = f.Panel[columns.begin+pivots.begin*f.LDPanel:], f.LDPanel
-		p.B, p.LDB = p.A, p.LDA
-		p.Diag = w.diag[pivots.begin:pivots.end]
-		if w.paired {
-			p.Sub = w.sub[pivots.begin:pivots.end]
-		}
-	}
+	rows, depth := f.N-columns.begin, pivots.size()
+	c, ldc, overwrite := f.Panel, f.LDPanel, false
 	if columns.begin < f.P {
-		p.C, p.LDC = f.Panel[columns.begin*(f.LDPanel+1):], f.LDPanel
+		c = c[columns.begin*(ldc+1):]
 	} else {
-		p.C, p.LDC = f.Schur[(columns.begin-f.P)*(f.LDSchur+1):], f.LDSchur
-		p.Overwrite = f.FreshSchur && pivots.begin == 0
+		ldc, overwrite = f.LDSchur, f.FreshSchur && pivots.begin == 0
+		c = f.Schur[(columns.begin-f.P)*(ldc+1):]
+	}
+	l, diag := f.Panel[columns.begin+pivots.begin*f.LDPanel:], w.diag[pivots.begin:pivots.end]
+	if !w.paired && depth > 0 && (depth <= thinDepth || depth <= strip && f.N <= smallOrder) {
+		kernel.UpdateLower(rows, columns.size(), diag, l, f.LDPanel, c, ldc, overwrite)
+		return
+	}
+	p := kernel.Product{
+		M: rows, N: columns.size(), K: depth, Alpha: -1, Lower: true, Overwrite: overwrite,
+		A: l, LDA: f.LDPanel, B: l, LDB: f.LDPanel, Diag: diag, C: c, LDC: ldc,
+	}
+	if w.paired {
+		p.Sub = w.sub[pivots.begin:pivots.end]
 	}
 	packing.Multiply(&p)
 }
@@ -92,6 +99,11 @@ func (w *Workspace) share(pivots, ahead, rest span) error {
 	if missing := threads - 1 - len(w.helpers); missing > 0 {
 		w.helpers = append(w.helpers, make([]kernel.Workspace, missing)...)
 	}
+	for i := range w.helpers[:threads-1] {
+		w.helpers[i].Watch(w.team, i+1)
+		w.helpers[i].Reserve(min(w.front.N, maxTaskWidth), w.front.P)
+	}
+	w.packing.Reserve(min(w.front.N, maxTaskWidth), w.front.P)
 	w.job = updateJob{w, pivots, ahead, rest, width}
 	return w.team.Run(1+(rest.size()+width-1)/width, &w.job)
 }

@@ -1,14 +1,22 @@
+//go:build !amd64 || noasm
+
 package kernel
 
 func bestSupported() instructionSet { return portable }
 
 func tileShape() (height, width int) { return portableHeight, portableWidth }
 
-func dot(x, y []float64) float64 { return dotPortable(x, y) }
+func dot(x, y []float64) float64 {
+	return dotPortable(x, y)
+}
 
-func axpy(alpha float64, x, y []float64) { axpyPortable(alpha, x, y) }
+func axpy(alpha float64, x, y []float64) {
+	axpyPortable(alpha, x, y)
+}
 
-func maxAbs(x []float64) float64 { return maxAbsPortable(x) }
+func maxAbs(x []float64) float64 {
+	return maxAbsPortable(x)
+}
 
 func gemv(alpha float64, a []float64, lda int, x, y []float64) {
 	gemvPortable(alpha, a, lda, x, y)
@@ -18,16 +26,28 @@ func gemvT(alpha float64, a []float64, lda int, x, y []float64) {
 	gemvTPortable(alpha, a, lda, x, y)
 }
 
+func forwardStrip(n int, l []float64, ld int, x []float64) {
+	forwardStripPortable(n, l, ld, x)
+}
+
+func backwardStrip(n int, l []float64, ld int, x []float64) {
+	backwardStripPortable(n, l, ld, x)
+}
+
 func solveStrip(m, n int, t *Triangle, a []float64, lda int, backup []float64) float64 {
 	return solveStripPortable(m, n, t, a, lda, backup)
 }
 
-func packRows(rows, depth int, a []float64, lda int, packed []float64) {
-	packRowsPortable(rows, depth, a, lda, packed)
+func updateLower(m, n int, diag, a []float64, lda int, c []float64, ldc int, overwrite bool) {
+	updateLowerPortable(m, n, diag, a, lda, c, ldc, overwrite)
 }
 
-func packScaled(rows int, alpha float64, diag, a []float64, lda int, packed []float64) {
-	packPortable(portableWidth, rows, alpha, diag, a, lda, packed)
+func pack(rows int, alpha float64, diag, a []float64, lda int, packed []float64, ldp int) {
+	packPortable(rows, alpha, diag, a, lda, packed, ldp)
+}
+
+func factorTriangle(n int, a []float64, lda int, t, backup *Triangle) float64 {
+	return factorTrianglePortable(n, a, lda, t, backup)
 }
 
 func (t *tile) multiply() { t.multiplyPortable() }

@@ -77,20 +77,67 @@ func solveStripPortable(m, n int, t *Triangle, a []float64, lda int, backup []fl
 	return largest
 }
 
-func packRowsPortable(rows, depth int, a []float64, lda int, packed []float64) {
-	packPortable(portableHeight, rows, 1, ones[:depth], a, lda, packed)
+func factorTrianglePortable(n int, a []float64, lda int, t, backup *Triangle) float64 {
+	for j := range n {
+		saved := backup[j*StripWidth:][j:n]
+		for i, v := range a[j*lda:][j:n] {
+			saved[i] = v
+		}
+	}
+	largest := 0.0
+	for j := range n {
+		column := a[j*lda:][:n]
+		inverse := 1 / column[j]
+		t[j+j*StripWidth] = inverse
+		for c := j + 1; c < n; c++ {
+			factor, target := column[c]*inverse, a[c*lda:][:n]
+			for i := c; i < n; i++ {
+				target[i] -= factor * column[i]
+			}
+			column[c], t[c+j*StripWidth] = factor, factor
+			if size := math.Abs(factor); size > largest {
+				largest = size
+			}
+		}
+	}
+	return largest
 }
 
-// packPortable copies alpha·A·diag into slivers of the given number of rows.
-func packPortable(sliver, rows int, alpha float64, diag, a []float64, lda int, packed []float64) {
-	for top := 0; top < rows; top += sliver {
-		filled := min(sliver, rows-top)
+func forwardStripPortable(n int, l []float64, ld int, x []float64) {
+	for j := range n {
+		axpyPortable(-x[j], l[j*ld:][j+1:len(x)], x[j+1:])
+	}
+}
+
+func backwardStripPortable(n int, l []float64, ld int, x []float64) {
+	for j := n - 1; j >= 0; j-- {
+		x[j] -= dotPortable(l[j*ld:][j+1:len(x)], x[j+1:])
+	}
+}
+
+func updateLowerPortable(m, n int, diag, a []float64, lda int, c []float64, ldc int, overwrite bool) {
+	var weights [StripWidth]float64
+	for j := range n {
+		column := c[j*ldc:][j:m]
+		if overwrite {
+			clear(column)
+		}
 		for l, d := range diag {
-			target := packed[top*len(diag)+l*sliver:][:sliver]
-			for i, v := range a[top+l*lda:][:filled] {
-				target[i] = alpha * d * v
-			}
-			clear(target[filled:])
+			weights[l] = d * a[j+l*lda]
+		}
+		gemvPortable(-1, a[j:], lda, weights[:len(diag)], column)
+	}
+}
+
+// packPortable copies the rows of alpha·A·diag to one sliver, of ldp rows.
+func packPortable(rows int, alpha float64, diag, a []float64, lda int, packed []float64, ldp int) {
+	for l, d := range diag {
+		target := packed[l*ldp:][:ldp]
+		for i, v := range a[l*lda:][:rows] {
+			target[i] = alpha * d * v
+		}
+		for i := rows; i < ldp; i++ {
+			target[i] = 0
 		}
 	}
 }

@@ -1,6 +1,6 @@
 package kernel
 
-import "unsafe"
+import "malm/solver/internal/team"
 
 const (
 	// Depth is how many terms of each sum a product adds up in registers. A
@@ -15,8 +15,9 @@ const (
 	// if its columns span more than packSpan entries of memory.
 	packColumns = 32
 	packSpan    = 16384
-	// lineEntries is the number of entries in a cache line.
-	lineEntries = 8
+	// pollWork is the number of multiplications between polls: about a
+	// millisecond in assembly, and ten without.
+	pollWork = 1 << 24
 )
 
 // Product describes C += Alpha·A·D·Bᵀ, where C is M×N, A is M×K, B is N×K and D
@@ -41,6 +42,23 @@ type Product struct {
 // and grows to what its products need, about 2.5 MiB at most.
 type Workspace struct {
 	a, b []float64
+
+	team   *team.Team
+	worker int
+	work   int // multiplications since the last poll
+}
+
+// Watch makes later products poll t as the given worker. Once t is interrupted
+// they return early, and leave C undefined.
+func (w *Workspace) Watch(t *team.Team, worker int) { w.team, w.worker = t, worker }
+
+// interrupted counts work that is about to be done, and polls if it is time.
+func (w *Workspace) interrupted(work int) bool {
+	if w.work += work; w.work >= pollWork {
+		w.work = 0
+		return w.team.Poll(w.worker)
+	}
+	return false
 }
 
 // Multiply carries out the product.
@@ -59,6 +77,9 @@ func (w *Workspace) Multiply(p *Product) {
 	checkShape(p.B, p.N, p.K, p.LDB)
 	for l := 0; l < p.K; l += Depth {
 		for j := 0; j < p.N; j += blockColumns {
+			if w.team.Err() != nil {
+				return
+			}
 			w.multiplyColumns(p, span{j, min(j+blockColumns, p.N)}, span{l, min(l+Depth, p.K)})
 		}
 	}
@@ -82,6 +103,9 @@ func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
 	}
 	for top := first; top < p.M; top += blockRows {
 		bottom := min(top+blockRows, p.M)
+		if w.interrupted((bottom - top) * columns.size() * depth) {
+			return
+		}
 		// Row top+i of A begins at a[i*rowStep] when i is a multiple of height.
 		a, rowStep := p.A[top+terms.begin*p.LDA:], 1
 		t.lda = p.LDA
@@ -114,63 +138,4 @@ type tile struct {
 	a, b, c              []float64
 	lda, ldc             int
 	overwrite            bool
-}
-
-// packA copies a block of A into slivers as high as a tile, padded with zeros.
-func (w *Workspace) packA(a []float64, lda, rows, depth int) []float64 {
-	height, _ := tileShape()
-	packed := reserve(&w.a, (rows+height)*depth)
-	packRows(rows, depth, a, lda, packed)
-	return packed
-}
-
-// packB copies a block of Alpha·B·D into slivers as wide as a tile, padded with zeros.
-func (w *Workspace) packB(p *Product, rows, terms span) []float64 {
-	_, width := tileShape()
-	depth := terms.size()
-	packed := reserve(&w.b, (rows.size()+width)*depth)
-	diag := ones[:depth]
-	if p.Diag != nil {
-		diag = p.Diag[terms.begin:terms.end]
-	}
-	packScaled(rows.size(), p.Alpha, diag, p.B[rows.begin+terms.begin*p.LDB:], p.LDB, packed)
-	if p.Sub == nil {
-		return packed
-	}
-	addColumn := func(to, from int, factor float64) {
-		source := p.B[from*p.LDB:][rows.begin:rows.end]
-		for j := 0; j < len(source); j += width {
-			target := packed[j*depth+(to-terms.begin)*width:][:width]
-			for i, v := range source[j:min(j+width, len(source))] {
-				target[i] += factor * v
-			}
-		}
-	}
-	for l := terms.begin; l < terms.end; l++ {
-		if l > 0 && p.Sub[l-1] != 0 {
-			addColumn(l, l-1, p.Alpha*p.Sub[l-1])
-		}
-		if l+1 < p.K && p.Sub[l] != 0 {
-			addColumn(l, l+1, p.Alpha*p.Sub[l])
-		}
-	}
-	return packed
-}
-
-// ones is the diagonal of the identity.
-var ones = func() (d [Depth]float64) {
-	for i := range d {
-		d[i] = 1
-	}
-	return d
-}()
-
-// reserve returns n entries of a buffer that begins on a cache line.
-func reserve(buffer *[]float64, n int) []float64 {
-	if len(*buffer) < n {
-		fresh := make([]float64, n+n/4+lineEntries)
-		entry := uintptr(unsafe.Pointer(&fresh[0])) / unsafe.Sizeof(fresh[0])
-		*buffer = fresh[-entry%lineEntries:]
-	}
-	return (*buffer)[:n]
 }

@@ -23,15 +23,6 @@ func MaxAbs(x []float64) float64 {
 	return maxAbs(x)
 }
 
-const (
-	// gemvColumns is how many long columns Gemv reads side by side: few enough
-	// for the hardware prefetcher to follow.
-	gemvColumns = 8
-	// gemvEntries is the size of the piece that Gemv takes when columns are
-	// short. It fits the L1 cache.
-	gemvEntries = 2048
-)
-
 // Gemv adds alpha·A·x to y, where A is m×n.
 func Gemv(m, n int, alpha float64, a []float64, lda int, x, y []float64) {
 	if m <= 0 || n <= 0 {
@@ -39,12 +30,8 @@ func Gemv(m, n int, alpha float64, a []float64, lda int, x, y []float64) {
 	}
 	checkShape(a, m, n, lda)
 	x, y = x[:n:len(x)], y[:m:len(y)]
-	step := n
-	if m*n > gemvEntries {
-		step = max(gemvColumns, gemvEntries/m)
-	}
-	for j := 0; j < n; j += step {
-		gemv(alpha, a[j*lda:], lda, x[j:min(j+step, n)], y)
+	for j := 0; j < n; j += StripWidth {
+		gemv(alpha, a[j*lda:], lda, x[j:min(j+StripWidth, n)], y)
 	}
 }
 
@@ -54,5 +41,8 @@ func GemvT(m, n int, alpha float64, a []float64, lda int, x, y []float64) {
 		return
 	}
 	checkShape(a, m, n, lda)
-	gemvT(alpha, a, lda, x[:m:len(x)], y[:n:len(y)])
+	x, y = x[:m:len(x)], y[:n:len(y)]
+	for j := 0; j < n; j += StripWidth {
+		gemvT(alpha, a[j*lda:], lda, x, y[j:min(j+StripWidth, n)])
+	}
 }

@@ -108,12 +108,16 @@ func (t *Team) Reset() {
 	}
 }
 
-// interrupted reports the last answer of the poll function without calling it.
-func (t *Team) interrupted() bool {
+// Err returns ErrInterrupted if the poll function has asked to stop, and
+// otherwise nil. It does not call the poll function.
+func (t *Team) Err() error {
 	if t != nil && t.parent != nil {
 		t = t.parent
 	}
-	return t != nil && t.stopped.Load()
+	if t != nil && t.stopped.Load() {
+		return ErrInterrupted
+	}
+	return nil
 }
 
 // Run hands out tasks 0 to tasks-1 in order, and returns when none is running.
@@ -129,8 +133,8 @@ func (t *Team) Run(tasks int, job Job) error {
 	} else {
 		err = t.runParallel(tasks, job)
 	}
-	if err == nil && t.interrupted() {
-		return ErrInterrupted
+	if err == nil {
+		return t.Err()
 	}
 	return err
 }
