@@ -29,28 +29,35 @@ func flops(n, p int) float64 {
 
 // BenchmarkDense reports the mean rate and, for a busy machine, that of the best run.
 func BenchmarkDense(b *testing.B) {
-	const n = 2000
 	for _, name := range []string{"definite", "convexKKT", "nonconvexKKT", "rowsFirstKKT"} {
-		for _, threads := range []int{1, 2} {
-			b.Run(fmt.Sprintf("%s/threads=%d", name, threads), func(b *testing.B) {
-				workers := team.New(threads, nil)
-				defer workers.Close()
-				f := newFront(families[name](seeded(1), n), n, 0)
-				panel, best := slices.Clone(f.Panel), math.Inf(1)
-				var w Workspace
-				for b.Loop() {
-					b.StopTimer()
-					copy(f.Panel, panel)
-					b.StartTimer()
-					begin := time.Now()
-					factor(b, &w, f, usual, workers)
-					best = min(best, time.Since(begin).Seconds())
-				}
-				b.ReportMetric(flops(n, n)*float64(b.N)/b.Elapsed().Seconds()/1e9, "GFLOP/s")
-				b.ReportMetric(flops(n, n)/best/1e9, "best-GFLOP/s")
-			})
+		for _, threshold := range []float64{0.01, 0.1} {
+			for _, threads := range []int{1, 2} {
+				b.Run(fmt.Sprintf("%s/threshold=%g/threads=%d", name, threshold, threads), func(b *testing.B) {
+					benchmarkDense(b, name, Pivoting{Threshold: threshold}, threads)
+				})
+			}
 		}
 	}
+}
+
+func benchmarkDense(b *testing.B, family string, pivoting Pivoting, threads int) {
+	const n = 2000
+	workers := team.New(threads, nil)
+	defer workers.Close()
+	f := newFront(families[family](seeded(1), n), n, 0)
+	panel, best := slices.Clone(f.Panel), math.Inf(1)
+	var w Workspace
+	factor(b, &w, f, pivoting, workers)
+	for b.Loop() {
+		b.StopTimer()
+		copy(f.Panel, panel)
+		b.StartTimer()
+		begin := time.Now()
+		factor(b, &w, f, pivoting, workers)
+		best = min(best, time.Since(begin).Seconds())
+	}
+	b.ReportMetric(flops(n, n)*float64(b.N)/b.Elapsed().Seconds()/1e9, "GFLOP/s")
+	b.ReportMetric(flops(n, n)/best/1e9, "best-GFLOP/s")
 }
 
 // BenchmarkFront includes copying the panel in, as an assembly would.

@@ -105,6 +105,12 @@ type Workspace struct {
 // comes from the team's Run, and leaves the contents of f undefined.
 func (w *Workspace) Factor(f *Front, pivoting Pivoting, t *team.Team) (Result, error) {
 	w.prepare(f, pivoting, t)
+	if f.N <= tinyOrder {
+		if w.eliminateTiny(); w.result.Eliminated == f.P {
+			w.updateTinySchur()
+			return w.result, nil
+		}
+	}
 	err := w.factorPanel()
 	if err == nil && f.N > f.P {
 		err = w.updateSchur()

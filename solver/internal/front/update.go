@@ -12,10 +12,6 @@ const (
 	maxTaskWidth = 384
 	// tasksPerThread is how finely an update is cut where those bounds allow.
 	tasksPerThread = 4
-	// Packing does not pay for thinDepth pivots, nor for a strip of them in a
-	// front of smallOrder.
-	thinDepth  = 3
-	smallOrder = 32
 )
 
 // span is the range of indices from begin up to, but without, end.
@@ -36,7 +32,7 @@ func (w *Workspace) update(pivots, columns span, packing *kernel.Workspace) {
 		c = f.Schur[(columns.begin-f.P)*(ldc+1):]
 	}
 	l, diag := f.Panel[columns.begin+pivots.begin*f.LDPanel:], w.diag[pivots.begin:pivots.end]
-	if !w.paired && depth > 0 && (depth <= thinDepth || depth <= strip && f.N <= smallOrder) {
+	if !w.paired && depth > 0 && depth <= strip {
 		kernel.UpdateLower(rows, columns.size(), diag, l, f.LDPanel, c, ldc, overwrite)
 		return
 	}

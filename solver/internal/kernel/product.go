@@ -116,7 +116,10 @@ func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
 		for j := columns.begin; j < columns.end && (j < bottom || !p.Lower); j += width {
 			t.b = b[(j-columns.begin)*depth:]
 			t.columns = min(width, columns.end-j)
-			if p.Lower && j >= start+height {
+			switch {
+			case p.Lower && !packed:
+				start = max(start, j)
+			case p.Lower && j >= start+height:
 				start += height
 			}
 			for i := start; i < bottom; i += height {
