@@ -1,5 +1,6 @@
 """libmalm as a C program sees it: the header, the symbols, the example and the cases in tests/c."""
 
+import ctypes
 import functools
 import os
 import re
@@ -11,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+from pymalm import _abi
 
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build"
@@ -92,8 +95,21 @@ def test_soname(library):
 
 def test_version_is_that_of_the_go_package(library):
     ask = (
-        "import ctypes, sys; f = ctypes.CDLL(sys.argv[1]).malm_version;"
-        "f.restype = ctypes.c_char_p; print(f().decode())"
+        "import ctypes, sys; f = ctypes.CDLL(sys.argv[1]).malm_version;f.restype = ctypes.c_char_p; print(f().decode())"
     )
     version = run(sys.executable, "-c", ask, library).stdout.strip()
     assert f'const Version = "{version}"' in (ROOT / "solver" / "version.go").read_text()
+
+
+@pytest.mark.parametrize("name", ["Step", "Call", "Problem", "Result", "Option"])
+def test_python_structs_match_the_header(program, tmp_path, name):
+    body = re.search(rf"struct malm_{name.lower()} {{(.*?)}} malm_", HEADER.read_text(), re.DOTALL)[1]
+    fields = re.findall(r"(\w+);", re.sub(r"/\*.*?\*/", "", body, flags=re.DOTALL))
+    kind = f"malm_{name.lower()}"
+    numbers = [*(f"offsetof({kind}, {field})" for field in fields), f"sizeof({kind})"]
+    source = tmp_path / f"layout_of_{kind}.c"
+    prints = "".join(f'printf("%zu ", {number});' for number in numbers)
+    source.write_text(f"#include <malm.h>\n#include <stdio.h>\nint main(void) {{ {prints} }}\n")
+    struct = getattr(_abi, name)
+    offsets = [getattr(struct, field).offset for field, _ in struct._fields_]
+    assert [*offsets, ctypes.sizeof(struct)] == [int(number) for number in run(program(source)).stdout.split()]

@@ -40,6 +40,8 @@ class _Placement(NamedTuple):
 
     fingerprint: tuple[object, ...]
     positions: Indices | None
+    outside: Indices
+    """The stored values that the pattern lacks."""
 
 
 class SparseLayout:
@@ -67,10 +69,15 @@ class SparseLayout:
         fingerprint = (matrix.format, len(data), first.tobytes(), second.tobytes())
         placement = self._placements.get(what)
         if placement is None or placement.fingerprint != fingerprint:
-            placement = _Placement(fingerprint, self._place(matrix))
-            self._placements[what] = placement
+            placement = self._placements[what] = self._place(fingerprint, entry_keys(matrix))
         if placement.positions is None:
             return data
+        outside = data[placement.outside]
+        if outside.any():  # stored zeros are no reason to grow
+            if not np.isfinite(outside).all():  # nor is an undefined point
+                return np.full(self.count, np.nan)
+            self._cover(entry_keys(matrix)[placement.outside])
+            return self.values(matrix, what)
         return np.bincount(placement.positions, data, self.count + 1)[: self.count].astype(np.float64, copy=False)
 
     def _pick(self, dense: Array) -> Array:
@@ -80,24 +87,21 @@ class SparseLayout:
             return values
         if not np.isfinite(flat).all():  # an undefined point says nothing about the pattern
             return np.full(self.count, np.nan)
-        self._cover(np.flatnonzero(flat))
+        self._cover(np.setdiff1d(np.flatnonzero(flat), self._keys))
         return flat[self._keys]
 
-    def _place(self, matrix: Any) -> Indices | None:
-        keys = entry_keys(matrix)
+    def _place(self, fingerprint: tuple[object, ...], keys: Indices) -> _Placement:
         if np.array_equal(keys, self._keys):
-            return None
-        wanted = _in_lower_triangle(keys, self.shape[1]) if self.lower else np.ones(len(keys), np.bool_)
-        self._cover(keys[wanted])
-        # Entries above the diagonal go to one spare position past the end.
-        return np.where(wanted, np.searchsorted(self._keys, keys), self.count)
+            return _Placement(fingerprint, None, keys[:0])
+        positions = np.searchsorted(self._keys, keys)
+        absent = np.append(self._keys, -1)[positions] != keys
+        positions[absent] = self.count  # one spare position past the end
+        if self.lower:
+            absent &= _in_lower_triangle(keys, self.shape[1])
+        return _Placement(fingerprint, positions, np.flatnonzero(absent))
 
-    def _cover(self, keys: Indices) -> None:
-        """Grows the pattern to hold the keys, and by more than that, since each growth restarts the core."""
-        padded = np.append(self._keys, -1)
-        new = keys[padded[np.searchsorted(self._keys, keys)] != keys]
-        if len(new) == 0:
-            return
+    def _cover(self, new: Indices) -> None:
+        """Grows the pattern to hold the new keys, and by more than that, since each growth restarts the core."""
         self._growths += 1
         if self.shape[0] * self.shape[1] <= _SMALL_MATRIX:
             new = DenseLayout(self.shape, self.lower).keys()
