@@ -35,6 +35,8 @@ type variable struct {
 	forward, central, shortest float64
 	// wanted is the step asked for, which bounds and undefined values may have cut.
 	wanted float64
+	// lastStep is the step that the last estimate took.
+	lastStep float64
 	// order is that of the present difference, 1 or 2.
 	order int
 	// pending marks the variable for the next round of calls.
@@ -53,6 +55,8 @@ type entry struct {
 	third, checkedBend float64
 	// residual is the least noise that would explain what the third point showed.
 	residual float64
+	// surprise is how far the slope lies from a forward difference at the same x, beyond what the bend explains.
+	surprise float64
 }
 
 // NewJacobian prepares for a pattern stored by rows, with n columns. Rows with skip[i] are left untouched;
@@ -220,8 +224,9 @@ func (d *Jacobian) fitParabola(j int32, moved float64) {
 		first := d.change[0][k] / a
 		rise := d.change[1][k]/b - first
 		slope, bend := first-rise*(a/(b-a)), min(math.Abs(2*rise/(b-a)), math.MaxFloat64)
-		if moved == 0 && math.Abs(slope-e.slope) > e.err+d.rounding(j, k) {
-			v.doubted = true
+		e.surprise = 0
+		if change := math.Abs(slope - e.slope); moved == 0 && change > e.err+d.rounding(j, k) {
+			v.doubted, e.surprise = true, max(0, change-bend*v.lastStep)
 		}
 		if hadBend && moved < nearby && math.Abs(bend-e.bend) > bendJitter*bend+2*d.bendNoise(j, k) {
 			v.doubted = true

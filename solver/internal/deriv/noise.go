@@ -5,8 +5,12 @@ import (
 	"math/bits"
 )
 
-// noiseMemory is how far a row's magnitude may fall before noise that was measured falls with it.
-const noiseMemory = 100
+const (
+	// noiseMemory is how far a row's magnitude may fall before noise that was measured falls with it.
+	noiseMemory = 100
+	// Values spaced by more than this share of their magnitude are round by nature, like a saturated tanh.
+	coarsestGrain = 1e-3
+)
 
 // row holds what the differences show of one function.
 type row struct {
@@ -48,10 +52,10 @@ func (d *Jacobian) measureNoise() {
 	}
 	for i := range d.rows {
 		r, value := &d.rows[i], math.Abs(d.fx[i])
-		if finite(r.finest) {
-			r.grain = min(r.finest, lowestBit(value))
-		}
 		r.magnitude = min(r.roundings*value+r.linear+math.Sqrt(value)*math.Sqrt(r.quadratic), math.MaxFloat64)
+		if grain := min(r.finest, lowestBit(value)); finite(r.finest) && grain < coarsestGrain*r.magnitude {
+			r.grain = grain
+		}
 		r.noise = max(epsilon*r.magnitude, r.grain/2)
 		if r.measured > 0 {
 			r.noise = max(r.noise, r.measured*min(1, noiseMemory*r.magnitude/r.measuredAt))

@@ -36,6 +36,8 @@ type finding struct {
 	shrunkBy float64
 	// settled says that shrinking the step has shown the error to fall as it should.
 	settled bool
+	// wasTwoSided describes the difference that the finding belongs to.
+	wasTwoSided bool
 }
 
 // requestUnresolved marks the variables whose forward steps have never risen above the noise. One point cannot
@@ -206,13 +208,17 @@ func (d *Jacobian) fitCubic(j int32) {
 		e, r := &d.entries[k], &d.rows[d.Index[k]]
 		cubic := math.Abs(wa*d.change[0][k] + wb*d.change[1][k] + wc*d.change[2][k])
 		third, residual := 6*cubic/h/h/h, cubic/total
+		if v.shrunkBy > 0 {
+			d.compareResiduals(j, k, third, residual)
+		} else {
+			d.explainSurprise(j, k, cubic/h)
+		}
 		if residual <= significant*r.noise {
 			third = max(third, min(d.rememberedThird(j, k), 6*total*r.noise/h/h/h))
-		} else if v.shrunkBy > 0 {
-			d.compareResiduals(j, k, third, residual)
 		}
 		e.third, e.residual, e.checkedBend = third, residual, e.bend
 	}
+	v.wasTwoSided = d.twoSided(j)
 	v.checked, v.checkedAt, v.checkedStep = true, d.x[j], d.step[j]
 }
 

@@ -13,26 +13,45 @@ const (
 	significant = 2
 	// A residual is a weighted mean of noise; the noise is about noisePerResidual times as large.
 	noisePerResidual = 4
+	// slowestFall is the most that a shorter step leaves of a residual that is not noise.
+	slowestFall = 0.3
 	// loudestNoise is the share of a row's magnitude above which a residual is never put down to noise.
 	loudestNoise = 1e-4
+	// faintNoise is the same for a disagreement between two schemes, which is weaker evidence.
+	faintNoise = 1e-10
 	// longestShare of a variable's size, or of 1 if that is larger, limits every step.
 	longestShare = 0.093
 )
 
-// compareResiduals judges a residual that a shorter step has left significant. Truncation falls with the
-// cube of the step, or at least with its root at a singularity such as √x. Noise does not fall.
+// compareResiduals judges the residual that a shorter step has left. Truncation falls with the cube of the
+// step; at a kink with the step itself, and beside a singularity such as √x with its root. Noise does not fall.
 func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 	v, e, r := &d.variables[j], &d.entries[k], &d.rows[d.Index[k]]
-	if third > 2*e.third || third < e.third*v.shrunkBy*v.shrunkBy*v.shrunkBy {
+	h, ratio := d.taken(j), v.shrunkBy
+	if residual > significant*r.noise && (third > 2*e.third || third < e.third*ratio*ratio*ratio) {
 		v.settled = false
 	}
 	// While the step spans the gap to a bound, even a logarithm there could be the cause.
-	gap := d.box.gap(int(j), d.x[j])
-	if gap > leastStep(d.x[j]) && gap < d.taken(j) {
+	if gap := d.box.gap(int(j), d.x[j]); gap > leastStep(d.x[j]) && gap < h {
 		return
 	}
-	if residual > min(0.3, 3*math.Sqrt(v.shrunkBy))*e.residual && residual < loudestNoise*r.magnitude {
+	fall := 3 * math.Sqrt(ratio)
+	if v.wasTwoSided && d.twoSided(j) {
+		// A smooth function keeps its bend, so the change of the bend is a second sample of the noise.
+		fall, residual = 10*ratio, max(residual, math.Abs(e.bend-e.checkedBend)*h*h/4)
+	}
+	if residual > significant*r.noise && residual > min(slowestFall, fall)*e.residual && residual < loudestNoise*r.magnitude {
 		r.raise(noisePerResidual * max(residual, min(e.residual, 10*residual)))
+	}
+}
+
+// explainSurprise puts a disagreement with a forward difference down to noise in that difference, if it is far
+// more than the truncation that was measured, and yet too small to mean that the step missed the function's shape.
+func (d *Jacobian) explainSurprise(j, k int32, truncation float64) {
+	e, r := &d.entries[k], &d.rows[d.Index[k]]
+	noise := e.surprise * d.variables[j].lastStep
+	if e.surprise > 30*truncation && noise > significant*r.noise && noise < faintNoise*r.magnitude {
+		r.raise(2 * noise)
 	}
 }
 
@@ -89,7 +108,9 @@ func (d *Jacobian) betterStep(j int32) float64 {
 		// The step was shortened in vain, and the one before it was already too short.
 		return min(max(b.best, h/v.shrunkBy*worthwhile), d.longestStep(j))
 	}
-	if b.curved && b.best < h/worthwhile && b.truncation > negligible && !v.settled {
+	// A step that has been bad once gets less benefit of the doubt.
+	tooLong := b.best < h/worthwhile || v.shrunkBy > 0 && b.best < h/2
+	if b.curved && tooLong && b.truncation > negligible && !v.settled {
 		return max(b.best, h/widestLeap, leastStep(d.x[j]))
 	}
 	if v.shrunkBy > 0 || !d.canGrow(j) {

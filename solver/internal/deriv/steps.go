@@ -73,7 +73,7 @@ func (d *Jacobian) yardstick(j, k int32, length float64) float64 {
 // plan chooses the next steps of variable j. They minimise the sum of its entries' relative errors.
 func (d *Jacobian) plan(j int32) {
 	v, size := &d.variables[j], d.size(j)
-	v.last = d.x[j]
+	v.last, v.lastStep = d.x[j], d.taken(j)
 	var noise, bend, third, coarsest float64
 	for k, end := d.span(j); k < end; k++ {
 		yardstick := d.yardstick(j, k, size)
