@@ -2,8 +2,14 @@ package kkt
 
 import "malm/solver/internal/ldl"
 
-// strictThreshold is the pivot threshold of the most stable paths.
-const strictThreshold = 0.1
+const (
+	// strictThreshold is the pivot threshold of the stable dense paths.
+	strictThreshold = 0.1
+	// A pivot is rounding error if it is within stableNoise of the terms that cancelled in it. On a
+	// fast path those terms carry errors of their own, so a wider margin sends the matrix onwards.
+	stableNoise = 0x1p-50
+	fastNoise   = 0x1p-46
+)
 
 // wholeDense is the stable path that treats K as a full matrix.
 type wholeDense struct {
@@ -36,7 +42,7 @@ func (d *wholeDense) factorize(k *matrix, r *resources) (verdict, error) {
 		}
 		a[i+i*ld] = diagonal * (own * own)
 	}
-	inertia, err := d.factors.Factorize(ldl.Pivoting{Threshold: strictThreshold, MaxNegative: k.m}, r.team)
+	inertia, err := d.factors.Factorize(ldl.Pivoting{Threshold: strictThreshold, Noise: stableNoise, MaxNegative: k.m}, r.team)
 	return judge(inertia, k.m), err
 }
 

@@ -47,6 +47,8 @@ const (
 	wrong
 	// doubtful means that rounding may have decided the signs. On the last path it counts as wrong.
 	doubtful
+	// unaffordable means that the path gave up, because its pivoting was filling the factors.
+	unaffordable
 )
 
 // judge compares the inertia of factors with the number of negative eigenvalues that they should have.
@@ -71,6 +73,7 @@ type path interface {
 type resources struct {
 	team     *team.Team // nil for a small matrix
 	maxBytes int64
+	spare    []float64 // of the order of K, for use within one call
 }
 
 // System factorises and solves with matrices of one pattern. It is not for concurrent use.
@@ -81,10 +84,13 @@ type System struct {
 	ladder
 
 	factorized bool
-	small      wholeDense // the only path of a small matrix, here to save allocations
+	whole      wholeDense   // the only path of a small matrix, here to save allocations
+	sparse     *sparsePaths // nil unless K is treated as sparse
 }
 
-// New analyses the patterns, which it retains: the lower triangle of H by rows, and J by rows.
+// New retains the patterns: the lower triangle of H by rows, and J by rows. The elimination order of
+// a sparse matrix depends on the values of J, so the first Factorize finds it, and may be the one to
+// report a *TooLargeError.
 func New(hessian, jacobian sparse.Pattern, options Options) (*System, error) {
 	s := &System{matrix: newMatrix(hessian, jacobian)}
 	s.Configure(options)
@@ -100,6 +106,9 @@ func (s *System) Configure(options Options) {
 	s.Close()
 	s.maxBytes, s.factorized = options.MaxBytes, false
 	s.restart()
+	if s.sparse != nil {
+		s.sparse.current = false
+	}
 	if s.order() > smallOrder {
 		threads := options.Threads
 		if threads <= 0 {
@@ -117,19 +126,28 @@ func (s *System) Close() { s.team.Close() }
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
 	s.hessian, s.jacobian, s.primal, s.dual = hessian, jacobian, primal[:s.n], dual[:s.m]
 	s.team.Reset()
+	s.factorized = false
+	if err := s.analyse(); err != nil {
+		return false, err
+	}
 	s.reconsider()
-	return s.factorizeFromHere()
+	_, err = s.factorizeFrom(s.rung)
+	return s.factorized, err
 }
 
-// factorizeFromHere climbs until a path is sure of the inertia.
-func (s *System) factorizeFromHere() (bool, error) {
-	for {
-		found, err := s.current().factorize(&s.matrix, &s.resources)
-		s.factorized = err == nil && found == right
-		if err != nil || found != doubtful || !s.climb() {
-			return s.factorized, err
+// factorizeFrom climbs from a rung until a path is sure of the inertia. It stays there only if the
+// inertia is right: a singular matrix defeats every path, and says nothing about the next matrix.
+func (s *System) factorizeFrom(rung int) (found verdict, err error) {
+	for ; rung < s.reachable; rung++ {
+		found, err = s.paths[rung].factorize(&s.matrix, &s.resources)
+		if err != nil || found != doubtful || s.hasZeroLine(s.work) {
+			break
 		}
 	}
+	if s.factorized = err == nil && found == right; s.factorized {
+		s.settle(rung)
+	}
+	return found, err
 }
 
 // Solve solves K·solution = rhs, and refines until the componentwise backward error is within
@@ -149,15 +167,24 @@ func (s *System) Solve(solution, rhs []float64, tolerance float64) (backwardErro
 	rhs = s.protect(rhs, solution)
 	for {
 		backwardError, err = s.refine(solution, rhs, tolerance)
-		if err != nil || backwardError <= max(tolerance, roundingLevel) || !finite(rhs) || !s.climb() {
+		if err != nil || backwardError <= max(tolerance, roundingLevel) || s.rung+1 == s.reachable || !finite(rhs) {
 			return backwardError, err
 		}
-		ok, err := s.factorizeFromHere()
-		if err == nil && !ok {
-			err = ErrInertia
-		}
-		if err != nil {
+		if err := s.stabilize(); err != nil {
 			return backwardError, err
 		}
 	}
+}
+
+// stabilize refactorises on a more stable path. If none is affordable, it restores the present factors.
+func (s *System) stabilize() error {
+	found, err := s.factorizeFrom(s.rung + 1)
+	if _, tooLarge := err.(*TooLargeError); tooLarge || found == unaffordable { //nolint:errorlint // paths do not wrap it
+		s.reachable = s.rung + 1
+		found, err = s.factorizeFrom(s.rung)
+	}
+	if err == nil && found != right {
+		return ErrInertia
+	}
+	return err
 }

@@ -2,6 +2,7 @@ package kkt
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/sparse"
 )
@@ -52,4 +53,10 @@ func finite(x []float64) bool {
 		}
 	}
 	return true
+}
+
+// hasZeroLine reports whether a row of K is zero, which settles that it is singular.
+func (k *matrix) hasZeroLine(work []float64) bool {
+	k.largestInLines(work, nil)
+	return slices.Contains(work, 0)
 }

@@ -46,3 +46,45 @@ func multiply(x, scale []float64) {
 		x[i] *= s
 	}
 }
+
+// largestInLines finds the largest magnitude in each row of K, after scaling unless scale is nil.
+func (k *matrix) largestInLines(largest, scale []float64) {
+	for i := range largest {
+		columns, values, diagonal := k.row(i)
+		own := 1.0
+		if scale != nil {
+			own = scale[i]
+		}
+		best := math.Abs(diagonal) * (own * own)
+		for p, j := range columns {
+			size := math.Abs(values[p])
+			if scale != nil {
+				size *= own * scale[j]
+			}
+			if size > best {
+				best = size
+			}
+			if size > largest[j] {
+				largest[j] = size
+			}
+		}
+		largest[i] = best
+	}
+}
+
+// equilibrate finds a symmetric scaling that brings the largest entry of each row towards 1. Each
+// pass of Ruiz's iteration halves the logarithm of what is left.
+func (k *matrix) equilibrate(scale, work []float64, passes int) {
+	k.largestInLines(scale, nil)
+	for i, size := range scale {
+		scale[i] = inverseRoot(size)
+	}
+	for range passes - 1 {
+		k.largestInLines(work, scale)
+		for i, size := range work {
+			if size > 0 {
+				scale[i] *= inverseRoot(size)
+			}
+		}
+	}
+}

@@ -50,9 +50,9 @@ func (d *Dense) Factorize(pivoting Pivoting, t *team.Team) (inertia Inertia, err
 		result, err = d.workspace.Factor(&d.front, front.Pivoting{Threshold: pivoting.Threshold}, t)
 		inertia = Inertia{result.Positive, result.Negative, result.Zero}
 	}
-	if err == nil && !pivoting.rejects(inertia) {
+	if err == nil && inertia.Zero == 0 {
 		clear(d.work)
-		inertia.Zero = auditPivots(&d.front, d.front.N, d.work)
+		inertia.Zero = auditPivots(&d.front, inertia.Positive+inertia.Negative, pivoting.Noise, d.work)
 	}
 	return inertia, err
 }

@@ -9,9 +9,6 @@ package ldl
 
 import "fmt"
 
-// noise is the share of the terms subtracted from a pivot below which not even its sign is known.
-const noise = 0x1p-50
-
 // TooLargeError reports that a factorisation would need more memory than it may take.
 type TooLargeError struct{ Bytes, Limit int64 }
 
@@ -41,6 +38,8 @@ func (i *Inertia) add(other Inertia) {
 type Pivoting struct {
 	// Threshold bounds the entries of L by its reciprocal. It lies in [0, 0.5].
 	Threshold float64
+	// Noise is the share of the terms subtracted from a pivot up to which it counts as zero.
+	Noise float64
 	// MaxNegative lets the factorisation stop once it has found more negative eigenvalues than this.
 	// It may also stop at the first zero.
 	MaxNegative int

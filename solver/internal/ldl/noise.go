@@ -6,38 +6,79 @@ import (
 	"malm/solver/internal/front"
 )
 
-// auditPivots counts the first q pivots of a factorised front that are rounding error, or not finite.
+// lostSingle reports whether a pivot is not finite, or within the rounding error of what was subtracted from it.
+func lostSingle(pivot, subtracted, noise float64) bool {
+	size := math.Abs(pivot)
+	return !(size > noise*subtracted+0x1p-1022 && size <= math.MaxFloat64)
+}
+
+// lostPair is lostSingle for the determinant of [a b; b c].
+func lostPair(a, b, c, fromA, fromC, noise float64) bool {
+	doubt := fromA*math.Abs(c) + fromC*math.Abs(a) + b*b + 2*math.Abs(b)*math.Sqrt(fromA*fromC)
+	return lostSingle(a*c-b*b, doubt, noise)
+}
+
+// auditPivots counts the lost pivots among the first q of a factorised front.
 //
 // subtracted, of length N and in the factorised order, gathers the diagonal of |L||D||L|ᵀ without
 // the pivots themselves. It arrives with the part that earlier fronts gave.
-func auditPivots(f *front.Front, q int, subtracted []float64) (lost int) {
-	for k := 0; k < q; k++ {
-		column := f.Panel[k*f.LDPanel:][k:f.N]
-		pivot := math.Abs(column[0])
-		if f.DInv[2*k+1] == 0 {
-			if !(pivot > noise*subtracted[k]) {
-				lost++
+func auditPivots(f *front.Front, q int, noise float64, subtracted []float64) (lost int) {
+	for k := 0; k < q; {
+		width := 1
+		switch inverse := f.DInv[2*k:]; {
+		case inverse[1] != 0:
+			width = 2
+			lost += auditPair(f, k, noise, subtracted)
+		case k+4 <= q && inverse[3] == 0 && inverse[5] == 0 && inverse[7] == 0:
+			width = 4
+			for j := k; j < k+4; j++ {
+				lost += auditSingle(f, j, noise, subtracted[:k+4])
 			}
-			sums := subtracted[k+1:][:len(column)-1]
-			for i, l := range column[1:] {
-				sums[i] += pivot * l * l
-			}
-			continue
+			addFourSquares(f, k, subtracted[k+4:])
+		default:
+			lost += auditSingle(f, k, noise, subtracted)
 		}
-		off := pairCoupling(f, k)
-		if !(off > noise*subtractedFromCoupling(f, k)) {
-			lost++
-		}
-		next := f.Panel[(k+1)*f.LDPanel:][k+1 : f.N]
-		second, others := math.Abs(next[0]), next[1:]
-		column, sums := column[2:][:len(others)], subtracted[k+2:][:len(others)]
-		for i, b := range others {
-			a := column[i]
-			sums[i] += pivot*a*a + 2*off*math.Abs(a*b) + second*b*b
-		}
-		k++
+		k += width
 	}
 	return lost
+}
+
+func auditSingle(f *front.Front, k int, noise float64, subtracted []float64) (lost int) {
+	column := f.Panel[k*f.LDPanel:][:len(subtracted)]
+	pivot := math.Abs(column[k])
+	for i := k + 1; i < len(column); i++ {
+		subtracted[i] += pivot * column[i] * column[i]
+	}
+	if lostSingle(pivot, subtracted[k], noise) {
+		return 1
+	}
+	return 0
+}
+
+// addFourSquares adds the terms of the single pivots k to k+3 to the rows below them.
+func addFourSquares(f *front.Front, k int, sums []float64) {
+	ld := f.LDPanel
+	block := f.Panel[k+k*ld:]
+	p0, p1, p2, p3 := math.Abs(block[0]), math.Abs(block[ld+1]), math.Abs(block[2*ld+2]), math.Abs(block[3*ld+3])
+	c0, c1, c2, c3 := block[4:][:len(sums)], block[ld+4:][:len(sums)], block[2*ld+4:][:len(sums)], block[3*ld+4:][:len(sums)]
+	for i := range sums {
+		sums[i] += (p0*c0[i]*c0[i] + p1*c1[i]*c1[i]) + (p2*c2[i]*c2[i] + p3*c3[i]*c3[i])
+	}
+}
+
+func auditPair(f *front.Front, k int, noise float64, subtracted []float64) (lost int) {
+	first, second := f.Panel[k*f.LDPanel:][:f.N], f.Panel[(k+1)*f.LDPanel:][:f.N]
+	a, b, c := math.Abs(first[k]), pairCoupling(f, k), math.Abs(second[k+1])
+	subtracted = subtracted[:len(first)]
+	for i := k + 2; i < len(first); i++ {
+		x, y := first[i], second[i]
+		subtracted[i] += a*x*x + 2*b*math.Abs(x*y) + c*y*y
+	}
+	// Dividing by b keeps the determinant in range.
+	if lostSingle(b, subtractedFromCoupling(f, k), noise) || lostPair(-a/b, 1, c/b, subtracted[k]/b, subtracted[k+1]/b, noise) {
+		return 1
+	}
+	return 0
 }
 
 // pairCoupling returns |D(k+1, k)| to within a small factor, given that it dominates its 2×2 block.
@@ -45,7 +86,7 @@ func pairCoupling(f *front.Front, k int) float64 { return 1 / math.Abs(f.DInv[2*
 
 // subtractedFromCoupling returns entry (k+1, k) of |L||D||L|ᵀ over the front's pivots before k.
 func subtractedFromCoupling(f *front.Front, k int) (sum float64) {
-	for j := 0; j < k; j++ {
+	for j := range k {
 		column := f.Panel[j*f.LDPanel:]
 		sum += math.Abs(column[j] * column[k] * column[k+1])
 		if f.DInv[2*j+1] != 0 {

@@ -1,0 +1,195 @@
+package ldl
+
+import (
+	"math"
+
+	"malm/solver/internal/front"
+	"malm/solver/internal/kernel"
+	"malm/solver/internal/team"
+)
+
+const (
+	// twigMaxRows is the most rows under a lone column for which scalar arithmetic beats the kernels.
+	twigMaxRows = 16
+	// minRunLength is the mean length from which runs of consecutive rows are added by a kernel.
+	minRunLength = 12
+)
+
+// factorFront assembles and factorises one front, and returns the number of lost pivots. Its rows
+// are its own columns, then those that its children delayed, and then its boundary.
+func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err error) {
+	n, f := &j.nodes[k], &j.fronts[k]
+	if n.child == None && n.width == 1 && n.below <= twigMaxRows && j.factorTwig(n, f, w) {
+		return 0, nil
+	}
+	f.candidates, f.negative = n.width, 0
+	for c := n.child; c != None; c = j.nodes[c].sibling {
+		f.candidates += j.fronts[c].candidates - j.fronts[c].eliminated
+		f.negative += j.fronts[c].negative
+	}
+	if int(f.candidates) > len(f.indices) {
+		if err := j.grow(n, f); err != nil {
+			return 0, err
+		}
+	}
+	p, order := int(f.candidates), int(f.candidates+n.below)
+	w.reserve(order)
+	dense := front.Front{
+		N: order, P: p, Panel: f.storage[:order*p], LDPanel: order, DInv: f.storage[order*p:], Perm: w.perm,
+		Schur: j.update(n, f, w), LDSchur: int(n.below), FreshSchur: true,
+	}
+	j.assemblePanel(n, &dense, w)
+	result, err := w.workspace.Factor(&dense, front.Pivoting{Threshold: j.pivoting.Threshold, MayDelay: n.below > 0}, t)
+	if err != nil || result.Zero > 0 {
+		return result.Zero, err
+	}
+	f.eliminated = int32(result.Eliminated)
+	f.negative += int32(result.Negative)
+	for i, from := range w.perm[:p] {
+		f.indices[i] = w.unmoved[from]
+	}
+	for c := n.child; c != None; c = j.nodes[c].sibling {
+		if child := &j.nodes[c]; child.inner < child.below {
+			w.addColumns(dense.Schur, dense.LDSchur, -n.width, j.update(child, &j.fronts[c], w), j.relativeOf(child), int(child.inner), int(child.below))
+		}
+	}
+	subtracted := j.gather(n, f, w.vector)
+	lost = auditPivots(&dense, result.Eliminated, j.pivoting.Noise, subtracted)
+	j.scatter(n, f, subtracted)
+	return lost, nil
+}
+
+// update returns the update matrix of a supernode that belongs to the worker, or has been handed over.
+func (f *Multifrontal) update(n *supernode, at *factoredFront, w *worker) []float64 {
+	store := f.handed
+	if at.stack != handed {
+		store = w.stacks[at.stack]
+	}
+	return store[at.offset:][:int(n.below)*int(n.below)]
+}
+
+func (j *factorJob) diagonal(k int32) float64 {
+	return j.values[len(j.values)-len(j.perm)+int(j.perm[k])]
+}
+
+// factorTwig eliminates a leaf of one column, unless its pivot fails.
+func (j *factorJob) factorTwig(n *supernode, f *factoredFront, w *worker) bool {
+	pivot, below := j.diagonal(n.first), int(n.below)
+	if lostSingle(pivot, 0, 0) {
+		return false
+	}
+	column, inverse := f.storage[1:][:below], 1/pivot
+	for _, e := range j.line(n.first) {
+		v := j.values[e.source]
+		if !(j.pivoting.Threshold*math.Abs(v*inverse) <= 1) {
+			return false
+		}
+		column[e.index-1] = v
+	}
+	update, subtracted := j.update(n, f, w), j.carriedBy(n)
+	for c, v := range column {
+		l, target := v*inverse, update[c*below:][:below]
+		for i := c; i < below; i++ {
+			target[i] = -l * column[i]
+		}
+		column[c], subtracted[c] = l, math.Abs(l*v)
+	}
+	f.storage[0], f.storage[below+1], f.storage[below+2] = pivot, inverse, 0
+	f.candidates, f.eliminated, f.negative, f.indices[0] = 1, 1, int32(math.Float64bits(pivot)>>63), n.first
+	return true
+}
+
+// assemblePanel sums the candidates' columns, and lists their indices in w.unmoved.
+func (j *factorJob) assemblePanel(n *supernode, dense *front.Front, w *worker) {
+	ld, delayed := dense.LDPanel, int32(dense.P)-n.width
+	clear(dense.Panel)
+	for c := range n.width {
+		column := dense.Panel[int(c)*ld:][:ld]
+		w.unmoved[c], column[c] = n.first+c, j.diagonal(n.first+c)
+		for _, e := range j.line(n.first + c) {
+			row := e.index
+			if delayed > 0 && row >= n.width {
+				row += delayed
+			}
+			column[row] = j.values[e.source]
+		}
+	}
+	next := int(n.width)
+	for c := n.child; c != None; c = j.nodes[c].sibling {
+		child, from := &j.nodes[c], &j.fronts[c]
+		rows := j.relativeOf(child)
+		if delayed > 0 {
+			shifted := w.perm[:len(rows)]
+			for i, row := range rows {
+				if shifted[i] = row; row >= n.width {
+					shifted[i] += delayed
+				}
+			}
+			rows = shifted
+			copy(w.unmoved[next:], from.indices[from.eliminated:from.candidates])
+			next = adoptDelayed(dense, next, from, rows, int(child.inner))
+		}
+		w.addColumns(dense.Panel, ld, 0, j.update(child, from, w), rows, 0, int(child.inner))
+	}
+}
+
+// adoptDelayed copies a child's delayed columns to position next onwards, and returns where they end.
+func adoptDelayed(dense *front.Front, next int, child *factoredFront, rows []int32, inner int) int {
+	p, ld := int(child.candidates), dense.LDPanel
+	for c := int(child.eliminated); c < p; c++ {
+		source, target := child.storage[c*(p+len(rows)):], dense.Panel[next*ld:]
+		copy(target[next:], source[c:p])
+		for i, row := range rows {
+			if i < inner {
+				dense.Panel[next+int(row)*ld] = source[p+i]
+			} else {
+				target[row] = source[p+i]
+			}
+		}
+		next++
+	}
+	return next
+}
+
+// addColumns adds columns begin to end of the lower triangle of an update matrix to target, in
+// which its index i is rows[i] + shift.
+func (w *worker) addColumns(target []float64, ld int, shift int32, update []float64, rows []int32, begin, end int) {
+	order := len(rows)
+	if order-begin >= 2*minRunLength {
+		if runs := w.findRuns(rows, begin); len(runs)*minRunLength <= order-begin {
+			addRuns(target, ld, shift, update, rows, runs, span{int32(begin), int32(end)})
+			return
+		}
+	}
+	for c := begin; c < end; c++ {
+		offset := int(rows[c]+shift)*ld + int(shift)
+		source := update[c*order:][c:order]
+		for i, row := range rows[c:][:len(source)] {
+			target[offset+int(row)] += source[i]
+		}
+	}
+}
+
+// findRuns returns where each run of consecutive rows ends.
+func (w *worker) findRuns(rows []int32, begin int) []int32 {
+	runs := w.runs[:0]
+	for i := begin + 1; i < len(rows); i++ {
+		if rows[i] != rows[i-1]+1 {
+			runs = append(runs, int32(i))
+		}
+	}
+	return append(runs, int32(len(rows)))
+}
+
+func addRuns(target []float64, ld int, shift int32, update []float64, rows, runs []int32, columns span) {
+	for c := columns.begin; c < columns.end; c++ {
+		if runs[0] == c {
+			runs = runs[1:]
+		}
+		column, source, from := target[int(rows[c]+shift)*ld:], update[int(c)*len(rows):], c
+		for _, to := range runs {
+			kernel.Axpy(1, source[from:to], column[rows[from]+shift:])
+			from = to
+		}
+	}
+}

@@ -1,0 +1,255 @@
+package ldl
+
+import (
+	"errors"
+	"math"
+	"sync/atomic"
+
+	"malm/solver/internal/front"
+	"malm/solver/internal/team"
+)
+
+// ErrFilled reports that delayed pivots were making the factors far larger than the analysis predicted.
+var ErrFilled = errors.New("delayed pivots filled the factors")
+
+const (
+	// Delays may take delayFactor times the predicted memory, and delayAllowance bytes more.
+	delayFactor    = 8
+	delayAllowance = 32 << 20
+	// pollTime is the estimated work between polls, in nanoseconds.
+	pollTime = 1e6
+)
+
+// Multifrontal factorises a tree of dense fronts, with 1×1 and 2×2 pivots chosen inside each. A
+// column without an acceptable pivot is delayed to the parent. It allocates only when delays make a
+// front larger than it has been, and its results are the same for any number of threads.
+type Multifrontal struct {
+	permuted // by columns, with rows numbered within their front
+	nodes    []supernode
+	boundary []int32 // the rows of each front under its own columns
+	relative []int32 // the places of those rows in the parent's front, were nothing delayed
+	negative int     // the order of the negative block
+
+	fronts   []factoredFront
+	schedule schedule
+	workers  []worker
+	handed   []float64
+
+	// vector and carried hold a right-hand side on its way up the tree: vector for the indices that
+	// are candidates, and carried, like boundary, for the rows below. While factorising, they hold
+	// the magnitudes that were subtracted from the diagonal.
+	vector, carried []float64
+
+	plannedBytes, scheduleBytes int64
+	delayBytes                  atomic.Int64
+	job                         factorJob
+	sweep                       sweepJob
+}
+
+// factoredFront is the numeric part of a supernode.
+type factoredFront struct {
+	placement
+	candidates, eliminated int32
+	negative               int32     // pivots in the subtree
+	indices                []int32   // of the candidates, in their factorised order
+	storage                []float64 // the panel, and D⁻¹ after it
+}
+
+// worker is the scratch space of one thread.
+type worker struct {
+	stacks    [2][]float64
+	workspace front.Workspace
+	perm      []int32
+	unmoved   []int32
+	runs      []int32
+	vector    []float64
+	sincePoll float64
+	// The first supernode that this worker could not pass, and why.
+	failedAt int32
+	found    Inertia
+	err      error
+}
+
+// NewMultifrontal lays out the factors, in maxBytes at most unless that is 0.
+func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, error) {
+	if err := CheckSize(8*s.blocks, maxBytes); err != nil {
+		return nil, err
+	}
+	f := &Multifrontal{negative: s.order() - s.shape.Positive}
+	var perm []int32
+	var err error
+	f.nodes, perm = s.amalgamate()
+	if f.permuted, err = s.shape.permute(perm, false, t); err != nil {
+		return nil, err
+	}
+	f.boundary = make([]int32, 0, f.estimateBoundaries(s))
+	f.relative = make([]int32, 0, cap(f.boundary))
+	if err := f.findBoundaries(s.shape.Positive, t); err != nil {
+		return nil, err
+	}
+	const bytesPerFront = 128
+	floats := 0
+	for _, n := range f.nodes {
+		floats += frontFloats(n.width, n.below)
+	}
+	f.plannedBytes = f.bytes() + 8*int64(floats) + 16*int64(len(f.boundary)) + 12*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
+	f.fronts = make([]factoredFront, len(f.nodes))
+	if err := f.prepare(t.Threads(), maxBytes); err != nil {
+		return nil, err
+	}
+	storage, indices := make([]float64, floats), make([]int32, len(perm))
+	for k, n := range f.nodes {
+		size := frontFloats(n.width, n.below)
+		f.fronts[k].storage, storage = storage[:size:size], storage[size:]
+		f.fronts[k].indices, indices = indices[:n.width:n.width], indices[n.width:]
+	}
+	f.vector, f.carried = make([]float64, len(perm)), make([]float64, len(f.boundary))
+	return f, nil
+}
+
+func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
+
+// estimateBoundaries guesses the total length of the boundaries, to save growing their storage.
+func (f *Multifrontal) estimateBoundaries(s *Symbolic) int {
+	total, k := 0, 0
+	for node, leader := range s.leader {
+		n := &f.nodes[k]
+		if last := f.perm[n.first+n.width-1]; last == leader || last == s.shape.Partner[leader] {
+			total += int(s.counts[node])
+			k++
+		}
+	}
+	return int(math.Ceil(s.meanWidth)) * total
+}
+
+func (f *Multifrontal) boundaryOf(n *supernode) []int32 { return f.boundary[n.rows:][:n.below] }
+
+func (f *Multifrontal) relativeOf(n *supernode) []int32 { return f.relative[n.rows:][:n.below] }
+
+func (f *Multifrontal) carriedBy(n *supernode) []float64 { return f.carried[n.rows:][:n.below] }
+
+// prepare makes the schedule and its storage for a number of threads.
+func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
+	if f.schedule.threads == threads {
+		return CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes)
+	}
+	f.schedule.threads = 0
+	s := f.makeSchedule(threads)
+	workers := 1
+	if len(s.tasks) > 0 {
+		workers = threads
+	}
+	f.scheduleBytes = 8 * int64(s.handedSize+s.stackSize[0]+s.stackSize[1]+(workers-1)*(s.taskSize[0]+s.taskSize[1]))
+	if err := CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes); err != nil {
+		return err
+	}
+	f.schedule, f.workers, f.handed = s, make([]worker, workers), make([]float64, s.handedSize)
+	largest := int32(0)
+	for _, n := range f.nodes {
+		largest = max(largest, n.width+n.below)
+	}
+	for k := range f.workers {
+		size := s.taskSize
+		if k == 0 {
+			size = s.stackSize
+		}
+		f.workers[k].stacks = [2][]float64{make([]float64, size[0]), make([]float64, size[1])}
+		f.workers[k].reserve(int(largest))
+	}
+	return nil
+}
+
+// reserve makes room for a front of the given order.
+func (w *worker) reserve(order int) {
+	if len(w.vector) < order {
+		order += order / 4
+		w.vector, w.perm, w.unmoved, w.runs = make([]float64, order), make([]int32, order), make([]int32, order), make([]int32, order+1)
+	}
+}
+
+// Factorize factorises the matrix with the given values. If it stops for too many negative pivots,
+// it reports one more than the negative block has rows. Pivoting.MaxNegative is not used.
+func (f *Multifrontal) Factorize(values []float64, pivoting Pivoting, maxBytes int64, t *team.Team) (Inertia, error) {
+	if err := f.prepare(t.Threads(), maxBytes); err != nil {
+		return Inertia{}, err
+	}
+	j := &f.job
+	j.Multifrontal, j.values, j.pivoting, j.maxBytes, j.team = f, values, pivoting, maxBytes, t
+	j.firstFailure.Store(math.MaxInt32)
+	for k := range f.workers {
+		f.workers[k].failedAt = math.MaxInt32
+	}
+	clear(f.vector)
+	if err := t.Run(len(f.schedule.tasks), j); err != nil {
+		return Inertia{}, err
+	}
+	for _, part := range f.schedule.top {
+		j.factorRange(part, &f.workers[0], t)
+	}
+	for k := range f.workers {
+		if w := &f.workers[k]; w.failedAt != math.MaxInt32 && w.failedAt == j.firstFailure.Load() {
+			return w.found, w.err
+		}
+	}
+	negative := 0
+	for root := len(f.nodes) - 1; root >= 0; root = int(f.nodes[root].begin) - 1 {
+		negative += int(f.fronts[root].negative)
+	}
+	return Inertia{Positive: len(f.perm) - negative, Negative: negative}, nil
+}
+
+// factorJob is one factorisation. Its tasks are the subtrees of the schedule.
+type factorJob struct {
+	*Multifrontal
+	values   []float64
+	pivoting Pivoting
+	maxBytes int64
+	team     *team.Team
+	// firstFailure is the lowest supernode known to have failed. All below it still run, so the
+	// failure that is reported does not depend on the threads.
+	firstFailure atomic.Int32
+}
+
+func (j *factorJob) Do(task, worker int) {
+	root := j.schedule.tasks[task]
+	j.factorRange(span{j.nodes[root].begin, root + 1}, &j.workers[worker], j.team.Serial(worker))
+}
+
+func (j *factorJob) factorRange(part span, w *worker, t *team.Team) {
+	for k := part.begin; k < part.end && k < j.firstFailure.Load(); k++ {
+		zero, err := j.factorFront(k, w, t)
+		n, f := &j.nodes[k], &j.fronts[k]
+		if w.sincePoll += frontTime(float64(f.candidates), float64(n.below)); w.sincePoll > pollTime {
+			if w.sincePoll = 0; t.Poll(0) {
+				err = team.ErrInterrupted
+			}
+		}
+		if err == nil && zero == 0 && f.negative <= n.allowed {
+			continue
+		}
+		w.failedAt, w.found, w.err = k, Inertia{Negative: j.negative + 1, Zero: zero}, err
+		for first := j.firstFailure.Load(); k < first && !j.firstFailure.CompareAndSwap(first, k); {
+			first = j.firstFailure.Load()
+		}
+	}
+}
+
+// grow gives a front room for delayed columns, and a few more so that it seldom grows again.
+func (j *factorJob) grow(n *supernode, f *factoredFront) error {
+	room := f.candidates + (f.candidates-n.width)/4 + 1
+	added := int64(frontFloats(room, n.below))
+	if len(f.indices) > int(n.width) {
+		added -= int64(len(f.storage))
+	}
+	extra := j.delayBytes.Add(8 * added)
+	err := CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes)
+	if extra > delayFactor*j.plannedBytes+delayAllowance {
+		err = ErrFilled
+	}
+	if err != nil {
+		j.delayBytes.Add(-8 * added)
+		return err
+	}
+	f.storage, f.indices = make([]float64, frontFloats(room, n.below)), make([]int32, room)
+	return nil
+}

@@ -1,0 +1,262 @@
+package ldl
+
+import (
+	"math"
+
+	"malm/solver/internal/team"
+)
+
+// staticPollRows is how many rows of a thin factor take well under a millisecond.
+const staticPollRows = 1 << 12
+
+// Static factorises row by row in a fixed order, with each pair as a 2×2 pivot. It has the least
+// overhead where L has only a few entries in a column. It does not depend on the scaling.
+type Static struct {
+	permuted
+	columns []column // one for each node, and one that closes the last
+
+	// The nodes that each node's rows of L have entries in, each after its descendants.
+	reachStart, reach []int32
+
+	rows    []int32   // of the entries of L, once for a pair
+	factors []float64 // the entries of L; those of a pair alternate
+	inverse []float64 // D⁻¹ as in front.Front
+	work    []float64
+}
+
+// column holds the one or two columns of L that belong to a node.
+type column struct {
+	first   int32 // position of the node's first index
+	rows    int32 // where its row numbers begin
+	factors int32 // where its entries begin
+	filled  int32 // rows that the factorisation has reached
+	// allowed is the number of indices of the negative block that the nodes up to this one hold or
+	// touch. If those nodes give more negative pivots, the whole matrix has too many.
+	allowed int32
+}
+
+// NewStatic lays out the factors, in maxBytes at most unless that is 0.
+func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
+	const bytesPerBlock, bytesPerRow = 16, 56
+	least := bytesPerBlock*s.blocks + bytesPerRow*int64(s.order())
+	if err := CheckSize(least, maxBytes); err != nil {
+		return nil, err
+	}
+	if 4*s.blocks > math.MaxInt32 {
+		return nil, &TooLargeError{Bytes: least, Limit: bytesPerBlock * math.MaxInt32 / 4}
+	}
+	f := &Static{columns: make([]column, len(s.leader)+1)}
+	perm := make([]int32, 0, s.order())
+	for node := range s.leader {
+		perm = s.appendNode(perm, node)
+		f.columns[node+1].first = int32(len(perm))
+	}
+	var err error
+	if f.permuted, err = s.shape.permute(perm, true, t); err != nil {
+		return nil, err
+	}
+	if !f.findReach(s, t) {
+		return nil, team.ErrInterrupted
+	}
+	last := f.columns[len(s.leader)]
+	bytes := f.bytes() + 4*s.blocks + 4*int64(last.rows) + 8*int64(last.factors) + bytesPerRow*int64(s.order())
+	if err := CheckSize(bytes, maxBytes); err != nil {
+		return nil, err
+	}
+	f.rows, f.factors = make([]int32, last.rows), make([]float64, last.factors)
+	f.inverse, f.work = make([]float64, 2*len(perm)), make([]float64, len(perm))
+	f.listRows()
+	return f, nil
+}
+
+// findReach walks the elimination tree from each entry up to its row, and sizes the columns.
+func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
+	nodes := len(s.leader)
+	f.reachStart, f.reach = make([]int32, nodes+1), make([]int32, s.blocks)
+	scratch := make([]int32, s.order()+2*nodes)
+	nodeAt, seen, walk := scratch[:s.order()], scratch[s.order():][:nodes], scratch[s.order()+nodes:]
+	for node := range int32(nodes) {
+		first, end := f.columns[node].first, f.columns[node+1].first
+		nodeAt[first], nodeAt[end-1], seen[node] = node, node, node
+		// The walks are stacked from the far end, so that each precedes the one that it ran into.
+		top := nodes
+		for k := first; k < end; k++ {
+			earliest := node
+			for _, e := range f.line(k) {
+				length := 0
+				earliest = min(earliest, nodeAt[e.index])
+				for j := nodeAt[e.index]; seen[j] != node; j = s.parent[j] {
+					seen[j], walk[length] = node, j
+					f.columns[j].filled += end - first
+					length++
+				}
+				for ; length > 0; length-- {
+					top--
+					walk[top] = walk[length-1]
+				}
+			}
+			if int(f.perm[k]) >= s.shape.Positive {
+				f.columns[earliest].allowed++
+			}
+		}
+		f.reachStart[node+1] = f.reachStart[node] + int32(copy(f.reach[f.reachStart[node]:], walk[top:]))
+		if interrupted(t, int(node)) {
+			return false
+		}
+	}
+	for node := range nodes {
+		c, next := &f.columns[node], &f.columns[node+1]
+		next.rows, next.factors = c.rows+c.filled, c.factors+c.filled*(next.first-c.first)
+		next.allowed += c.allowed
+	}
+	return true
+}
+
+func (f *Static) listRows() {
+	for node := range len(f.columns) - 1 {
+		f.columns[node].filled = 0
+		first, end := f.columns[node].first, f.columns[node+1].first
+		for _, j := range f.reach[f.reachStart[node]:f.reachStart[node+1]] {
+			c := &f.columns[j]
+			f.rows[c.rows+c.filled], f.rows[c.rows+c.filled+end-first-1] = first, end-1
+			c.filled += end - first
+		}
+	}
+}
+
+// Factorize factorises the matrix with the given values. If it stops for too many negative pivots,
+// it reports one more than the negative block has rows.
+func (f *Static) Factorize(values []float64, noise float64, t *team.Team) (Inertia, error) {
+	nodes := len(f.columns) - 1
+	diagonal := values[len(values)-len(f.perm):]
+	clear(f.work)
+	negative := int32(0)
+	for node := range nodes {
+		c := &f.columns[node]
+		k, reach := c.first, f.reach[f.reachStart[node]:f.reachStart[node+1]]
+		c.filled = 0
+		a, fromA := f.eliminateRow(k, reach, values, diagonal[f.perm[k]])
+		if f.columns[node+1].first == k+1 {
+			if lostSingle(a, fromA, noise) {
+				return Inertia{Zero: 1}, nil
+			}
+			f.inverse[2*k] = 1 / a
+			negative += int32(math.Float64bits(a) >> 63)
+		} else {
+			d, fromD := f.eliminateRow(k+1, reach, values, diagonal[f.perm[k+1]])
+			b := f.work[k]
+			f.work[k] = 0
+			if lostPair(a, b, d, fromA, fromD, noise) {
+				return Inertia{Zero: 1}, nil
+			}
+			scale := 1 / (a*d - b*b)
+			*(*[3]float64)(f.inverse[2*k:]) = [3]float64{d * scale, -b * scale, a * scale}
+			if scale < 0 {
+				negative++
+			} else if a < 0 {
+				negative += 2
+			}
+		}
+		if negative > c.allowed {
+			return Inertia{Negative: int(f.columns[nodes].allowed) + 1}, nil
+		}
+		if node%staticPollRows == staticPollRows-1 && t.Poll(0) {
+			return Inertia{}, team.ErrInterrupted
+		}
+	}
+	return Inertia{Positive: len(f.perm) - int(negative), Negative: int(negative)}, nil
+}
+
+// eliminateRow computes row k of L. It returns what is left of the diagonal entry, and the magnitude
+// of what was subtracted. For the second row of a pair it leaves the coupling in work[k-1].
+func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal float64) (pivot, subtracted float64) {
+	y := f.work
+	for _, e := range f.line(k) {
+		y[e.index] = values[e.source]
+	}
+	for _, node := range reach {
+		c := &f.columns[node]
+		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+		c.filled++
+		u := y[j]
+		y[j] = 0
+		if f.columns[node+1].first == j+1 {
+			l := u * f.inverse[2*j]
+			factors[len(rows)] = l
+			for p, i := range rows {
+				y[i] -= factors[p] * u
+			}
+			diagonal -= l * u
+			subtracted += math.Abs(l * u)
+			continue
+		}
+		v, inverse := y[j+1], (*[3]float64)(f.inverse[2*j:])
+		y[j+1] = 0
+		l, m := inverse[0]*u+inverse[1]*v, inverse[1]*u+inverse[2]*v
+		factors[2*len(rows)], factors[2*len(rows)+1] = l, m
+		for p, i := range rows {
+			y[i] -= factors[2*p]*u + factors[2*p+1]*v
+		}
+		diagonal -= l*u + m*v
+		subtracted += math.Abs(l*u) + math.Abs(m*v)
+	}
+	return diagonal, subtracted
+}
+
+// Solve overwrites x with A⁻¹x.
+func (f *Static) Solve(x []float64) {
+	for k, i := range f.perm {
+		f.work[k] = x[i]
+	}
+	f.forward(f.work)
+	f.backward(f.work)
+	for k, i := range f.perm {
+		x[i] = f.work[k]
+	}
+}
+
+// forward solves with L·D.
+func (f *Static) forward(y []float64) {
+	for node := range len(f.columns) - 1 {
+		c := &f.columns[node]
+		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+		u := y[j]
+		if f.columns[node+1].first == j+1 {
+			factors = factors[:len(rows)]
+			for p, i := range rows {
+				y[i] -= factors[p] * u
+			}
+			y[j] = u * f.inverse[2*j]
+			continue
+		}
+		v, inverse := y[j+1], (*[3]float64)(f.inverse[2*j:])
+		for p, i := range rows {
+			y[i] -= factors[2*p]*u + factors[2*p+1]*v
+		}
+		y[j], y[j+1] = inverse[0]*u+inverse[1]*v, inverse[1]*u+inverse[2]*v
+	}
+}
+
+// backward solves with Lᵀ. The nearest row, which was computed last, enters each sum last.
+func (f *Static) backward(y []float64) {
+	for node := len(f.columns) - 2; node >= 0; node-- {
+		c := &f.columns[node]
+		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+		u := y[j]
+		if f.columns[node+1].first == j+1 {
+			factors = factors[:len(rows)]
+			for p := len(rows) - 1; p >= 0; p-- {
+				u -= factors[p] * y[rows[p]]
+			}
+			y[j] = u
+			continue
+		}
+		v := y[j+1]
+		for p := len(rows) - 1; p >= 0; p-- {
+			known := y[rows[p]]
+			u -= factors[2*p] * known
+			v -= factors[2*p+1] * known
+		}
+		y[j], y[j+1] = u, v
+	}
+}

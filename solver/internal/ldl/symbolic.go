@@ -1,0 +1,219 @@
+package ldl
+
+import (
+	"errors"
+
+	"malm/solver/internal/order"
+	"malm/solver/internal/sparse"
+	"malm/solver/internal/team"
+)
+
+const (
+	// None marks the absence of an index.
+	None = -1
+	// expectedFactorizations is how many factorisations share the cost of an ordering.
+	expectedFactorizations = 15
+)
+
+// Shape describes a sparse symmetric matrix.
+type Shape struct {
+	// Lower is the lower triangle by rows. The values of a matrix are those of Lower, in which any on
+	// the diagonal are ignored, and then the whole diagonal.
+	Lower sparse.Pattern
+	// Positive is the order of the leading block. The trailing block is negative semidefinite, and a
+	// factorisation may stop once it knows of more negative eigenvalues than that block has rows.
+	Positive int
+	// Partner pairs indices, both ways, that are eliminated together; it is None for the others.
+	Partner []int32
+}
+
+// Symbolic is an elimination order. Its nodes are the pairs and the unpaired indices.
+type Symbolic struct {
+	shape  Shape
+	leader []int32 // the lower index in each node, in the order of elimination
+	parent []int32 // the elimination tree of the nodes, which are in postorder
+	counts []int32 // the nodes below each one in L
+	blocks int64   // the sum of counts
+	// meanWidth is the average order of the nodes that the work is spent on.
+	meanWidth    float64
+	flopsPerNode float64 // for each of the blocks, were all of order 1
+}
+
+// Analyse orders a matrix, whose shape it retains. It polls the team, which may be nil.
+func Analyse(shape Shape, t *team.Team) (*Symbolic, error) {
+	node, leader := shape.numberNodes()
+	graph, ok := shape.nodeGraph(node, len(leader), t)
+	if !ok {
+		return nil, team.ErrInterrupted
+	}
+	// The ordering takes each node for one row, and so underrates the work by the cube of their width.
+	width := 1 + float64(len(node)-len(leader))/float64(max(shape.Positive, len(node)-shape.Positive, 1))
+	ordering, err := order.Best(graph, order.Options{
+		Factorizations: int(expectedFactorizations * width * width * width),
+		Poll:           func() bool { return t.Poll(0) },
+	})
+	if errors.Is(err, order.ErrInterrupted) {
+		err = team.ErrInterrupted
+	}
+	if err != nil {
+		return nil, err
+	}
+	s := &Symbolic{shape: shape, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
+	var work, widened float64
+	for k, v := range ordering.Perm {
+		s.leader[k] = leader[v]
+		share := float64(s.counts[k]) + 1
+		share *= share
+		work, widened = work+share, widened+float64(share*float64(s.width(k)))
+	}
+	s.meanWidth, s.flopsPerNode = widened/max(work, 1), ordering.Flops/float64(max(s.blocks, 1))
+	return s, nil
+}
+
+// FlopsPerEntry estimates the operations that a factorisation takes for each entry of L.
+func (s *Symbolic) FlopsPerEntry() float64 { return s.flopsPerNode * s.meanWidth }
+
+func (s *Symbolic) order() int { return len(s.shape.Partner) }
+
+func (s *Symbolic) width(node int) int32 {
+	if s.shape.Partner[s.leader[node]] == None {
+		return 1
+	}
+	return 2
+}
+
+// appendNode appends the indices in a node.
+func (s *Symbolic) appendNode(indices []int32, node int) []int32 {
+	leader := s.leader[node]
+	if partner := s.shape.Partner[leader]; partner != None {
+		return append(indices, leader, partner)
+	}
+	return append(indices, leader)
+}
+
+// numberNodes returns the node of each index, and the lower index in each node.
+func (s Shape) numberNodes() (node, leader []int32) {
+	node, leader = make([]int32, len(s.Partner)), make([]int32, 0, len(s.Partner))
+	for i, partner := range s.Partner {
+		if partner != None && int(partner) < i {
+			node[i] = node[partner]
+			continue
+		}
+		node[i], leader = int32(len(leader)), append(leader, int32(i))
+	}
+	return node, leader
+}
+
+// pollLines is how many rows of a pattern are handled between polls.
+const pollLines = 1 << 14
+
+// interrupted polls at every pollLines-th line.
+func interrupted(t *team.Team, line int) bool { return line%pollLines == pollLines-1 && t.Poll(0) }
+
+// nodeGraph returns the graph of the nodes, or false if it was interrupted.
+func (s Shape) nodeGraph(node []int32, nodes int, t *team.Team) (sparse.Pattern, bool) {
+	start := make([]int32, nodes+1)
+	for i, u := range node {
+		for _, j := range s.Lower.Line(i) {
+			if v := node[j]; v != u {
+				start[u+1]++
+				start[v+1]++
+			}
+		}
+	}
+	accumulate(start)
+	unsorted, end := make([]int32, start[nodes]), make([]int32, nodes)
+	copy(end, start)
+	for i, u := range node {
+		for _, j := range s.Lower.Line(i) {
+			if v := node[j]; v != u {
+				unsorted[end[u]], unsorted[end[v]] = v, u
+				end[u]++
+				end[v]++
+			}
+		}
+		if interrupted(t, i) {
+			return sparse.Pattern{}, false
+		}
+	}
+	// Transposing a symmetric pattern sorts its lines, and so puts repeats side by side.
+	index := make([]int32, len(unsorted))
+	copy(end, start)
+	for u := range int32(nodes) {
+		for _, v := range unsorted[start[u]:start[u+1]] {
+			if at := end[v]; at == start[v] || index[at-1] != u {
+				index[at], end[v] = u, at+1
+			}
+		}
+		if interrupted(t, int(u)) {
+			return sparse.Pattern{}, false
+		}
+	}
+	kept := int32(0)
+	for u, to := range end {
+		from := start[u]
+		start[u] = kept
+		kept += int32(copy(index[kept:], index[from:to]))
+	}
+	start[nodes] = kept
+	return sparse.Pattern{Start: start, Index: index[:kept]}, true
+}
+
+// accumulate turns lengths, which begin at start[1], into offsets.
+func accumulate(start []int32) {
+	for k := 1; k < len(start); k++ {
+		start[k] += start[k-1]
+	}
+}
+
+// entry is an entry of the permuted matrix off the diagonal.
+type entry struct {
+	index  int32 // along its line
+	source int32 // its place among the values
+}
+
+// permuted is the lower triangle of the permuted matrix without the diagonal, in unsorted lines.
+type permuted struct {
+	perm    []int32 // the original index at each position
+	start   []int32
+	entries []entry
+}
+
+func (p *permuted) line(k int32) []entry { return p.entries[p.start[k]:p.start[k+1]] }
+
+func (p *permuted) bytes() int64 { return 8 * int64(len(p.perm)+len(p.entries)) }
+
+// permute stores the permuted matrix by rows or by columns.
+func (s Shape) permute(perm []int32, byRows bool, t *team.Team) (permuted, error) {
+	position, start := make([]int32, len(perm)), make([]int32, len(perm)+2)
+	for k, i := range perm {
+		position[i] = int32(k)
+	}
+	orient := func(a, b int32) (line, index int32) {
+		if byRows {
+			return max(a, b), min(a, b)
+		}
+		return min(a, b), max(a, b)
+	}
+	for i, a := range position {
+		for _, j := range s.Lower.Line(i) {
+			if line, index := orient(a, position[j]); line != index {
+				start[line+2]++
+			}
+		}
+	}
+	accumulate(start)
+	entries := make([]entry, start[len(perm)+1])
+	for i, a := range position {
+		for p := s.Lower.Start[i]; p < s.Lower.Start[i+1]; p++ {
+			if line, index := orient(a, position[s.Lower.Index[p]]); line != index {
+				entries[start[line+1]] = entry{index, p}
+				start[line+1]++
+			}
+		}
+		if interrupted(t, i) {
+			return permuted{}, team.ErrInterrupted
+		}
+	}
+	return permuted{perm: perm, start: start[:len(perm)+1], entries: entries}, nil
+}
