@@ -204,7 +204,7 @@ func (d *Jacobian) fitLine(j int32, moved float64) {
 		case !finite(moved):
 			e.bend = math.Abs(slope) / d.size(j)
 		case moved > 0:
-			change, blur := math.Abs(slope-e.slope), e.err+2*d.rows[d.Index[k]].noise/math.Abs(h)
+			change, blur := math.Abs(slope-e.slope), e.err+2*d.noise(j, k)/math.Abs(h)
 			if own > 0 {
 				e.bend = min(e.bend, bendMemory*(change+blur)/own)
 			}
@@ -245,7 +245,7 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 	default:
 		weight = 4
 	}
-	return weight * d.rows[d.Index[k]].noise / d.taken(j)
+	return weight * d.noise(j, k) / d.taken(j)
 }
 
 // taken returns the length of the step that variable j took.

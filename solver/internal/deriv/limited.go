@@ -105,7 +105,7 @@ func (b *Limited) Update(step, change []float64) {
 		return
 	}
 	if b.count == 0 && p.yy > 0 {
-		b.gamma = p.firstScale()
+		b.gamma = p.scale()
 	}
 	s, y := b.steps[b.count], b.changes[b.count]
 	floats.ScaleTo(s, 1/math.Sqrt(p.ss), step)
@@ -117,9 +117,12 @@ func (b *Limited) Update(step, change []float64) {
 		b.Reset()
 		return
 	}
-	curvature := damp(y, y, b.product, seen, model)
+	// Damping against a model that is far too high would store its error in the pair.
+	scale := p.scaleDown(seen / model)
+	floats.Scale(scale, b.product)
+	curvature := damp(y, y, b.product, seen, scale*model)
 	if p.convex() {
-		b.gamma = curvature
+		b.gamma = floats.Norm(y, 2)
 	}
 	b.count++
 	if b.count > b.capacity {

@@ -10,11 +10,13 @@ const (
 	noiseMemory = 100
 	// Values spaced by more than this share of their magnitude are round by nature, like a saturated tanh.
 	coarsestGrain = 1e-3
+	// A spacing above this share is no chance, and is remembered for when the row stands still.
+	lastingGrain = 1e4 * epsilon
 )
 
 // row holds what the differences show of one function.
 type row struct {
-	// noise is the error of one value, and magnitude the size of the terms that make up a value.
+	// noise is the error of a value at x, and magnitude the size of the terms that make up a value near it.
 	noise, magnitude float64
 	// variation is the most that one variable changes the row, to first order, over that variable's size.
 	variation float64
@@ -27,7 +29,7 @@ type row struct {
 	measured, measuredAt float64
 	raised               bool
 
-	linear, quadratic, finest float64
+	linear, quadratic, stepped, finest float64
 }
 
 // measureNoise estimates the noise of every row. Besides the rounding of f itself, it counts that of the
@@ -35,15 +37,16 @@ type row struct {
 func (d *Jacobian) measureNoise() {
 	for i := range d.rows {
 		r := &d.rows[i]
-		r.linear, r.quadratic, r.variation, r.finest = 0, 0, 0, math.Inf(1)
+		r.linear, r.quadratic, r.stepped, r.variation, r.finest = 0, 0, 0, 0, math.Inf(1)
 	}
 	for _, j := range d.groups.Index {
-		h, size, order := d.taken(j), d.size(j), d.variables[j].order
-		extent := math.Abs(d.x[j]) + h
+		size, order := d.size(j), d.variables[j].order
+		x := math.Abs(d.x[j])
 		for k, end := d.span(j); k < end; k++ {
 			e, r := &d.entries[k], &d.rows[d.Index[k]]
-			r.linear += (math.Abs(e.slope) + e.bend*h) * extent
-			r.quadratic += e.bend * extent * extent
+			r.linear += math.Abs(e.slope) * x
+			r.quadratic += e.bend * x * x
+			r.stepped = max(r.stepped, d.steppedTerms(j, k))
 			r.variation = max(r.variation, math.Abs(e.slope)*size)
 			for p := range order {
 				r.finest = min(r.finest, lowestBit(d.change[p][k]))
@@ -52,15 +55,31 @@ func (d *Jacobian) measureNoise() {
 	}
 	for i := range d.rows {
 		r, value := &d.rows[i], math.Abs(d.fx[i])
-		r.magnitude = min(r.roundings*value+r.linear+math.Sqrt(value)*math.Sqrt(r.quadratic), math.MaxFloat64)
-		if grain := min(r.finest, lowestBit(value)); finite(r.finest) && grain < coarsestGrain*r.magnitude {
-			r.grain = grain
+		terms := min(r.roundings*value+r.linear+math.Sqrt(value)*math.Sqrt(r.quadratic), math.MaxFloat64)
+		r.magnitude = terms + r.stepped
+		grain := r.grain
+		if seen := min(r.finest, lowestBit(value)); finite(r.finest) && seen < coarsestGrain*r.magnitude {
+			grain, r.grain = seen, 0
+			if seen > lastingGrain*r.magnitude {
+				r.grain = seen
+			}
 		}
-		r.noise = max(epsilon*r.magnitude, r.grain/2)
+		r.noise = max(epsilon*terms, grain/2)
 		if r.measured > 0 {
 			r.noise = max(r.noise, r.measured*min(1, noiseMemory*r.magnitude/r.measuredAt))
 		}
 	}
+}
+
+// steppedTerms is what the step of variable j adds to the terms of the row of entry k.
+func (d *Jacobian) steppedTerms(j, k int32) float64 {
+	e, h := &d.entries[k], d.taken(j)
+	return (math.Abs(e.slope) + e.bend*(math.Abs(d.x[j])+h)) * h
+}
+
+// noise returns the error of one of the values from which entry k is taken.
+func (d *Jacobian) noise(j, k int32) float64 {
+	return d.rows[d.Index[k]].noise + epsilon*d.steppedTerms(j, k)
 }
 
 // raise records noise that a review measured.
@@ -86,7 +105,7 @@ func lowestBit(v float64) float64 {
 // bendNoise returns the error that noise leaves in the bend of entry k.
 func (d *Jacobian) bendNoise(j, k int32) float64 {
 	h := d.taken(j)
-	return 4 * d.rows[d.Index[k]].noise / h / h
+	return 4 * d.noise(j, k) / h / h
 }
 
 // clearBend returns the part of a bend that noise cannot explain.
@@ -102,7 +121,7 @@ func (d *Jacobian) clearBend(j, k int32) float64 {
 func (d *Jacobian) signal(j int32, slopeGoal float64) float64 {
 	h, best := d.taken(j), 0.0
 	for k, end := d.span(j); k < end; k++ {
-		e, noise := &d.entries[k], d.rows[d.Index[k]].noise
+		e, noise := &d.entries[k], d.noise(j, k)
 		change := math.Abs(e.slope) * h / slopeGoal
 		if d.variables[j].order == 2 {
 			change = max(change, e.bend*h*h/bendGoal)

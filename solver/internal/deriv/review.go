@@ -16,7 +16,7 @@ const (
 	bendJitter = 0.1
 	// nearBound is the share of a variable's size within which a bound may be a singularity.
 	nearBound = 0.03
-	// coarseError is an error, over the variable's size, that is too near a solver's tolerance to rest on inference.
+	// coarseError is an error that is too near a solver's tolerance to rest on inference.
 	coarseError = 1e-7
 
 	// A finding lapses when the variable moves by this share of its size, or by so many steps.
@@ -118,7 +118,7 @@ func (d *Jacobian) bendsSharply(j, k int32) bool {
 		return false
 	}
 	// A small slope is no sign by itself: it is what every minimum shows.
-	return !d.twoSided(j) || bend*size*size > thirdSafety*math.Abs(d.fx[d.Index[k]]) || d.entryError(j, k)*size > coarseError
+	return !d.twoSided(j) || bend*size*size > thirdSafety*math.Abs(d.fx[d.Index[k]]) || d.entryError(j, k)*max(1, size) > coarseError
 }
 
 func (d *Jacobian) findingHolds(j int32) bool {
@@ -135,13 +135,18 @@ func (d *Jacobian) findingHolds(j int32) bool {
 		if e.bend-blur > lapseBendRise*(e.checkedBend+blur) || lapseBendFall*(e.bend+blur) < e.checkedBend {
 			return false
 		}
+		// As f falls towards its minimum, so does the noise, and a shorter step comes within reach.
+		truncation := e.third * v.checkedStep * v.checkedStep / 6
+		if 2*noise < v.checkedNoise && truncation > max(coarseError, worthwhile*worthwhile*worthwhile*d.rounding(j, k)/2) {
+			return false
+		}
 	}
 	return true
 }
 
 func (d *Jacobian) columnNoise(j int32) (noise float64) {
-	for _, i := range d.Line(int(j)) {
-		noise = max(noise, d.rows[i].noise)
+	for k, end := d.span(j); k < end; k++ {
+		noise = max(noise, d.noise(j, k))
 	}
 	return noise
 }
@@ -156,8 +161,9 @@ func (d *Jacobian) probe() error {
 		for _, j := range d.pendingIn(g) {
 			v := &d.variables[j]
 			v.checked = false
-			// A variable that changes nothing has no curve to measure.
-			if v.order == 2 && d.signal(j, centralGoal) > 0 {
+			// A step that changes nothing, or is too short and about to grow, has no curve to measure.
+			signal := d.signal(j, centralGoal)
+			if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j)) {
 				group = append(group, j)
 			}
 		}
@@ -179,6 +185,15 @@ func (d *Jacobian) probe() error {
 		}
 	}
 	return nil
+}
+
+func (d *Jacobian) showsBend(j int32) bool {
+	for k, end := d.span(j); k < end; k++ {
+		if d.clearBend(j, k) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // visitThird places the third point beyond the others if it may, where it shows most, and else between them.
@@ -205,7 +220,7 @@ func (d *Jacobian) fitCubic(j int32) {
 	}
 	v.settled = v.shrunkBy > 0
 	for k, end := d.span(j); k < end; k++ {
-		e, r := &d.entries[k], &d.rows[d.Index[k]]
+		e := &d.entries[k]
 		cubic := math.Abs(wa*d.change[0][k] + wb*d.change[1][k] + wc*d.change[2][k])
 		third, residual := 6*cubic/h/h/h, cubic/total
 		if v.shrunkBy > 0 {
@@ -213,8 +228,8 @@ func (d *Jacobian) fitCubic(j int32) {
 		} else {
 			d.explainSurprise(j, k, cubic/h)
 		}
-		if residual <= significant*r.noise {
-			third = max(third, min(d.rememberedThird(j, k), 6*total*r.noise/h/h/h))
+		if residual <= significant*d.noise(j, k) {
+			third = max(third, min(d.rememberedThird(j, k), 6*total*d.noise(j, k)/h/h/h))
 		}
 		e.third, e.residual, e.checkedBend = third, residual, e.bend
 	}
@@ -226,7 +241,7 @@ func (d *Jacobian) fitCubic(j int32) {
 func (d *Jacobian) rememberedThird(j, k int32) float64 {
 	e := &d.entries[k]
 	switch {
-	case d.variables[j].checkedStep == 0 || e.residual <= significant*d.rows[d.Index[k]].noise:
+	case d.variables[j].checkedStep == 0 || e.residual <= significant*d.noise(j, k):
 		return 0
 	case e.bend < e.checkedBend:
 		return e.third * (e.bend / e.checkedBend)

@@ -28,7 +28,7 @@ const (
 func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 	v, e, r := &d.variables[j], &d.entries[k], &d.rows[d.Index[k]]
 	h, ratio := d.taken(j), v.shrunkBy
-	if residual > significant*r.noise && (third > 2*e.third || third < e.third*ratio*ratio*ratio) {
+	if residual > significant*d.noise(j, k) && (third > 2*e.third || third < e.third*ratio*ratio*ratio) {
 		v.settled = false
 	}
 	// While the step spans the gap to a bound, even a logarithm there could be the cause.
@@ -40,7 +40,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 		// A smooth function keeps its bend, so the change of the bend is a second sample of the noise.
 		fall, residual = 10*ratio, max(residual, math.Abs(e.bend-e.checkedBend)*h*h/4)
 	}
-	if residual > significant*r.noise && residual > min(slowestFall, fall)*e.residual && residual < loudestNoise*r.magnitude {
+	if residual > significant*d.noise(j, k) && residual > min(slowestFall, fall)*e.residual && residual < loudestNoise*r.magnitude {
 		r.raise(noisePerResidual * max(residual, min(e.residual, 10*residual)))
 	}
 }
@@ -50,7 +50,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 func (d *Jacobian) explainSurprise(j, k int32, truncation float64) {
 	e, r := &d.entries[k], &d.rows[d.Index[k]]
 	noise := e.surprise * d.variables[j].lastStep
-	if e.surprise > 30*truncation && noise > significant*r.noise && noise < faintNoise*r.magnitude {
+	if e.surprise > 30*truncation && noise > significant*d.noise(j, k) && noise < faintNoise*r.magnitude {
 		r.raise(2 * noise)
 	}
 }
@@ -110,7 +110,7 @@ func (d *Jacobian) betterStep(j int32) float64 {
 	}
 	// A step that has been bad once gets less benefit of the doubt.
 	tooLong := b.best < h/worthwhile || v.shrunkBy > 0 && b.best < h/2
-	if b.curved && tooLong && b.truncation > negligible && !v.settled {
+	if b.curved && tooLong && b.truncated && !v.settled {
 		return max(b.best, h/widestLeap, leastStep(d.x[j]))
 	}
 	if v.shrunkBy > 0 || !d.canGrow(j) {
@@ -130,8 +130,9 @@ func (d *Jacobian) betterStep(j int32) float64 {
 type balance struct {
 	// best is the step that minimises the sum of the relative errors.
 	best float64
-	// rounding and truncation are the largest relative errors at the step taken.
-	rounding, truncation float64
+	// rounding is the largest relative error from noise, and truncated says that truncation is not negligible.
+	rounding  float64
+	truncated bool
 	// curved says that a third derivative showed, and noisier that a row has just proved noisier than was thought.
 	curved, noisier bool
 }
@@ -148,17 +149,18 @@ func (d *Jacobian) weigh(j int32) balance {
 		}
 		third, length := d.assumedThird(j, k), d.size(j)
 		switch {
-		case e.residual > significant*r.noise:
+		case e.residual > significant*d.noise(j, k):
 			third, length, b.curved = e.third, min(length, e.bend/e.third), true
-		case e.third*h*h*h > r.noise && !r.raised:
+		case e.third*h*h*h > d.noise(j, k) && !r.raised:
 			// A remembered third derivative, or one at the edge of showing, forbids a longer step.
-			third = min(e.third, 3*r.noise/h/h/h)
+			third = min(e.third, 3*d.noise(j, k)/h/h/h)
 		}
 		if yardstick := d.yardstick(j, k, length); yardstick > 0 {
-			noise += r.noise / yardstick
+			noise += d.noise(j, k) / yardstick
 			thirds += third / yardstick
 			b.rounding = max(b.rounding, d.rounding(j, k)/yardstick)
-			b.truncation = max(b.truncation, third*h*h/6/yardstick)
+			truncation := third * h * h / 6
+			b.truncated = b.truncated || truncation > negligible*yardstick || truncation*max(1, d.size(j)) > coarseError
 		}
 	}
 	if best := math.Cbrt(3 * noise / thirds); best > 0 {

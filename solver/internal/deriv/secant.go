@@ -13,6 +13,8 @@ const (
 	// strongestScaling. BFGS by itself corrects large eigenvalues far more slowly than small ones.
 	overestimate     = 0.5
 	strongestScaling = 0.1
+	// lowestStart is the least share of ‖y‖/‖s‖ that the identity is scaled to.
+	lowestStart = 1e-3
 	// leastCosine is the least cosine between step and change at which their product is more than rounding.
 	leastCosine = 1e-8
 )
@@ -66,7 +68,7 @@ func (b *Secant) Update(step, change []float64) {
 		return
 	}
 	if !b.scaled && p.yy > 0 {
-		b.setDiagonal(p.firstScale())
+		b.setDiagonal(p.lowScale())
 		b.scaled = true
 	}
 	b.Multiply(b.product, step)
@@ -76,12 +78,9 @@ func (b *Secant) Update(step, change []float64) {
 		b.Reset()
 		return
 	}
-	scale := 1.0
-	if p.convex() && p.sy < overestimate*model {
-		scale = max(strongestScaling, p.sy/model)
-		floats.Scale(scale, b.product)
-		model *= scale
-	}
+	scale := p.scaleDown(p.sy / model)
+	floats.Scale(scale, b.product)
+	model *= scale
 	curvature := damp(b.damped, change, b.product, p.sy, model)
 	floats.Scale(1/math.Sqrt(model), b.product)
 	floats.Scale(1/math.Sqrt(curvature), b.damped)
@@ -106,9 +105,25 @@ func measure(step, change []float64) (p pair, usable bool) {
 
 func (p pair) convex() bool { return p.sy > leastCosine*math.Sqrt(p.ss)*math.Sqrt(p.yy) }
 
-// firstScale is ‖y‖/‖s‖, the geometric mean of the two usual scales sᵀy/sᵀs and yᵀy/sᵀy.
+// scale is ‖y‖/‖s‖, the geometric mean of the two usual scales sᵀy/sᵀs and yᵀy/sᵀy.
 // Unlike them it makes sense at any angle between s and y.
-func (p pair) firstScale() float64 { return math.Sqrt(p.yy) / math.Sqrt(p.ss) }
+func (p pair) scale() float64 { return math.Sqrt(p.yy) / math.Sqrt(p.ss) }
+
+// lowScale is sᵀy/sᵀs, kept from vanishing. It suits a full matrix, which soon corrects a low start.
+func (p pair) lowScale() float64 {
+	if !p.convex() {
+		return p.scale()
+	}
+	return max(p.sy/p.ss, lowestStart*p.scale())
+}
+
+// scaleDown returns the factor for a model of whose curvature along the step only a share was seen.
+func (p pair) scaleDown(share float64) float64 {
+	if p.convex() && share < overestimate {
+		return max(strongestScaling, share)
+	}
+	return 1
+}
 
 // damp sets out to the change, blended with the product B·s as far as needed, and returns sᵀout.
 // The curvatures seen and model are sᵀy and sᵀBs.

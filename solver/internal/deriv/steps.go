@@ -17,6 +17,8 @@ const (
 	// A central step that no third point has checked stays within these.
 	shortestCentral = centralFraction / 4
 	longestCentral  = centralFraction * 30
+	// ampleSignal is a little more than an ordinary central step gives in a well-scaled function.
+	ampleSignal = 1e4
 
 	// Near a bound, where a function may be singular, a forward step is gapShare of the gap,
 	// as long as rounding leaves the slope an accuracy of boundAccuracy.
@@ -74,6 +76,7 @@ func (d *Jacobian) yardstick(j, k int32, length float64) float64 {
 func (d *Jacobian) plan(j int32) {
 	v, size := &d.variables[j], d.size(j)
 	v.last, v.lastStep = d.x[j], d.taken(j)
+	d.forgetLongStep(j)
 	var noise, bend, third, coarsest float64
 	for k, end := d.span(j); k < end; k++ {
 		yardstick := d.yardstick(j, k, size)
@@ -81,10 +84,10 @@ func (d *Jacobian) plan(j int32) {
 			continue
 		}
 		r := &d.rows[d.Index[k]]
-		noise += r.noise / yardstick
+		noise += d.noise(j, k) / yardstick
 		bend += d.assumedBend(j, k) / yardstick
 		third += d.assumedThird(j, k) / yardstick
-		coarsest = max(coarsest, r.noise/r.variation)
+		coarsest = max(coarsest, d.noise(j, k)/r.variation)
 	}
 	forward, central := 2*math.Sqrt(noise/bend), math.Cbrt(3*noise/third)
 	if !(forward > 0 && finite(forward) && central > 0) {
@@ -101,4 +104,15 @@ func (d *Jacobian) plan(j int32) {
 	v.forward = clamp(forward, shortest, longestForward*size) / size
 	v.central = clamp(central/size, shortestCentral, longestCentral)
 	v.shortest = coarsest * size / boundAccuracy
+}
+
+// forgetLongStep drops a step that was lengthened against noise, once an ordinary one would do.
+func (d *Jacobian) forgetLongStep(j int32) {
+	v, ample := &d.variables[j], 1.0
+	if v.order == 2 {
+		ample = ampleSignal
+	}
+	if v.checkedStep > longestCentral*d.size(j) && d.signal(j, centralGoal) > ample {
+		v.finding = finding{}
+	}
 }
