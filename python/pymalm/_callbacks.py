@@ -75,7 +75,7 @@ class Callbacks:
         self._idle.append(self)
 
     def close(self) -> None:
-        """Retires the callbacks after a failure, since a second Ctrl-C may have ended one of the generators."""
+        """Retires the callbacks after a failure, from which the generators only answer ABORT."""
         for server in self._servers:
             server.close()
 
@@ -101,59 +101,60 @@ class Callbacks:
             *buffers, None if observer is None else self._progress, self._poll,
         )  # fmt: skip
 
+    # In both servers the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
+    # instruction before the loop, which must therefore be inside the try.
+
     def _evaluate(self, kind: int) -> Server:
-        failures, code = self.failures, OK
-        while True:
-            try:
-                while True:
-                    value: Any = None  # a waiting generator must not keep the user's array alive
-                    call = yield code
-                    if failures:
-                        code = ABORT
-                        continue
-                    code = OK
+        failures = self.failures
+        try:
+            call = yield OK
+            while not failures:
+                code = OK
+                try:
                     if kind == _HESSIAN:
-                        value = self._model.functions[kind](
-                            self._x.copy(), self._weights[:-1].copy(), self._weights.item(-1)
-                        )
+                        weights = self._weights
+                        value = self._model.functions[kind](self._x.copy(), weights[:-1].copy(), weights.item(-1))
                     else:
                         value = self._model.functions[kind](self._x.copy())
+                except ArithmeticError as error:
+                    if type(error).__name__ != "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
+                        raise
+                    code = UNDEFINED
+                else:
                     out = self._outs[kind] if self._outs else self._wrap_out(kind, call)
                     if kind == _OBJECTIVE:
                         out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
-                        continue
-                    try:
-                        out[:] = value  # a memoryview takes only float64 of the right shape
-                        continue
-                    except (TypeError, ValueError, BufferError, NotImplementedError):
-                        pass
-                    out[:] = self._convert(kind, value, len(out))
-            except BaseException as error:
-                if not self.running:
-                    raise
-                if error.__class__.__name__ == "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
-                    code = UNDEFINED
-                else:
-                    code = ABORT
-                    failures.append(error)
+                    else:
+                        try:
+                            out[:] = value  # a memoryview takes only float64 of the right shape
+                            copied = True
+                        except (TypeError, ValueError, BufferError, NotImplementedError):
+                            copied = False
+                        if not copied:
+                            self._convert(kind, value, out)
+                value = None  # a waiting generator must not keep the user's array alive
+                call = yield code
+        except BaseException as error:
+            if not self.running:
+                raise
+            failures.append(error)
+        while True:
+            yield ABORT
 
     def _notify(self, observed: bool) -> Server:
         """Serves `progress`, or else `poll`, which only gives signal handlers a chance to run."""
-        failures, code = self.failures, OK
+        failures = self.failures
+        try:
+            call = yield OK
+            while not failures:
+                stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._x.copy())
+                call = yield ABORT if stop else OK
+        except BaseException as error:
+            if not self.running:
+                raise
+            failures.append(error)
         while True:
-            try:
-                while True:
-                    call = yield code
-                    if failures:
-                        code = ABORT
-                    elif observed:
-                        step = read_step(_abi.Call.from_address(call).step)
-                        code = OK if self._observer(step, self._x.copy()) else ABORT
-            except BaseException as error:
-                if not self.running:
-                    raise
-                code = ABORT
-                failures.append(error)
+            yield ABORT
 
     def _wrap_out(self, kind: int, call: int) -> Any:
         model = self._model
@@ -165,7 +166,7 @@ class Callbacks:
     def _subject(self, kind: int) -> str:
         return f"the value of {self._model.names[kind]}"
 
-    def _convert(self, kind: int, value: Any, size: int) -> Array:
+    def _convert(self, kind: int, value: Any, out: Any) -> None:
         """Accepts the other forms of a function's values. A matrix without a pattern may come as a matrix."""
         model, subject = self._model, self._subject(kind)
         values = as_real(value, subject)
@@ -174,8 +175,7 @@ class Callbacks:
                 values = as_matrix(values, subject, (model.m, model.n)).reshape(-1)
             elif kind == _HESSIAN and model.hessian_pattern.rows is None:
                 values = as_matrix(values, subject, (model.n, model.n))[np.tri(model.n, dtype=np.bool_)]
-        values = as_vector(values, subject, size)
-        return values if values.flags.aligned else values.copy()
+        np.asarray(out)[:] = as_vector(values, subject, len(out))
 
 
 def _start(server: Server) -> Any:
