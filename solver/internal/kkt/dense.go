@@ -2,19 +2,16 @@ package kkt
 
 import "malm/solver/internal/ldl"
 
-const (
-	// strictThreshold is the pivot threshold of the stable dense paths.
-	strictThreshold = 0.1
-	// A pivot is rounding error if it is within stableNoise of the terms that cancelled in it. On a
-	// fast path those terms carry errors of their own, so a wider margin sends the matrix onwards.
-	stableNoise = 0x1p-50
-	fastNoise   = 0x1p-46
-)
-
-// wholeDense is the stable path that treats K as a full matrix.
+// wholeDense is K as a full matrix.
 type wholeDense struct {
 	factors ldl.Dense
 	scale   []float64
+}
+
+// wholePath factorises a wholeDense.
+type wholePath struct {
+	*wholeDense
+	care
 }
 
 func wholeDenseFloats(order int) int { return ldl.DenseFloats(order) + order }
@@ -24,7 +21,7 @@ func (d *wholeDense) init(order int, storage []float64) {
 	d.scale = storage[ldl.DenseFloats(order):][:order]
 }
 
-func (d *wholeDense) factorize(k *matrix, r *resources) (verdict, error) {
+func (d *wholePath) factorize(k *matrix, r *resources) (verdict, error) {
 	if d.scale == nil {
 		floats := wholeDenseFloats(k.order())
 		if err := ldl.CheckSize(8*int64(floats), r.maxBytes); err != nil {
@@ -32,7 +29,7 @@ func (d *wholeDense) factorize(k *matrix, r *resources) (verdict, error) {
 		}
 		d.init(k.order(), make([]float64, floats))
 	}
-	k.balanceBlocks(d.scale)
+	d.findScale(k, d.scale, r.spare)
 	a, ld := d.factors.Matrix()
 	clear(a)
 	for i, own := range d.scale {
@@ -42,11 +39,11 @@ func (d *wholeDense) factorize(k *matrix, r *resources) (verdict, error) {
 		}
 		a[i+i*ld] = diagonal * (own * own)
 	}
-	inertia, err := d.factors.Factorize(ldl.Pivoting{Threshold: strictThreshold, Noise: stableNoise, MaxNegative: k.m}, r.team)
+	inertia, err := d.factors.Factorize(d.pivoting(k.m), r.team)
 	return judge(inertia, k.m), err
 }
 
-func (d *wholeDense) solve(_ *matrix, _ *resources, x []float64) error {
+func (d *wholePath) solve(_ *matrix, _ *resources, x []float64) error {
 	multiply(x, d.scale)
 	d.factors.Solve(x)
 	multiply(x, d.scale)

@@ -84,7 +84,8 @@ type System struct {
 	ladder
 
 	factorized bool
-	whole      wholeDense   // the only path of a small matrix, here to save allocations
+	whole      wholeDense
+	safest     wholePath    // the only path of a small matrix, here to save allocations
 	sparse     *sparsePaths // nil unless K is treated as sparse
 }
 
@@ -126,10 +127,6 @@ func (s *System) Close() { s.team.Close() }
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
 	s.hessian, s.jacobian, s.primal, s.dual = hessian, jacobian, primal[:s.n], dual[:s.m]
 	s.team.Reset()
-	s.factorized = false
-	if err := s.analyse(); err != nil {
-		return false, err
-	}
 	s.reconsider()
 	_, err = s.factorizeFrom(s.rung)
 	return s.factorized, err

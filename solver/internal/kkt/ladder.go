@@ -1,7 +1,9 @@
 package kkt
 
+import "malm/solver/internal/ldl"
+
 const (
-	maxPaths = 4
+	maxPaths = 3
 	// firstPatience is how many factorisations stay on a stable path before a faster one is tried
 	// again. It doubles with each failure, so that failures cost a vanishing share of the time.
 	firstPatience = 2
@@ -33,5 +35,40 @@ func (l *ladder) reconsider() {
 	l.reachable = l.rungs
 	if l.waited++; l.rung > 0 && l.waited > l.patience {
 		l.rung, l.waited = l.rung-1, 0
+	}
+}
+
+// care is how a path that pivots trades speed for stability.
+type care struct {
+	threshold float64 // as in ldl.Pivoting
+	noise     float64
+	passes    int // of equilibration; 0 balances the blocks instead
+}
+
+// A pivot is rounding error if it is within stableNoise of the terms that cancelled in it. On a
+// faster path those terms carry errors of their own, so a wider margin sends the matrix onwards.
+const (
+	stableNoise = 0x1p-50
+	fastNoise   = 0x1p-46
+)
+
+var (
+	// loose rejects only the pivots whose errors refinement could not remove.
+	loose = care{threshold: 1e-7, noise: fastNoise, passes: 1}
+	// strict is backward stable, and brings rows that differ by 1e20 to within about 20.
+	strict = care{threshold: 0.01, noise: fastNoise, passes: 4}
+	// balanced also keeps what a tiny diagonal block says. In a sparse matrix it delays many pivots.
+	balanced = care{threshold: 0.1, noise: stableNoise}
+)
+
+func (c care) pivoting(negative int) ldl.Pivoting {
+	return ldl.Pivoting{Threshold: c.threshold, Noise: c.noise, MaxNegative: negative}
+}
+
+func (c care) findScale(k *matrix, scale, work []float64) {
+	if c.passes == 0 {
+		k.balanceBlocks(scale)
+	} else {
+		k.equilibrate(scale, work, c.passes)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/solver/internal/kernel"
 	"malm/solver/internal/sparse"
 )
 
@@ -59,4 +60,36 @@ func finite(x []float64) bool {
 func (k *matrix) hasZeroLine(work []float64) bool {
 	k.largestInLines(work, nil)
 	return slices.Contains(work, 0)
+}
+
+func (k *matrix) hasFullJacobian() bool { return entries(k.j) == k.m*k.n }
+
+// addProduct adds alpha·J·x to y.
+func (k *matrix) addProduct(y []float64, alpha float64, x []float64) {
+	if k.hasFullJacobian() {
+		kernel.GemvT(k.n, k.m, alpha, k.jacobian, k.n, x, y)
+		return
+	}
+	for i := range y {
+		columns, values := k.jacobianRow(i)
+		sum := 0.0
+		for p, j := range columns {
+			sum += values[p] * x[j]
+		}
+		y[i] += alpha * sum
+	}
+}
+
+// addTransposedProduct adds alpha·Jᵀ·y to x.
+func (k *matrix) addTransposedProduct(x []float64, alpha float64, y []float64) {
+	if k.hasFullJacobian() {
+		kernel.Gemv(k.n, k.m, alpha, k.jacobian, k.n, y, x)
+		return
+	}
+	for i, weight := range y {
+		columns, values := k.jacobianRow(i)
+		for p, j := range columns {
+			x[j] += alpha * weight * values[p]
+		}
+	}
 }

@@ -7,38 +7,101 @@ import (
 )
 
 const (
-	// smallOrder is the order up to which the stable dense path is fast enough to be the only one.
-	smallOrder = 48
-	// affordableOrder is the order up to which that path can be the last resort of any other.
+	// Up to tinyOrder, and up to smallOrder unless J is tall, the safest path is fast enough to be
+	// the only one. Up to affordableOrder it can be the last resort of any other.
+	tinyOrder       = 16
+	smallOrder      = 48
 	affordableOrder = 400
-	// maxEntries keeps positions in both triangles of K within an int32.
+
+	// From these shares of their entries, dense kernels beat sparse ones on J and on H.
+	denseJacobianShare = 1.0 / 6
+	denseHessianShare  = 1.0 / 3
+	// J is tall from tallRatio rows for each column, and wide beyond wideRatio columns for each row.
+	tallRatio = 2
+	wideRatio = 3
+
+	// maxEntries keeps positions in both triangles of a sparse K within an int32.
 	maxEntries = math.MaxInt32 / 4
 	// sparseBytesPerEntry of K covers its copies, and the graphs of the analysis.
 	sparseBytesPerEntry = 32
 )
 
-// plan chooses the paths, as far as the patterns decide them.
+// plan allocates the vectors, and chooses the paths. Those allocate when they are first used.
 func (s *System) plan() error {
 	order := s.order()
-	floats := refinerFloats(order)
-	if order <= smallOrder {
+	s.safest = wholePath{&s.whole, balanced}
+	small := order <= tinyOrder || order <= smallOrder && s.m < tallRatio*s.n || s.n == 0 && order <= smallOrder
+	floats, later := refinerFloats(order), int64(0)
+	if small {
 		floats += wholeDenseFloats(order)
+		s.setPaths(&s.safest)
+	} else {
+		later = s.choosePaths()
 	}
-	if err := ldl.CheckSize(8*int64(floats), s.maxBytes); err != nil {
+	if err := ldl.CheckSize(8*int64(floats)+later, s.maxBytes); err != nil {
 		return err
+	}
+	if s.sparse != nil && s.sparseEntries() > maxEntries {
+		return &TooLargeError{Bytes: sparseBytesPerEntry * s.sparseEntries(), Limit: sparseBytesPerEntry * maxEntries}
 	}
 	storage := make([]float64, floats)
 	s.refiner.init(order, storage)
 	s.spare = s.work
-	if order <= smallOrder {
+	if small {
 		s.whole.init(order, storage[refinerFloats(order):])
-		s.setPaths(&s.whole)
-		return nil
 	}
-	count := int64(entries(s.h)) + int64(entries(s.j)) + int64(order)
-	if count > maxEntries {
-		return &TooLargeError{Bytes: sparseBytesPerEntry * count, Limit: sparseBytesPerEntry * maxEntries}
+	return nil
+}
+
+// choosePaths returns the least number of bytes that the first path needs.
+func (s *System) choosePaths() int64 {
+	n, m := float64(s.n), float64(s.m)
+	denseJ := s.m > 0 && float64(entries(s.j)) >= denseJacobianShare*m*n
+	denseH := float64(entries(s.h)) >= denseHessianShare*n*(n+1)/2
+	wide := n > wideRatio*m && s.order() > affordableOrder
+	switch {
+	case s.n > 0 && m >= tallRatio*n && (denseJ || denseH):
+		s.setPaths(newRowsFirst(&s.matrix), new(orthogonal))
+		return condensedBytes(s.n)
+	case denseJ && s.m <= s.n && s.hasDiagonalHessian():
+		s.setPathsAfter(new(variablesFirst), wide)
+		return condensedBytes(s.m)
+	case s.n > 0 && (denseH || denseJ && !wide):
+		s.setPathsAfter(newRowsFirst(&s.matrix), false)
+		return condensedBytes(s.n)
 	}
-	s.sparse = new(sparsePaths)
-	return ldl.CheckSize(sparseBytesPerEntry*count, s.maxBytes)
+	fast := new(fastSparse)
+	s.setPathsAfter(fast, true)
+	fast.frontalPath = frontalPath{s.sparse, loose}
+	return sparseBytesPerEntry * s.sparseEntries()
+}
+
+// setPathsAfter puts the stable paths for a sparse or a dense K above a fast one.
+func (s *System) setPathsAfter(fast path, isSparse bool) {
+	if isSparse {
+		s.sparse = new(sparsePaths)
+	}
+	switch affordable := s.order() <= affordableOrder; {
+	case isSparse && affordable:
+		s.setPaths(fast, &frontalPath{s.sparse, strict}, &s.safest)
+	case isSparse:
+		s.setPaths(fast, &frontalPath{s.sparse, strict}, &frontalPath{s.sparse, balanced})
+	case affordable:
+		s.setPaths(fast, &s.safest)
+	default:
+		s.setPaths(fast, &wholePath{&s.whole, strict}, &s.safest)
+	}
+}
+
+func (k *matrix) sparseEntries() int64 {
+	return int64(entries(k.h)) + int64(entries(k.j)) + int64(k.order())
+}
+
+func (k *matrix) hasDiagonalHessian() bool {
+	for i := range k.n {
+		if line := k.h.Line(i); len(line) > 0 && int(line[0]) != i {
+			return false
+		}
+	}
+	return true
 }

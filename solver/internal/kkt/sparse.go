@@ -8,68 +8,38 @@ import (
 	"malm/solver/internal/sparse"
 )
 
-const (
-	// thinFlops is the number of operations for each entry of L up to which fronts do not pay.
-	thinFlops = 24
-	// looseThreshold rejects only the pivots whose errors refinement could not remove.
-	looseThreshold = 1e-7
-	// sparseThreshold is strict enough for stability, and still delays few pivots.
-	sparseThreshold = 0.01
-	// strictPasses of equilibration bring rows that differ by 1e20 to within about 20.
-	strictPasses = 4
-)
+// thinFlops is the number of operations for each entry of L up to which fronts do not pay.
+const thinFlops = 24
 
 // sparsePaths is what the paths for a sparse K share: one order, and one copy of the values.
 type sparsePaths struct {
 	current  bool // whether the pairs were chosen for the present solve
-	shape    ldl.Shape
+	partner  []int32
+	lower    sparse.Pattern
 	symbolic *ldl.Symbolic
 	values   []float64 // H, J and the diagonal
 
-	static       staticPath
+	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
-	frontal      [3]frontalPath
 	scale        []float64
 }
 
-// analyse orders a sparse K, unless an earlier solve had the same pairs.
-func (s *System) analyse() error {
-	p := s.sparse
-	if p == nil || p.current {
+// analyse orders K, unless an earlier solve had the same pairs.
+func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
+	if p.current {
 		return nil
 	}
-	partner := make([]int32, s.order())
-	s.match(partner)
-	if p.symbolic == nil || !slices.Equal(partner, p.shape.Partner) {
-		*p = sparsePaths{shape: ldl.Shape{Lower: stack(s.h, s.j), Positive: s.n, Partner: partner}, values: p.values}
-		var err error
-		if p.symbolic, err = ldl.Analyse(p.shape, s.team); err != nil {
-			return err
-		}
-		s.setSparsePaths()
+	partner := make([]int32, k.order())
+	k.match(partner)
+	if p.symbolic == nil || !slices.Equal(partner, p.partner) {
+		*p = sparsePaths{partner: partner, lower: stack(k.h, k.j), values: p.values}
+		p.symbolic, err = ldl.Analyse(ldl.Shape{Lower: p.lower, Positive: k.n, Partner: partner}, r.team)
 	}
-	p.current = true
-	return nil
+	p.current = err == nil
+	return err
 }
 
-func (s *System) setSparsePaths() {
-	p := s.sparse
-	p.static.sparsePaths = p
-	p.frontal = [...]frontalPath{
-		{p, looseThreshold, fastNoise, 1},
-		{p, sparseThreshold, fastNoise, strictPasses},
-		{p, sparseThreshold, stableNoise, 0},
-	}
-	var last path = &p.frontal[2]
-	if s.order() <= affordableOrder {
-		last = &s.whole
-	}
-	if p.symbolic.FlopsPerEntry() <= thinFlops {
-		s.setPaths(&p.static, &p.frontal[1], last)
-	} else {
-		s.setPaths(&p.frontal[0], &p.frontal[1], last)
-	}
-}
+func (p *sparsePaths) thin() bool { return p.symbolic.FlopsPerEntry() <= thinFlops }
 
 // stack returns the lower triangle of K by rows.
 func stack(h, j sparse.Pattern) sparse.Pattern {
@@ -110,48 +80,53 @@ func (p *sparsePaths) load(k *matrix) []float64 {
 	return diagonal
 }
 
-// staticPath takes the pivots as the analysis ordered them.
-type staticPath struct {
-	*sparsePaths
-	factors *ldl.Static
-}
+// fastSparse takes the pivots as the analysis ordered them: always in a thin factor, and otherwise
+// unless they are nearly zero.
+type fastSparse struct{ frontalPath }
 
-func (p *staticPath) factorize(k *matrix, r *resources) (found verdict, err error) {
-	if p.factors == nil {
-		if p.factors, err = ldl.NewStatic(p.symbolic, r.maxBytes, r.team); err != nil {
+func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err error) {
+	if err := p.analyse(k, r); err != nil {
+		return wrong, err
+	}
+	if !p.thin() {
+		return p.frontalPath.factorize(k, r)
+	}
+	if p.static == nil {
+		if p.static, err = ldl.NewStatic(p.symbolic, r.maxBytes, r.team); err != nil {
 			return wrong, err
 		}
 	}
 	p.load(k)
-	inertia, err := p.factors.Factorize(p.values, fastNoise, r.team)
+	inertia, err := p.static.Factorize(p.values, p.noise, r.team)
 	return judge(inertia, k.m), err
 }
 
-func (p *staticPath) solve(_ *matrix, _ *resources, x []float64) error {
-	p.factors.Solve(x)
+func (p *fastSparse) solve(k *matrix, r *resources, x []float64) error {
+	if !p.thin() {
+		return p.frontalPath.solve(k, r, x)
+	}
+	p.static.Solve(x)
 	return nil
 }
 
 // frontalPath scales K and pivots in fronts.
 type frontalPath struct {
 	*sparsePaths
-	threshold, noise float64
-	passes           int // of equilibration; 0 balances the blocks instead
+	care
 }
 
 func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err error) {
+	if err := p.analyse(k, r); err != nil {
+		return wrong, err
+	}
 	if p.multifrontal == nil {
 		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.maxBytes, r.team); err != nil {
 			return wrong, err
 		}
 		p.scale = make([]float64, k.order())
 	}
-	if p.passes == 0 {
-		k.balanceBlocks(p.scale)
-	} else {
-		k.equilibrate(p.scale, r.spare, p.passes)
-	}
-	diagonal, lower := p.load(k), p.shape.Lower
+	p.findScale(k, p.scale, r.spare)
+	diagonal, lower := p.load(k), p.lower
 	for i, own := range p.scale {
 		values := p.values[lower.Start[i]:]
 		for at, j := range lower.Line(i) {
@@ -159,7 +134,7 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		}
 		diagonal[i] *= own * own
 	}
-	inertia, err := p.multifrontal.Factorize(p.values, ldl.Pivoting{Threshold: p.threshold, Noise: p.noise}, r.maxBytes, r.team)
+	inertia, err := p.multifrontal.Factorize(p.values, p.pivoting(k.m), r.maxBytes, r.team)
 	if errors.Is(err, ldl.ErrFilled) {
 		return unaffordable, nil
 	}

@@ -5,6 +5,13 @@ import (
 	"malm/solver/internal/team"
 )
 
+// FactorizeDefinite checks its pivots after firstStage columns, and then at stageGrowth times as many
+// each time. Later stages are wide, since threads overlap their work only within a stage.
+const (
+	firstStage  = 64
+	stageGrowth = 3
+)
+
 // Dense is a full symmetric matrix and, after Factorize, its factors.
 type Dense struct {
 	front     front.Front
@@ -53,8 +60,49 @@ func (d *Dense) Factorize(pivoting Pivoting, t *team.Team) (inertia Inertia, err
 	if err == nil && inertia.Zero == 0 {
 		clear(d.work)
 		inertia.Zero = auditPivots(&d.front, inertia.Positive+inertia.Negative, pivoting.Noise, d.work)
+		if d.workspace != nil && inertia.Negative != pivoting.MaxNegative && d.unsure(d.front.N, pivoting.Noise) {
+			inertia.Zero++
+		}
 	}
 	return inertia, err
+}
+
+// FactorizeDefinite is Factorize for a matrix that should be positive definite. It does not pivot,
+// and stops soon after the first pivot that is not positive.
+func (d *Dense) FactorizeDefinite(noise float64, t *team.Team) (Inertia, error) {
+	if d.workspace == nil {
+		return d.Factorize(Pivoting{Noise: noise}, t)
+	}
+	whole, ld := &d.front, d.front.LDPanel
+	clear(d.work)
+	for begin, end := 0, 0; begin < whole.N; begin = end {
+		if end = max(firstStage, stageGrowth*begin); end+firstStage > whole.N {
+			end = whole.N
+		}
+		stage := front.Front{
+			N: whole.N - begin, P: end - begin, Panel: whole.Panel[begin+begin*ld:], LDPanel: ld,
+			Schur: whole.Panel[min(end+end*ld, len(whole.Panel)):], LDSchur: ld, Perm: whole.Perm[begin:], DInv: whole.DInv[2*begin:],
+		}
+		result, err := d.workspace.Factor(&stage, front.Pivoting{}, t)
+		if err != nil {
+			return Inertia{}, err
+		}
+		positive := 0
+		for ; positive < stage.P && !result.Permuted && stage.DInv[2*positive] > 0; positive++ {
+			stage.Perm[positive] += int32(begin)
+		}
+		// Only a pivot of zero makes the front permute.
+		checked := min(positive+1, stage.P)
+		if result.Permuted || stage.DInv[2*checked-1] != 0 || auditPivots(&stage, checked, noise, d.work[begin:]) > 0 {
+			return Inertia{Zero: 1}, nil
+		}
+		if positive < stage.P && d.unsure(begin+checked, noise) {
+			return Inertia{Zero: 1}, nil
+		} else if positive < stage.P {
+			return Inertia{Positive: begin + positive, Negative: 1}, nil
+		}
+	}
+	return Inertia{Positive: whole.N}, nil
 }
 
 // Solve overwrites x with A⁻¹x.

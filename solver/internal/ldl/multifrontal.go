@@ -188,12 +188,18 @@ func (f *Multifrontal) Factorize(values []float64, pivoting Pivoting, maxBytes i
 	}
 	for k := range f.workers {
 		if w := &f.workers[k]; w.failedAt != math.MaxInt32 && w.failedAt == j.firstFailure.Load() {
+			if w.err == nil && w.found.Zero == 0 && f.unsure(int(w.failedAt)+1, pivoting.Noise) {
+				w.found.Zero = 1
+			}
 			return w.found, w.err
 		}
 	}
 	negative := 0
 	for root := len(f.nodes) - 1; root >= 0; root = int(f.nodes[root].begin) - 1 {
 		negative += int(f.fronts[root].negative)
+	}
+	if negative != f.negative && f.unsure(len(f.nodes), pivoting.Noise) {
+		return Inertia{Zero: 1}, nil
 	}
 	return Inertia{Positive: len(f.perm) - negative, Negative: negative}, nil
 }

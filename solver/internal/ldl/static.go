@@ -18,10 +18,11 @@ type Static struct {
 	// The nodes that each node's rows of L have entries in, each after its descendants.
 	reachStart, reach []int32
 
-	rows    []int32   // of the entries of L, once for a pair
-	factors []float64 // the entries of L; those of a pair alternate
-	inverse []float64 // D⁻¹ as in front.Front
-	work    []float64
+	rows       []int32   // of the entries of L, once for a pair
+	factors    []float64 // the entries of L; those of a pair alternate
+	inverse    []float64 // D⁻¹ as in front.Front
+	work       []float64
+	subtracted []float64 // from each diagonal entry, in magnitude
 }
 
 // column holds the one or two columns of L that belong to a node.
@@ -37,7 +38,7 @@ type column struct {
 
 // NewStatic lays out the factors, in maxBytes at most unless that is 0.
 func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
-	const bytesPerBlock, bytesPerRow = 16, 56
+	const bytesPerBlock, bytesPerRow = 16, 64
 	least := bytesPerBlock*s.blocks + bytesPerRow*int64(s.order())
 	if err := CheckSize(least, maxBytes); err != nil {
 		return nil, err
@@ -64,7 +65,7 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 		return nil, err
 	}
 	f.rows, f.factors = make([]int32, last.rows), make([]float64, last.factors)
-	f.inverse, f.work = make([]float64, 2*len(perm)), make([]float64, len(perm))
+	f.inverse, f.work, f.subtracted = make([]float64, 2*len(perm)), make([]float64, len(perm)), make([]float64, len(perm))
 	f.listRows()
 	return f, nil
 }
@@ -157,6 +158,11 @@ func (f *Static) Factorize(values []float64, noise float64, t *team.Team) (Inert
 				negative += 2
 			}
 		}
+		if negative > c.allowed || node == nodes-1 && negative < c.allowed {
+			if f.unsure(node+1, noise) {
+				return Inertia{Zero: 1}, nil
+			}
+		}
 		if negative > c.allowed {
 			return Inertia{Negative: int(f.columns[nodes].allowed) + 1}, nil
 		}
@@ -200,6 +206,7 @@ func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal
 		diagonal -= l*u + m*v
 		subtracted += math.Abs(l*u) + math.Abs(m*v)
 	}
+	f.subtracted[k] = subtracted
 	return diagonal, subtracted
 }
 

@@ -39,9 +39,40 @@ type supernode struct {
 	allowed int32
 }
 
+// Runs of at least minChain sibling leaves are chained if each has chainShare of its parent's rows.
+// A block of such columns costs less, zeros and all, than one update matrix for each.
+const (
+	minChain   = 8
+	chainShare = 0.25
+)
+
+// chainLeaves returns a tree in which long leaves with one parent follow each other, and so can be merged.
+func (s *Symbolic) chainLeaves() *Symbolic {
+	chained := *s
+	chained.parent, chained.counts = slices.Clone(s.parent), slices.Clone(s.counts)
+	for begin, end := 0, 0; begin < len(s.parent); begin = max(end, begin+1) {
+		parent := s.parent[begin]
+		if end = begin; parent == None || begin > 0 && int(s.parent[begin-1]) == begin {
+			continue
+		}
+		shortest := max(twigMaxRows, chainShare*float64(s.counts[parent]))
+		for s.parent[end] == parent && float64(s.counts[end]) > shortest {
+			end++
+		}
+		for node := begin; node < end && end-begin >= minChain; node++ {
+			chained.counts[node] = s.counts[parent] + 1
+			if node+1 < end {
+				chained.parent[node] = int32(node + 1)
+			}
+		}
+	}
+	return &chained
+}
+
 // amalgamate merges each node into its parent where one front is faster than two, explicit zeros and
 // all. It returns the supernodes in postorder, and the order of elimination.
 func (s *Symbolic) amalgamate() ([]supernode, []int32) {
+	s = s.chainLeaves()
 	nodes := len(s.leader)
 	width, owner := make([]int32, nodes), make([]int32, nodes)
 	for node := range width {

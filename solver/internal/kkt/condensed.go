@@ -1,0 +1,231 @@
+package kkt
+
+import (
+	"math"
+
+	"malm/solver/internal/kernel"
+	"malm/solver/internal/ldl"
+)
+
+const (
+	// gramSpeedup is how many products the Gram kernel does in the time of one in a sparse row.
+	gramSpeedup = 20
+	// pollProducts is the number of scalar products between polls.
+	pollProducts = 1 << 21
+)
+
+// condensed is the dense matrix that is left when one diagonal block of K is eliminated first.
+type condensed struct {
+	factors ldl.Dense
+	inverse []float64 // of the eliminated block
+	block   []float64 // a dense copy of kernel.Depth rows or columns of J
+	gram    kernel.Gram
+}
+
+func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+kernel.Depth*order) }
+
+// start returns the cleared matrix.
+func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld int, err error) {
+	if c.inverse == nil {
+		if err := ldl.CheckSize(condensedBytes(order), r.maxBytes); err != nil {
+			return nil, 0, err
+		}
+		c.factors.Init(order, make([]float64, ldl.DenseFloats(order)))
+		c.inverse = make([]float64, eliminated)
+	}
+	a, ld = c.factors.Matrix()
+	for j := range order {
+		clear(a[j*ld:][j:order])
+	}
+	return a, ld, nil
+}
+
+// buffer returns room for a block of J.
+func (c *condensed) buffer(size int) []float64 {
+	if len(c.block) < size {
+		c.block = make([]float64, size)
+	}
+	return c.block[:size]
+}
+
+// rowsFirst factorises H + diag(primal) + Jᵀ·diag(dual)⁻¹·J, which is positive definite exactly
+// when the inertia of K is right.
+type rowsFirst struct {
+	condensed
+	shortRows bool
+}
+
+func newRowsFirst(k *matrix) *rowsFirst {
+	products := 0.0
+	for i := range k.m {
+		length := float64(len(k.j.Line(i)))
+		products += length * length
+	}
+	return &rowsFirst{shortRows: gramSpeedup*products < float64(k.m)*float64(k.n)*float64(k.n)}
+}
+
+func (p *rowsFirst) factorize(k *matrix, r *resources) (verdict, error) {
+	a, ld, err := p.start(k.n, k.m, r)
+	if err != nil {
+		return wrong, err
+	}
+	for i, d := range k.dual {
+		if p.inverse[i] = 1 / d; !(p.inverse[i] < infinity) {
+			return doubtful, nil
+		}
+	}
+	for i := range k.n {
+		columns, values, diagonal := k.row(i)
+		for at, j := range columns {
+			a[i+int(j)*ld] = values[at]
+		}
+		a[i+i*ld] = diagonal
+	}
+	switch {
+	case k.hasFullJacobian():
+		err = p.gram.Add(r.team, k.m, k.n, k.jacobian, k.n, p.inverse, a, ld)
+	case p.shortRows:
+		err = p.addShortRows(k, r, a, ld)
+	default:
+		err = p.addLongRows(k, r, a, ld)
+	}
+	if err != nil {
+		return wrong, err
+	}
+	inertia, err := p.factors.FactorizeDefinite(fastNoise, r.team)
+	return judge(inertia, 0), err
+}
+
+func (p *rowsFirst) addShortRows(k *matrix, r *resources, a []float64, ld int) error {
+	products := 0
+	for i, weight := range p.inverse {
+		columns, values := k.jacobianRow(i)
+		for at, j := range columns {
+			target, factor := a[int(j)*ld:], weight*values[at]
+			for below := at; below < len(columns); below++ {
+				target[columns[below]] += factor * values[below]
+			}
+		}
+		if products += len(columns) * len(columns); products > pollProducts {
+			if products = 0; r.team.Poll(0) {
+				return ErrInterrupted
+			}
+		}
+	}
+	return nil
+}
+
+func (p *rowsFirst) addLongRows(k *matrix, r *resources, a []float64, ld int) error {
+	for first := 0; first < k.m; first += kernel.Depth {
+		count := min(kernel.Depth, k.m-first)
+		block := p.buffer(count * k.n)
+		clear(block)
+		for i := range count {
+			columns, values := k.jacobianRow(first + i)
+			for at, j := range columns {
+				block[i*k.n+int(j)] = values[at]
+			}
+		}
+		if err := p.gram.Add(r.team, count, k.n, block, k.n, p.inverse[first:], a, ld); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *rowsFirst) solve(k *matrix, _ *resources, both []float64) error {
+	x, y := both[:k.n], both[k.n:]
+	multiply(y, p.inverse)
+	k.addTransposedProduct(x, 1, y)
+	p.factors.Solve(x)
+	multiply(y, k.dual)
+	k.addProduct(y, -1, x)
+	for i, inverse := range p.inverse {
+		y[i] *= -inverse
+	}
+	return nil
+}
+
+// variablesFirst factorises diag(dual) + J·B⁻¹·Jᵀ, for a diagonal B = H + diag(primal). The inertia
+// of K is right exactly when that has as many negative eigenvalues as B.
+type variablesFirst struct {
+	condensed
+	next []int32 // in each row of J, the first entry that has not been copied
+}
+
+func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
+	a, ld, err := p.start(k.m, k.n, r)
+	if err != nil {
+		return wrong, err
+	}
+	negative := 0
+	for j := range p.inverse {
+		_, _, diagonal := k.row(j)
+		if p.inverse[j] = 1 / diagonal; !(math.Abs(p.inverse[j]) < infinity) {
+			return doubtful, nil
+		}
+		if diagonal < 0 {
+			negative++
+		}
+	}
+	if negative > k.m {
+		return wrong, nil
+	}
+	for i, d := range k.dual {
+		a[i+i*ld] = d
+	}
+	p.next = append(p.next[:0], k.j.Start[:k.m]...)
+	for first := 0; first < k.n; first += kernel.Depth {
+		count := min(kernel.Depth, k.n-first)
+		if err := p.gram.Add(r.team, count, k.m, p.transposeColumns(k, first, count), k.m, p.inverse[first:], a, ld); err != nil {
+			return wrong, err
+		}
+	}
+	var inertia ldl.Inertia
+	if negative == 0 {
+		inertia, err = p.factors.FactorizeDefinite(fastNoise, r.team)
+	} else {
+		inertia, err = p.factors.Factorize(strict.pivoting(negative), r.team)
+	}
+	return judge(inertia, negative), err
+}
+
+// transposeColumns returns the next count columns of J, each contiguous.
+func (p *variablesFirst) transposeColumns(k *matrix, first, count int) []float64 {
+	block, row := p.buffer(count*k.m), 0
+	if k.hasFullJacobian() {
+		// Four rows at a time write half a cache line at once.
+		for ; row+4 <= k.m; row += 4 {
+			from := k.jacobian[row*k.n+first:]
+			r0, r1, r2, r3 := from[:count], from[k.n:][:count], from[2*k.n:][:count], from[3*k.n:][:count]
+			for j := range r0 {
+				to := (*[4]float64)(block[j*k.m+row:])
+				to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
+			}
+		}
+	} else {
+		clear(block)
+	}
+	for ; row < k.m; row++ {
+		at, end := p.next[row], k.j.Start[row+1]
+		for ; at < end && int(k.j.Index[at]) < first+count; at++ {
+			block[(int(k.j.Index[at])-first)*k.m+row] = k.jacobian[at]
+		}
+		p.next[row] = at
+	}
+	return block
+}
+
+func (p *variablesFirst) solve(k *matrix, r *resources, both []float64) error {
+	x, y, scaled := both[:k.n], both[k.n:], r.spare[:k.n]
+	copy(scaled, x)
+	multiply(scaled, p.inverse)
+	k.addProduct(y, -1, scaled)
+	p.factors.Solve(y)
+	k.addTransposedProduct(x, 1, y)
+	multiply(x, p.inverse)
+	for i := range y {
+		y[i] = -y[i]
+	}
+	return nil
+}

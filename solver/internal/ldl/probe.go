@@ -1,0 +1,80 @@
+package ldl
+
+import (
+	"math"
+
+	"malm/solver/internal/front"
+)
+
+// The audit of a pivot sees only the rounding in its own row, but small pivots before it magnify that
+// of other rows. With v = L⁻ᵀ·e(k) and M what was subtracted from the diagonal, pivot k is off by about
+// ε·Σ v(i)²·M(i). One solve z = L⁻¹·(±√M), with random signs, estimates all those sums as z(k)².
+//
+// This probe runs when the inertia is not the expected one. When it is, refinement is the check.
+
+// probeMargin is how much narrower the margin for noise can be, now that the magnification is known.
+const probeMargin = 1.0 / 8
+
+// seedProbe turns M into ±√M.
+func seedProbe(subtracted []float64) {
+	state := uint64(1)
+	for i, m := range subtracted {
+		state = state*6364136223846793005 + 1442695040888963407
+		subtracted[i] = math.Float64frombits(math.Float64bits(math.Sqrt(m)) | state&(1<<63))
+	}
+}
+
+// probeFails reports whether z shows a pivot whose sign is unsure.
+func probeFails(inverse, z []float64, noise float64) bool {
+	for k, v := range z {
+		share := math.Abs(v * v * inverse[2*k])
+		if off := inverse[2*k+1]; off != 0 {
+			share += 2 * math.Abs(v*z[k+1]*off)
+		}
+		if !(probeMargin*noise*share < 1) {
+			return true
+		}
+	}
+	return false
+}
+
+// unsure probes the first q pivots, after they have been audited.
+func (d *Dense) unsure(q int, noise float64) bool {
+	z := d.work[:q]
+	seedProbe(z)
+	front.Forward(q, d.front.Panel, d.front.LDPanel, z)
+	return probeFails(d.front.DInv, z, noise)
+}
+
+// unsure probes the first nodes.
+func (f *Static) unsure(nodes int, noise float64) bool {
+	z := f.subtracted[:f.columns[nodes].first]
+	seedProbe(z)
+	for node := range nodes {
+		c := &f.columns[node]
+		width := f.columns[node+1].first - c.first
+		for p, i := range f.rows[c.rows:][:c.filled] {
+			for j := range width {
+				z[i] -= f.factors[c.factors+width*int32(p)+j] * z[c.first+j]
+			}
+		}
+	}
+	return probeFails(f.inverse, z, noise)
+}
+
+// unsure probes the first supernodes.
+func (f *Multifrontal) unsure(supernodes int, noise float64) bool {
+	seedProbe(f.vector)
+	w := &f.workers[0]
+	for k := range supernodes {
+		n, at := &f.nodes[k], &f.fronts[k]
+		w.reserve(int(at.candidates + n.below))
+		z := f.gather(n, at, w.vector)
+		front.Forward(int(at.eliminated), at.storage, len(z), z)
+		if probeFails(at.storage[len(z)*int(at.candidates):], z[:at.eliminated], noise) {
+			return true
+		}
+		f.scatter(n, at, z)
+	}
+	return false
+}
