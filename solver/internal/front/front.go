@@ -15,6 +15,7 @@ package front
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/team"
@@ -87,10 +88,12 @@ type Workspace struct {
 	mayDelay bool
 	limit    float64 // on the magnitudes in L
 
-	diag, sub []float64 // D(k, k) and D(k+1, k)
-	paired    bool      // whether D has a 2×2 block
-	scratch   []float64 // kernel.StripWidth columns of length N
-	buffer    []float64 // backs the three slices above
+	diag, sub         []float64 // D(k, k) and D(k+1, k)
+	paired            bool      // whether D has a 2×2 block
+	scratch           []float64 // kernel.StripWidth columns of length N
+	buffer            []float64 // backs the three slices above
+	swaps             []swap    // postponed, in order
+	order, candidates int       // the largest N and P that there is room for
 
 	triangle kernel.Triangle
 	backup   kernel.Triangle
@@ -129,13 +132,22 @@ func (w *Workspace) prepare(f *Front, pivoting Pivoting, t *team.Team) {
 	if pivoting.Threshold > 1/math.MaxFloat64 {
 		w.limit = 1 / min(pivoting.Threshold, maxThreshold)
 	}
-	if need := 2*f.P + kernel.StripWidth*f.N; len(w.buffer) < need {
-		w.buffer = make([]float64, max(need, 2*len(w.buffer)))
+	if f.N > w.order || f.P > w.candidates {
+		w.grow(max(f.N, w.order), max(f.P, w.candidates))
 	}
+	w.swaps = w.swaps[:0]
 	w.diag, w.sub, w.scratch = w.buffer[:f.P], w.buffer[f.P:2*f.P], w.buffer[2*f.P:]
 	for k := range f.Perm[:f.P] {
 		f.Perm[k] = int32(k)
 	}
+}
+
+// grow makes room for the worst case, so that no values cause an allocation.
+func (w *Workspace) grow(order, candidates int) {
+	w.order, w.candidates = order, candidates
+	w.buffer = slices.Grow(w.buffer[:0], 2*candidates+strip*order)[:2*candidates+strip*order]
+	w.swaps = slices.Grow(w.swaps[:0], candidates)
+	w.packing.Reserve(order, candidates)
 }
 
 // factorPanel alternates between natural pivots and blocks of searched ones.
@@ -144,15 +156,18 @@ func (w *Workspace) factorPanel() error {
 	s := search{Workspace: w}
 	for w.result.Eliminated < w.front.P && !s.exhausted() {
 		if !s.troubled {
-			if err := w.eliminateNatural(); err != nil || w.result.Eliminated == w.front.P {
+			if err := w.eliminateNatural(); err != nil {
 				return err
+			}
+			if w.result.Eliminated == w.front.P {
+				break
 			}
 		}
 		if err := s.eliminateBlock(); err != nil {
 			return err
 		}
 	}
-	return nil
+	return w.finishInterchanges()
 }
 
 // recordSingle takes d as the next pivot.

@@ -93,6 +93,19 @@ func TestFactorAndSolveAllocateOnlyOnce(t *testing.T) {
 	}
 }
 
+func TestPivotingAllocatesNothingAfterADefiniteFront(t *testing.T) {
+	const n = 100
+	var w Workspace
+	// AllocsPerRun does not count its first call.
+	fronts := []*Front{newFront(definite(seeded(7), n), n, 0), newFront(hollow(seeded(7), n), n, 0)}
+	if count := testing.AllocsPerRun(1, func() {
+		factor(t, &w, fronts[0], usual, nil)
+		fronts = fronts[1:]
+	}); count != 0 {
+		t.Errorf("%g allocations", count)
+	}
+}
+
 func solve(f *Front, q int, x []float64) {
 	Forward(q, f.Panel, f.LDPanel, x)
 	Diagonal(f.DInv, x[:q])

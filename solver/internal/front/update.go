@@ -95,11 +95,10 @@ func (w *Workspace) share(pivots, ahead, rest span) error {
 	if missing := threads - 1 - len(w.helpers); missing > 0 {
 		w.helpers = append(w.helpers, make([]kernel.Workspace, missing)...)
 	}
-	for i := range w.helpers[:threads-1] {
+	for i := range threads - 1 {
 		w.helpers[i].Watch(w.team, i+1)
 		w.helpers[i].Reserve(min(w.front.N, maxTaskWidth), w.front.P)
 	}
-	w.packing.Reserve(min(w.front.N, maxTaskWidth), w.front.P)
 	w.job = updateJob{w, pivots, ahead, rest, width}
 	return w.team.Run(1+(rest.size()+width-1)/width, &w.job)
 }
