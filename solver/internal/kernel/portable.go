@@ -79,10 +79,7 @@ func solveStripPortable(m, n int, t *Triangle, a []float64, lda int, backup []fl
 
 func factorTrianglePortable(n int, a []float64, lda int, t, backup *Triangle) float64 {
 	for j := range n {
-		saved := backup[j*StripWidth:][j:n]
-		for i, v := range a[j*lda:][j:n] {
-			saved[i] = v
-		}
+		copy(backup[j*StripWidth:][j:n], a[j*lda:][j:n])
 	}
 	largest := 0.0
 	for j := range n {
