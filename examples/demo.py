@@ -13,11 +13,11 @@ Array = NDArray[np.float64]
 
 
 class Pendulum:
-    """min ∫ u²/2 dt with θ'' = u − sin θ and |u| ≤ TORQUE, from hanging at rest to standing at rest.
+    """min ∫ u²/2 dt with θ' = v, v' = u − sin θ and |u| ≤ TORQUE, from hanging at rest to standing at rest.
 
-    θ is a cubic spline in Hermite form and u is piecewise linear; x holds θ, θ' and u at each node. The equation of
-    motion enters as the penalty ∫ (θ'' + sin θ − u)² dt / (2ω), by Gauss quadrature. That gives more rows than
-    unknowns, which no x satisfies exactly, so they cannot be hard constraints.
+    θ and v are cubic Hermite splines and u is piecewise linear; x holds θ, v, u, θ' and v' at each node. The equations
+    of motion enter as the penalty ∫ ‖defect‖² dt / (2ω), by Gauss quadrature. That gives more rows than unknowns,
+    which no x satisfies exactly, so they cannot be hard constraints.
     """
 
     DURATION, TORQUE, POINTS = 10.0, 0.5, 4
@@ -26,42 +26,46 @@ class Pendulum:
         self.times = np.linspace(0, self.DURATION, elements + 1)
         h = self.DURATION / elements
         gauss, weights = np.polynomial.legendre.leggauss(self.POINTS)
-        s = (gauss + 1) / 2
-        self.root_weights = np.tile(np.sqrt(weights * h / 2), elements)
+        s, r = (1 + gauss) / 2, (1 - gauss) / 2
 
-        def at_points(*shapes: Array) -> sp.csr_array:
-            """Maps x to the quadrature points, given the shape functions of an element's six unknowns."""
-            rows = np.arange(elements * self.POINTS).repeat(6)
-            columns = rows // self.POINTS * 3 + np.tile(np.arange(6), elements * self.POINTS)
-            matrix = sp.csr_array((np.tile(np.column_stack(shapes).ravel(), elements), (rows, columns)))
-            matrix.eliminate_zeros()
-            return matrix
+        def at_points(slot: int, left: Array, right: Array) -> sp.csr_array:
+            """Maps one of each node's five unknowns to the Gauss points, by its shape functions."""
+            pick = np.eye(5)[slot]
+            from_left = sp.kron(sp.eye(elements, elements + 1), np.outer(left, pick), format="csr")
+            return from_left + sp.kron(sp.eye(elements, elements + 1, k=1), np.outer(right, pick), format="csr")
 
-        zero, r = 0 * s, 1 - s
-        self.angle = at_points(r * r * (1 + 2 * s), h * s * r * r, zero, s * s * (1 + 2 * r), -h * s * s * r, zero)
-        self.torque = at_points(zero, zero, r, zero, zero, s)
-        bending = at_points(12 * s - 6, h * (6 * s - 4), zero, 6 - 12 * s, h * (6 * s - 2), zero) / h**2
-        self.linear_part = bending - self.torque
-        self.effort = self.torque.T @ sp.diags(self.root_weights**2) @ self.torque
+        def spline(slot: int) -> sp.csr_array:
+            values = at_points(slot, r * r * (1 + 2 * s), s * s * (1 + 2 * r))
+            return values + h * at_points(slot + 3, s * r * r, -s * s * r)
+
+        def slope(slot: int) -> sp.csr_array:
+            return at_points(slot, -s * r, s * r) * 6 / h + at_points(slot + 3, r * (1 - 3 * s), s * (1 - 3 * r))
+
+        roots, torque = sp.diags(np.tile(np.sqrt(weights * h / 2), elements)), at_points(2, r, s)
+        self.angle = spline(0)
+        self.effort = (roots @ torque).T @ (roots @ torque)
+        self.linear = sp.vstack([roots @ (slope(0) - spline(1)), roots @ (slope(1) - torque)], format="csr")
+        self.gravity = sp.vstack([sp.csr_array(roots.shape), roots], format="csr")
 
     def defect(self, x: Array) -> Array:
-        return np.asarray(self.root_weights * (self.linear_part @ x + np.sin(self.angle @ x)))
+        return np.asarray(self.linear @ x + self.gravity @ np.sin(self.angle @ x))
 
     def defect_jacobian(self, x: Array) -> sp.csr_array:
-        return sp.diags(self.root_weights) @ (self.linear_part + sp.diags(np.cos(self.angle @ x)) @ self.angle)
+        return self.linear + self.gravity @ sp.diags(np.cos(self.angle @ x)) @ self.angle
 
     def defect_hessian(self, x: Array, v: Array) -> sp.csr_array:
-        return self.angle.T @ sp.diags(-v * self.root_weights * np.sin(self.angle @ x)) @ self.angle
+        return self.angle.T @ sp.diags(-(self.gravity.T @ v) * np.sin(self.angle @ x)) @ self.angle
 
     def solve(self, omega: float) -> pymalm.Result:
-        upper = np.tile([np.inf, np.inf, self.TORQUE], len(self.times))
+        upper = np.tile([np.inf, np.inf, self.TORQUE, np.inf, np.inf], len(self.times))
         lower = -upper
         lower[:2] = upper[:2] = 0, 0
-        lower[-3:-1] = upper[-3:-1] = np.pi, 0
+        lower[-5:-3] = upper[-5:-3] = np.pi, 0
         # The motor cannot lift the pendulum directly, so the guess swings with a growing amplitude.
         share = self.times / self.DURATION
         swing = np.pi * share * np.cos(2.5 * np.pi * (1 - share))
-        guess = np.column_stack([swing, np.gradient(swing, self.times), 0 * swing]).ravel()
+        speed = np.gradient(swing, self.times)
+        guess = np.column_stack([swing, speed, 0 * swing, speed, np.gradient(speed, self.times)]).ravel()
         return pymalm.minimize(
             lambda x: x @ (self.effort @ x) / 2,
             self.defect,
@@ -88,7 +92,7 @@ def swing_up(omega: float = 1e-8) -> bool:
     began = time.perf_counter()
     result = pendulum.solve(omega)
     seconds = time.perf_counter() - began
-    angle, _, torque = result.x.reshape(-1, 3).T
+    angle, torque = result.x[0::5], result.x[2::5]
 
     print(f"Swinging up a pendulum: {len(result.x)} unknowns, {len(result.constr)} rows, omega = {omega:g}")
     print(f"{result.status.name} after {result.nit} steps and {seconds:.2f} s; the effort is {result.fun:.6f}\n")

@@ -35,6 +35,8 @@ def solve(
         result.history = History([*earlier.history, *(_shifted(step, earlier.nit, elapsed) for step in result.history)])
         for name in _COUNTS:
             result[name] += earlier[name]
+        if earlier.nit:
+            result.message += f" These figures count from step {earlier.nit}, after which a sparse pattern grew."
     assembly.count_calls(result)
     return result
 
