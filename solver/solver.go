@@ -3,6 +3,10 @@ package solver
 import (
 	"context"
 	"errors"
+	"fmt"
+
+	"malm/solver/internal/kkt"
+	"malm/solver/internal/memory"
 )
 
 // Solver solves problems one after another, and keeps its analysis while their patterns stay the same.
@@ -14,6 +18,8 @@ type Solver struct {
 	// Poll, if set, is called about every 20 ms of long computations, on the goroutine that called Solve.
 	// Returning false ends the solve with Stopped.
 	Poll func() bool
+
+	analysis *analysis
 }
 
 // New returns a Solver with the default options.
@@ -25,5 +31,40 @@ func New() *Solver { return &Solver{Options: DefaultOptions()} }
 // context, is returned as it is, beside a result with the status Stopped and the best point so far.
 // Every other ending is a Status and no error.
 func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Result, error) {
-	return nil, errors.Join(s.Options.check(), ErrInvalid)
+	if err := validate(problem, &start, &s.Options); err != nil {
+		return nil, err
+	}
+	budget, err := factorBudget(problem, &s.Options)
+	if err != nil {
+		return nil, err
+	}
+	r := newRun(ctx, s, problem, start)
+	options := kkt.Options{Threads: s.Options.Threads, MaxBytes: budget, Poll: r.interrupted}
+
+	// The run holds the analysis alone, so that a solve from within a callback makes its own.
+	r.analysis, s.analysis = s.analysis, nil
+	if r.analysis.serves(problem) {
+		r.system.Configure(options)
+	} else if r.analysis, err = analyse(problem, options); err != nil {
+		return r.conclude(going, err)
+	}
+	defer func() {
+		r.system.Close()
+		r.system.Configure(kkt.Options{})
+		s.analysis = r.analysis
+	}()
+	r.allocate()
+	return r.conclude(r.solve())
+}
+
+// refusal returns the error for an ending that gives no result, or nil.
+func refusal(err error) error {
+	if errors.Is(err, ErrWrongDerivative) {
+		return err
+	}
+	if large := (*kkt.TooLargeError)(nil); errors.As(err, &large) {
+		return fmt.Errorf("%w: the factor of its Newton system needs %s, and %s are left; give sparser patterns, or raise max_memory",
+			ErrTooLarge, memory.Text(float64(large.Bytes)), memory.Text(float64(large.Limit)))
+	}
+	return nil
 }

@@ -1,0 +1,6 @@
+//go:build !linux
+
+package memory
+
+// systemLimit is a fixed ceiling where the system is not asked. The option max_memory replaces it.
+func systemLimit() float64 { return 16 << 30 }

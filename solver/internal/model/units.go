@@ -1,0 +1,3 @@
+package model
+
+func (m *Model) chooseVariableScale(p *Point, scratch []float64) {}

@@ -1,0 +1,187 @@
+package solver
+
+import (
+	"errors"
+	"math"
+)
+
+// verdict is the reason for which a trial point was accepted.
+type verdict int
+
+const (
+	rejected verdict = iota
+	byFilter
+	byMerit
+	// byTrust is a full step whose effect is too small to be told from rounding.
+	byTrust
+)
+
+// stride is the outcome of a line search.
+type stride struct {
+	verdict verdict
+	// length is the α that was accepted, and longest the one that the limits allowed.
+	length, longest float64
+	before          baseline
+	change          change
+}
+
+var (
+	maxCorrections = 4
+	// shortestStep is the share of the longest step below which the search gives up.
+	shortestStep = 1e-14
+	// invisibleChange is the relative change in φ or θ that is taken on trust.
+	invisibleChange = 1e-11
+)
+
+// search finds a trial point along the step and evaluates its derivatives.
+func (r *run) search() (s stride, err error) {
+	s.before, s.longest = r.measureBaseline(), r.longestPrimal(r.step.v, r.share())
+	r.filter.follow(r.mu)
+	for s.length = s.longest; s.length > shortestStep*s.longest || r.isLong(s.length); s.length *= r.shortening(&s, err) {
+		if err = r.poll(); err != nil {
+			return s, err
+		}
+		if err = r.tryLength(&s); err == nil && s.verdict != rejected {
+			if err = r.model.Derivatives(&r.trial.Point); err == nil {
+				r.stepBoundMultipliers()
+				return s, nil
+			}
+		}
+		if s.verdict = rejected; err != nil && !errors.Is(err, ErrUndefined) {
+			return s, err
+		}
+		if err == nil && -s.length*s.before.meritSlope < s.before.meritNoise {
+			break
+		}
+	}
+	return s, nil
+}
+
+// isLong reports whether a step of this length still moves x by much, as it can when the system is nearly singular.
+func (r *run) isLong(alpha float64) bool {
+	return alpha*maxAbs(r.step.v[:r.n]) > 1e-6*(1+maxAbs(r.at.X))
+}
+
+// tryLength judges the step at one length, and then its second-order corrections.
+func (r *run) tryLength(s *stride) error {
+	for k, dv := range r.step.v {
+		r.move.v[k] = s.length * dv
+	}
+	for i, dy := range r.step.y {
+		r.move.y[i] = s.length * dy
+	}
+	mismatch := math.Inf(1)
+	for corrections := 0; ; corrections++ {
+		if err := r.placeTrial(); err != nil {
+			return err
+		}
+		s.change = r.measureChange()
+		if s.verdict = r.judge(s); s.verdict != rejected || corrections == maxCorrections {
+			return nil
+		}
+		if corrected, err := r.correct(s, &mismatch); err != nil || !corrected {
+			return err
+		}
+	}
+}
+
+func (r *run) judge(s *stride) verdict {
+	b, c := &s.before, &s.change
+	if !(c.theta <= r.filter.large && finite(c.phi)) {
+		return rejected
+	}
+	if r.pace == eager && r.filter.accepts(b, c, s.length, r.mu) {
+		return byFilter
+	}
+	if c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
+		return byMerit
+	}
+	if s.length == s.longest {
+		invisible := b.meritNoise + invisibleChange*(1+math.Abs(r.at.F))
+		if math.Abs(b.meritSlope) <= invisible && c.merit <= tune.trustRise*invisible {
+			return byTrust
+		}
+	}
+	return rejected
+}
+
+// shortening returns the factor for the next length: the minimiser of a parabola if φ alone is to blame.
+func (r *run) shortening(s *stride, err error) float64 {
+	b, c := &s.before, &s.change
+	promised := -s.length * b.phiSlope
+	switch {
+	case err != nil || !(c.theta <= r.filter.large):
+		return tune.farCut
+	case promised > 0 && c.phi > 0 && r.filter.descends(b, s.length):
+		return clamp(promised/(2*(c.phi+promised)), tune.leastCut, 0.5)
+	default:
+		return 0.5
+	}
+}
+
+// placeTrial evaluates the functions at the current point plus move.
+func (r *run) placeTrial() error {
+	p, q := r.at, r.trial
+	for k, v := range p.v {
+		if q.v[k] = clamp(v+r.move.v[k], r.lower[k], r.upper[k]); !finite(q.v[k]) {
+			return ErrUndefined
+		}
+	}
+	for i, y := range p.y {
+		q.y[i] = y + r.move.y[i]
+	}
+	if err := r.model.Values(&q.Point); err != nil {
+		return err
+	}
+	for i := range r.m {
+		if r.hasSlack(i) && tune.slackReset > 0 {
+			r.resetSlack(q, i)
+		}
+	}
+	for k := range r.limits {
+		l := &r.limits[k]
+		q.gap[k] = l.gapAt(q.v, p.gap[k]+l.sign*r.move.v[l.index])
+	}
+	return nil
+}
+
+// resetSlack moves a slack to where its row holds, if that is further from the limits.
+func (r *run) resetSlack(p *point, i int) {
+	low, high, wanted := r.lower[r.n+i], r.upper[r.n+i], p.s[i]+r.rowResidual(p, i)
+	if smaller(wanted-low, high-wanted) > smaller(p.s[i]-low, high-p.s[i]) || !finite(low) && !finite(high) {
+		p.s[i] = wanted
+	}
+}
+
+// correct adds to move the step that removes what the rows' curvature has added to their residual.
+// It reports false when that is pointless, or has stopped working.
+func (r *run) correct(s *stride, last *float64) (bool, error) {
+	mismatch := 0.0
+	clear(r.rhs[:r.n])
+	for i, residual := range r.residual {
+		excess := r.rowResidual(r.trial, i) - (1-s.length)*residual
+		r.rhs[r.n+i] = -excess
+		mismatch += excess * excess
+	}
+	mismatch = math.Sqrt(mismatch)
+	if !(mismatch > s.before.thetaNoise && mismatch > tune.socLeast*s.length*s.before.theta && mismatch < tune.socRate**last) {
+		return false, nil
+	}
+	*last = mismatch
+	if err := r.solveSystem(stepAccuracy); errors.Is(err, errSingular) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	if maxAbs(r.solution[:r.n]) > tune.socSize*s.length*maxAbs(r.step.v[:r.n]) {
+		return false, nil
+	}
+	for j := range r.n {
+		r.move.v[j] += r.solution[j]
+	}
+	for i := range r.m {
+		r.move.y[i] -= r.solution[r.n+i]
+		r.move.v[r.n+i] += r.slackStep(i, 0, -r.rhs[r.n+i])
+	}
+	return r.longestPrimal(r.move.v, (1+r.share())/2) == 1, nil
+}

@@ -1,0 +1,211 @@
+package solver
+
+import (
+	"errors"
+	"math"
+
+	"malm/solver/internal/model"
+)
+
+var (
+	// push is how far inside its limits an unknown starts, relative to the limit and to the interval.
+	push = 1e-2
+	// largestEstimate is the size above which a least-squares estimate of y is thrown away.
+	largestEstimate = 1e3
+)
+
+// prepare evaluates the problem at the start and chooses the method's units.
+func (r *run) prepare() error {
+	r.readLimits()
+	box, x := r.model.Box, r.at.X
+	for j, given := range r.start.X {
+		if x[j] = inside(given, box.Lower[j], box.Upper[j], push); r.isWarm() {
+			x[j] = inside(given, box.Lower[j], box.Upper[j], 0)
+		}
+	}
+	copy(r.result.X, x)
+	r.model.Prepare(x)
+	if err := r.evaluate(); err != nil {
+		return err
+	}
+	if r.options.CheckDerivatives {
+		if err := r.checkDerivatives(); err != nil {
+			return err
+		}
+	}
+	if err := r.model.ChooseScale(&r.at.Point, &r.trial.Point, r.lower[r.n:], r.upper[r.n:], r.omega); err != nil {
+		return err
+	}
+	r.scaleLimits(&r.model.Scale)
+	r.listLimits()
+	copy(r.origin, x)
+	return nil
+}
+
+func (r *run) isWarm() bool { return r.start.Multipliers != nil || r.start.BoundMultipliers != nil }
+
+// evaluate fills the values and derivatives at the current x.
+func (r *run) evaluate() error {
+	if err := r.model.Values(&r.at.Point); err != nil {
+		return err
+	}
+	return r.model.Derivatives(&r.at.Point)
+}
+
+func (r *run) readLimits() {
+	p, box := r.problem, r.model.Box
+	for j := range r.n {
+		box.Lower[j], box.Upper[j] = limitAt(p.XLower, j, -1), limitAt(p.XUpper, j, 1)
+	}
+	copy(r.lower, box.Lower)
+	copy(r.upper, box.Upper)
+	for i := 0; i < r.m && (p.CLower != nil || p.CUpper != nil); i++ {
+		r.lower[r.n+i], r.upper[r.n+i] = limitAt(p.CLower, i, -1), limitAt(p.CUpper, i, 1)
+	}
+	copy(r.omega, p.Omega)
+}
+
+func (r *run) scaleLimits(scale *model.Scale) {
+	for j, factor := range scale.Variable {
+		r.lower[j] /= factor
+		r.upper[j] /= factor
+	}
+	for i, factor := range scale.Row {
+		r.lower[r.n+i] *= factor
+		r.upper[r.n+i] *= factor
+		if r.omega[i] > 0 {
+			r.omega[i] = clamp(r.omega[i]*factor*factor/scale.F, 1e-250, 1e250)
+			r.softRows++
+		}
+	}
+	r.hardRows = r.m - r.softRows
+}
+
+// inside returns the nearest value that keeps a relative distance from the limits.
+func inside(value, low, high, distance float64) float64 {
+	margin := func(limit float64) float64 {
+		return smaller(distance*larger(1, math.Abs(limit)), distance*(high-low))
+	}
+	if distance > 0 && finite(low) {
+		value = larger(value, low+margin(low))
+	}
+	if distance > 0 && finite(high) {
+		value = smaller(value, high-margin(high))
+	}
+	return clamp(value, low, high)
+}
+
+// begin sets the slacks, multipliers and parameters for an iteration from the current x. Slacks keep
+// the given relative distance from their limits.
+func (r *run) begin(pace pace, mu, distance float64) error {
+	r.parameters = parameters{pace: pace, lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1)}
+	if pace == steady && r.m > 0 {
+		r.omegaTilde = firstOmegaTilde
+	}
+	p := r.at
+	for i, c := range p.C {
+		p.s[i] = inside(c, r.lower[r.n+i], r.upper[r.n+i], distance)
+	}
+	for k := range r.limits {
+		r.mu = mu
+		p.gap[k] = r.limits[k].gapAt(p.v, 1)
+		if p.z[k] = mu / firstBarrier; distance < push || tune.centralZ > 0 {
+			p.z[k] = min(mu/p.gap[k], largestEstimate)
+		}
+	}
+	clear(p.y)
+	clear(r.lambda)
+	r.shift, r.lastShift = 0, 0
+	r.forgetCurvature()
+	if err := r.estimateMultipliers(); err != nil {
+		return err
+	}
+	if r.options.Method != Penalty {
+		copy(r.lambda, p.y)
+	}
+	r.assess()
+	return nil
+}
+
+// estimateMultipliers chooses the y that leaves the least dual residual.
+func (r *run) estimateMultipliers() error {
+	p := r.at
+	if r.m == 0 {
+		return nil
+	}
+	clear(r.hessianValues)
+	clear(r.rhs)
+	copy(r.rhs, p.G)
+	for k, l := range r.limits {
+		r.rhs[l.index] -= l.sign * p.z[k]
+	}
+	if maxAbs(r.rhs) == 0 {
+		return nil
+	}
+	for j := range r.n {
+		r.primalDiagonal[j] = 1
+	}
+	for i := range r.m {
+		if r.dualDiagonal[i] = tune.estimateDelta + r.omega[i]; r.hasSlack(i) {
+			r.dualDiagonal[i]++
+		}
+	}
+	err := r.factorize()
+	if err == nil {
+		err = r.solveSystem(roughAccuracy)
+	}
+	if err == nil && maxAbs(r.solution[r.n:]) <= largestEstimate {
+		copy(p.y, r.solution[r.n:])
+	}
+	if errors.Is(err, errSingular) {
+		return nil
+	}
+	return err
+}
+
+// beginWarm continues from an earlier solution. Its gaps and multipliers are opened up in proportion
+// to how far it is from solving this problem, so that limits can become active or inactive.
+func (r *run) beginWarm() error {
+	r.parameters = parameters{pace: r.firstPace(), lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1),
+		omegaTilde: min(r.start.OmegaTilde, firstOmegaTilde)}
+	p, scale, multipliers := r.at, &r.model.Scale, r.scratch
+	known := func(values []float64, k int) float64 {
+		if values == nil || !finite(values[k]) {
+			return 0
+		}
+		return clamp(values[k]*scale.F, -1e100, 1e100)
+	}
+	for i, row := range scale.Row {
+		p.y[i] = known(r.start.Multipliers, i) / row
+		p.s[i] = clamp(p.C[i]+r.omega[i]*p.y[i], r.lower[r.n+i], r.upper[r.n+i])
+	}
+	if r.options.Method != Penalty {
+		copy(r.lambda, p.y)
+	}
+	for j, variable := range scale.Variable {
+		multipliers[j] = known(r.start.BoundMultipliers, j) * variable
+	}
+	copy(multipliers[r.n:], p.y)
+	for k, l := range r.limits {
+		p.z[k] = larger(0, l.sign*multipliers[l.index])
+	}
+	r.assess()
+	if len(r.limits) == 0 {
+		return nil
+	}
+	residual := r.subproblemResidual()
+	r.mu = clamp(max(r.start.Barrier*scale.F, tune.warmShare*math.Pow(residual, tune.warmPower)), r.leastBarrier(), firstBarrier)
+	for k, l := range r.limits {
+		wanted := min(r.mu/max(p.z[k], math.Sqrt(r.mu)), push*(r.upper[l.index]-r.lower[l.index]))
+		if l.sign*(p.v[l.index]-l.value) < wanted {
+			p.v[l.index] = l.value + l.sign*wanted
+		}
+		p.gap[k] = l.gapAt(p.v, wanted)
+		p.z[k] = max(p.z[k], r.mu/p.gap[k])
+	}
+	if err := r.evaluate(); err != nil {
+		return err
+	}
+	r.assess()
+	return nil
+}

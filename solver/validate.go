@@ -1,0 +1,144 @@
+package solver
+
+import (
+	"fmt"
+	"math"
+)
+
+// maxOrder bounds N + M, so that indices of the Newton system fit in 32 bits with room to spare.
+const maxOrder = 1 << 28
+
+func invalid(format string, values ...any) error {
+	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, values...))
+}
+
+// validate checks everything that can be checked without calling the problem's functions.
+func validate(p *Problem, start *Start, options *Options) error {
+	if err := options.check(); err != nil {
+		return err
+	}
+	if p == nil {
+		return invalid("the problem is nil")
+	}
+	for _, check := range []func(*Problem) error{checkSizes, checkLimits, checkPatterns} {
+		if err := check(p); err != nil {
+			return err
+		}
+	}
+	for i, omega := range p.Omega {
+		if !(omega >= 0 && finite(omega)) {
+			return invalid("omega[%d] is %v; it must be finite and 0 or more", i, omega)
+		}
+		if omega > 0 && options.Method == ALM {
+			return invalid("method alm needs omega = 0, but omega[%d] is %v; use method malm", i, omega)
+		}
+	}
+	return checkStart(p, start)
+}
+
+func checkSizes(p *Problem) error {
+	switch {
+	case p.N < 1 || p.M < 0:
+		return invalid("n is %d and m is %d; n must be 1 or more, and m 0 or more", p.N, p.M)
+	case p.N > maxOrder || p.M > maxOrder-p.N:
+		return fmt.Errorf("%w: n is %d and m is %d; their sum is limited to %d", ErrTooLarge, p.N, p.M, maxOrder)
+	case p.M > 0 && p.Constraints == nil:
+		return invalid("m is %d, but there is no constraints function", p.M)
+	case p.Objective == nil && p.Gradient != nil:
+		return invalid("there is a gradient, but no objective")
+	case p.RowGaps != nil && len(p.RowGaps) != p.M:
+		return invalid("row_gaps has length %d, expected %d", len(p.RowGaps), p.M)
+	case p.ObjectiveGaps&^NoHessian != 0:
+		return invalid("objective_gaps is %d; only the Hessian can leave out the objective", p.ObjectiveGaps)
+	}
+	for i, gap := range p.RowGaps {
+		if gap&^(NoJacobian|NoHessian|Linear) != 0 {
+			return invalid("row_gaps[%d] is %d, which holds an unknown flag", i, gap)
+		}
+	}
+	return checkLength("omega", p.Omega, p.M)
+}
+
+func checkLength(name string, values []float64, length int) error {
+	if values != nil && len(values) != length {
+		return invalid("%s has length %d, expected %d", name, len(values), length)
+	}
+	return nil
+}
+
+func checkLimits(p *Problem) error {
+	if err := checkInterval("bound", "variable", p.XLower, p.XUpper, p.N); err != nil {
+		return err
+	}
+	return checkInterval("limit", "row", p.CLower, p.CUpper, p.M)
+}
+
+func checkInterval(kind, owner string, lower, upper []float64, length int) error {
+	if lower == nil && upper == nil {
+		return nil
+	}
+	if lower != nil && len(lower) != length || upper != nil && len(upper) != length {
+		return invalid("the %ss' %ss have lengths %d and %d, expected %d", owner, kind, len(lower), len(upper), length)
+	}
+	for k := range length {
+		switch low, high := limitAt(lower, k, -1), limitAt(upper, k, 1); {
+		case math.IsNaN(low) || math.IsNaN(high):
+			return invalid("a %s of %s %d is NaN; use an infinity for no %[1]s", kind, owner, k)
+		case low > high:
+			return invalid("the lower %s of %s %d, %v, is above its upper %[1]s, %[5]v", kind, owner, k, low, high)
+		case low >= NoLimit || high <= -NoLimit:
+			return invalid("the %ss of %s %d are [%v, %v], which no value can meet", kind, owner, k, low, high)
+		}
+	}
+	return nil
+}
+
+// limitAt returns limit k, or an infinity with the given sign where there is none.
+func limitAt(limits []float64, k, sign int) float64 {
+	if limits == nil || float64(sign)*limits[k] >= NoLimit {
+		return math.Inf(sign)
+	}
+	return limits[k]
+}
+
+func checkPatterns(p *Problem) error {
+	if err := checkPattern("Jacobian", p.JacobianPattern, p.M, p.N); err != nil {
+		return err
+	}
+	return checkPattern("Hessian", p.HessianPattern, p.N, p.N)
+}
+
+func checkPattern(name string, pattern *Pattern, rows, columns int) error {
+	if pattern == nil {
+		return nil
+	}
+	if len(pattern.Rows) != len(pattern.Columns) {
+		return invalid("the %s's pattern has %d row indices and %d column indices", name, len(pattern.Rows), len(pattern.Columns))
+	}
+	for k, row := range pattern.Rows {
+		if column := pattern.Columns[k]; row < 0 || int(row) >= rows || column < 0 || int(column) >= columns {
+			return invalid("entry %d of the %s's pattern has the index (%d, %d), outside the %d×%d matrix",
+				k, name, row, column, rows, columns)
+		}
+	}
+	return nil
+}
+
+func checkStart(p *Problem, start *Start) error {
+	if len(start.X) != p.N {
+		return invalid("x0 has length %d, expected %d", len(start.X), p.N)
+	}
+	for j, x := range start.X {
+		if !finite(x) {
+			return invalid("x0[%d] is %v; it must be finite", j, x)
+		}
+	}
+	if !(start.OmegaTilde >= 0 && finite(start.OmegaTilde) && start.Barrier >= 0 && finite(start.Barrier)) {
+		return invalid("the warm start's omega_tilde is %v and its barrier %v; both must be finite and 0 or more",
+			start.OmegaTilde, start.Barrier)
+	}
+	if err := checkLength("the warm start's multipliers", start.Multipliers, p.M); err != nil {
+		return err
+	}
+	return checkLength("the warm start's bound_multipliers", start.BoundMultipliers, p.N)
+}

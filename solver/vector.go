@@ -1,0 +1,64 @@
+package solver
+
+import "math"
+
+const epsilon = 0x1p-52
+
+func finite(value float64) bool { return math.Abs(value) <= math.MaxFloat64 }
+
+// larger is max without its care for signed zeros, which costs time in inner loops. A NaN in b is passed on.
+func larger(a, b float64) float64 {
+	if a >= b {
+		return a
+	}
+	return b
+}
+
+func smaller(a, b float64) float64 {
+	if a <= b {
+		return a
+	}
+	return b
+}
+
+func clamp(value, low, high float64) float64 {
+	if value < low {
+		return low
+	}
+	if value > high {
+		return high
+	}
+	return value
+}
+
+func maxAbs(values []float64) (largest float64) {
+	for _, value := range values {
+		if size := math.Abs(value); size > largest {
+			largest = size
+		}
+	}
+	return largest
+}
+
+// scatter fills values with numbers in (−1, 1) that have no symmetry and are the same in every run.
+func scatter(values []float64, seed uint64) {
+	for k := range values {
+		seed = seed*6364136223846793005 + 1442695040888963407
+		values[k] = float64(int64(seed)) / (1 << 63)
+	}
+}
+
+// arena hands out slices of one allocation. Without storage it only counts, so that one
+// function can first size the allocation and then divide it.
+type arena struct {
+	storage []float64
+	used    int
+}
+
+func (a *arena) take(length int) []float64 {
+	a.used += length
+	if a.storage == nil {
+		return nil
+	}
+	return a.storage[a.used-length : a.used : a.used]
+}
