@@ -175,10 +175,11 @@ func permuted(a *mat.SymDense, f *Front, order int) *mat.SymDense {
 	return symmetric(order, func(i, j int) float64 { return a.At(origin(i), origin(j)) })
 }
 
+// congruence returns L·D·Lᵀ. gonum skips the zeros of a left factor, so D and L go there.
 func congruence(l, d *mat.Dense) *mat.Dense {
-	var ld, ldl mat.Dense
-	ld.Mul(l, d)
-	ldl.Mul(&ld, l.T())
+	var dl, ldl mat.Dense
+	dl.Mul(d, mat.DenseCopyOf(l.T()))
+	ldl.Mul(l, &dl)
 	return &ldl
 }
 
