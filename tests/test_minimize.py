@@ -41,7 +41,7 @@ def test_two_circles_at_any_omega(omega):
     assert_allclose(result.x, circles_answer(0.01, omega), atol=1e-7)
 
 
-@pytest.mark.parametrize("given", itertools.product([False, True], repeat=4), ids=str)
+@pytest.mark.parametrize("given", list(itertools.product([False, True], repeat=4)), ids=str)
 def test_any_mix_of_derivatives(given):
     case = Case(rosenbrock, [-1, 2], lambda x, y: [x**2 + y**2 - 1, x * y - 0.3], omega=[0, 1e-2])
     derivatives = {

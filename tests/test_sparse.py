@@ -77,6 +77,19 @@ def test_pattern_that_gains_a_stored_zero_at_every_call():
     assert result.njev == chain.solve(x0=np.ones(80)).njev
 
 
+@pytest.mark.parametrize("n", [2, 3000])
+def test_jacobian_without_entries_at_the_start(n):
+    result = pymalm.minimize(
+        lambda x: (x - 1) @ (x - 1),
+        lambda x: x @ x - 4 * n,
+        np.zeros(n),
+        jac=lambda x: 2 * (x - 1),
+        cons_jac=lambda x: sp.csr_array([2 * x]),
+    )
+    assert result.success, result
+    assert_allclose(result.x, 2, atol=1e-6)
+
+
 def test_hessian_pattern_that_grows():
     def hess(x):
         matrix = sp.lil_array(2 * sp.identity(60))

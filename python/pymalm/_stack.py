@@ -57,7 +57,9 @@ class Rows:
         if block.jac is not None:
             matrix = as_matrix(block.jac(probe.copy()), self._jac_subject, self.shape)
             if known or is_sparse(matrix):
-                known.append(entry_keys(matrix))
+                keys = entry_keys(matrix)
+                # The core need not ask for a matrix without entries, so such a pattern would never grow.
+                known.append(keys if len(keys) else np.zeros(1, np.int64))
         self.layout = SparseLayout(self.shape, np.concatenate(known)) if known else DenseLayout(self.shape)
 
     def gaps(self) -> int:
