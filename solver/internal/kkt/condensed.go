@@ -30,7 +30,7 @@ func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld 
 		if err := ldl.CheckSize(condensedBytes(order), r.maxBytes); err != nil {
 			return nil, 0, err
 		}
-		c.factors.Init(order, make([]float64, ldl.DenseFloats(order)))
+		c.factors.Init(order, ldl.NewSlab(ldl.DenseFloats(order)))
 		c.inverse = make([]float64, eliminated)
 	}
 	a, ld = c.factors.Matrix()
@@ -83,7 +83,7 @@ func (p *rowsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	}
 	switch {
 	case k.hasFullJacobian():
-		err = p.gram.Add(r.team, k.m, k.n, k.jacobian, k.n, p.inverse, a, ld)
+		err = p.gram.Add(r.team, k.m, k.n, k.full, k.n, p.inverse, a, ld)
 	case p.shortRows:
 		err = p.addShortRows(k, r, a, ld)
 	default:
@@ -196,15 +196,16 @@ func (p *variablesFirst) transposeColumns(k *matrix, first, count int) []float64
 	if k.hasFullJacobian() {
 		// Four rows at a time write half a cache line at once.
 		for ; row+4 <= k.m; row += 4 {
-			from := k.jacobian[row*k.n+first:]
+			from := k.full[row*k.n+first:]
 			r0, r1, r2, r3 := from[:count], from[k.n:][:count], from[2*k.n:][:count], from[3*k.n:][:count]
 			for j := range r0 {
 				to := (*[4]float64)(block[j*k.m+row:])
 				to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
 			}
 		}
-	} else {
-		clear(block)
+	}
+	for j := 0; j < count && row < k.m; j++ {
+		clear(block[j*k.m:][row:k.m])
 	}
 	for ; row < k.m; row++ {
 		at, end := p.next[row], k.j.Start[row+1]

@@ -27,7 +27,7 @@ func (d *wholePath) factorize(k *matrix, r *resources) (verdict, error) {
 		if err := ldl.CheckSize(8*int64(floats), r.maxBytes); err != nil {
 			return wrong, err
 		}
-		d.init(k.order(), make([]float64, floats))
+		d.init(k.order(), ldl.NewSlab(floats))
 	}
 	d.findScale(k, d.scale, r.spare)
 	a, ld := d.factors.Matrix()

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"malm/solver/internal/kernel"
 	"malm/solver/internal/sparse"
 )
 
@@ -82,7 +83,7 @@ func (r recipe) build(random *rand.Rand) *matrix {
 	return assemble(h, j, constant(r.n, r.shift), constant(r.m, r.dual))
 }
 
-func (k *matrix) full() *mat.SymDense {
+func (k *matrix) symDense() *mat.SymDense {
 	a := mat.NewSymDense(k.order(), nil)
 	for i := range k.order() {
 		columns, values, diagonal := k.row(i)
@@ -97,7 +98,7 @@ func (k *matrix) full() *mat.SymDense {
 // trueInertia reports whether K has m negative eigenvalues, and whether rounding leaves that clear.
 func (k *matrix) trueInertia() (ok, certain bool) {
 	var eigen mat.EigenSym
-	eigen.Factorize(k.full(), false)
+	eigen.Factorize(k.symDense(), false)
 	negative, smallest, largest := 0, math.Inf(1), 0.0
 	for _, v := range eigen.Values(nil) {
 		if v < 0 {
@@ -111,7 +112,13 @@ func (k *matrix) trueInertia() (ok, certain bool) {
 // exactError is the backward error that Solve promises, with the residual in extended precision.
 func (k *matrix) exactError(x, rhs []float64) float64 {
 	weights, size := make([]float64, len(x)), make([]float64, len(x))
-	k.weigh(weights, x)
+	for i, v := range x {
+		block := x[:k.n]
+		if i >= k.n {
+			block = x[k.n:]
+		}
+		weights[i] = math.Abs(v) + negligibleShare*kernel.MaxAbs(block)
+	}
 	residual := make([]big.Float, len(x))
 	for i := range x {
 		residual[i].SetPrec(200).SetFloat64(rhs[i])
@@ -124,6 +131,10 @@ func (k *matrix) exactError(x, rhs []float64) float64 {
 	}
 	for i := range x {
 		columns, values, diagonal := k.row(i)
+		if i < k.n {
+			_, _, diagonal = k.hessianRow(i)
+			subtract(i, i, k.primal[i])
+		}
 		subtract(i, i, diagonal)
 		for p, j := range columns {
 			subtract(i, int(j), values[p])

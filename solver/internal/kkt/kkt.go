@@ -125,7 +125,7 @@ func (s *System) Close() { s.team.Close() }
 // Factorize reports whether K has the inertia (n, m, 0); only then may Solve follow. The values are
 // in the order of their patterns. They are retained, and must not change until the next Factorize.
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
-	s.hessian, s.jacobian, s.primal, s.dual = hessian, jacobian, primal[:s.n], dual[:s.m]
+	s.setValues(hessian, jacobian, primal, dual)
 	s.team.Reset()
 	s.reconsider()
 	_, err = s.factorizeFrom(s.rung)

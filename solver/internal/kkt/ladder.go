@@ -41,6 +41,7 @@ func (l *ladder) reconsider() {
 // care is how a path that pivots trades speed for stability.
 type care struct {
 	threshold float64 // as in ldl.Pivoting
+	tolerated float64
 	noise     float64
 	passes    int // of equilibration; 0 balances the blocks instead
 }
@@ -56,13 +57,14 @@ var (
 	// loose rejects only the pivots whose errors refinement could not remove.
 	loose = care{threshold: 1e-7, noise: fastNoise, passes: 1}
 	// strict is backward stable, and brings rows that differ by 1e20 to within about 20.
-	strict = care{threshold: 0.01, noise: fastNoise, passes: 4}
-	// balanced also keeps what a tiny diagonal block says. In a sparse matrix it delays many pivots.
-	balanced = care{threshold: 0.1, noise: stableNoise}
+	strict = care{threshold: 0.01, tolerated: 1e3, noise: stableNoise, passes: 4}
+	// balanced also keeps what a tiny diagonal block says. Rows in excess of their variables would be
+	// delayed all the way up a sparse tree, so it tolerates errors of 1e4² · ε, which refinement removes.
+	balanced = care{threshold: 0.1, tolerated: 1e4, noise: stableNoise}
 )
 
 func (c care) pivoting(negative int) ldl.Pivoting {
-	return ldl.Pivoting{Threshold: c.threshold, Noise: c.noise, MaxNegative: negative}
+	return ldl.Pivoting{Threshold: c.threshold, Tolerated: c.tolerated, Noise: c.noise, MaxNegative: negative}
 }
 
 func (c care) findScale(k *matrix, scale, work []float64) {

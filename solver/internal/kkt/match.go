@@ -50,6 +50,48 @@ func (k *matrix) match(partner []int32) {
 	for i := 0; i < k.m && free > 0; i++ {
 		m.takeFree(i, 0)
 	}
+	for i := 0; i < k.m && free > 0; i++ {
+		m.preferBare(i)
+	}
+	if k.m > k.n {
+		m.dropNeedless()
+	}
+}
+
+// dropNeedless frees the variables that have as many rows as their partner has variables. With more
+// rows than variables some rows are pivots on their own anyway, and an ordering takes short ones first.
+func (m *matcher) dropNeedless() {
+	rows := make([]int32, m.n)
+	for _, j := range m.j.Index[:entries(m.j)] {
+		rows[j]++
+	}
+	for j, row := range m.partner[:m.n] {
+		if row != ldl.None && int(rows[j]) >= len(m.j.Line(int(row)-m.n)) {
+			m.partner[j], m.partner[row] = ldl.None, ldl.None
+		}
+	}
+}
+
+// preferBare moves a row from a variable with an entry on the diagonal of H to a free one without,
+// which would otherwise be a pivot of zero.
+func (m *matcher) preferBare(row int) {
+	old := m.partner[m.n+row]
+	if old == ldl.None || !m.hasDiagonal(old) {
+		return
+	}
+	columns, values := m.jacobianRow(row)
+	strong := strongShare * kernel.MaxAbs(values)
+	for p, j := range columns {
+		if m.partner[j] == ldl.None && math.Abs(values[p]) > strong && !m.hasDiagonal(j) {
+			m.partner[old], m.partner[j], m.partner[m.n+row] = ldl.None, int32(m.n+row), j
+			return
+		}
+	}
+}
+
+func (k *matrix) hasDiagonal(variable int32) bool {
+	line := k.h.Line(int(variable))
+	return len(line) > 0 && line[len(line)-1] == variable
 }
 
 // takeFree pairs a row, unless it is paired, with the free variable at its largest entry, if that

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"malm/solver/internal/kernel"
+	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
 )
 
@@ -14,6 +15,35 @@ type matrix struct {
 	h, j              sparse.Pattern
 	hessian, jacobian []float64
 	primal, dual      []float64
+
+	// full is J with its zeros, by rows, or nil. It is a copy only if expand is set.
+	full   []float64
+	expand bool
+}
+
+func (k *matrix) setValues(hessian, jacobian, primal, dual []float64) {
+	k.hessian, k.jacobian, k.primal, k.dual = hessian, jacobian, primal[:k.n], dual[:k.m]
+	if entries(k.j) == k.m*k.n {
+		k.full = jacobian[:k.m*k.n]
+		return
+	}
+	if !k.expand {
+		return
+	}
+	if k.full == nil {
+		k.full = ldl.NewSlab(k.m * k.n)
+	}
+	for i := range k.m {
+		row := k.full[i*k.n:][:k.n]
+		columns, values := k.jacobianRow(i)
+		if len(values) == len(row) {
+			copy(row, values)
+			continue
+		}
+		for p, j := range columns {
+			row[j] = values[p]
+		}
+	}
 }
 
 func newMatrix(hessian, jacobian sparse.Pattern) matrix {
@@ -62,12 +92,12 @@ func (k *matrix) hasZeroLine(work []float64) bool {
 	return slices.Contains(work, 0)
 }
 
-func (k *matrix) hasFullJacobian() bool { return entries(k.j) == k.m*k.n }
+func (k *matrix) hasFullJacobian() bool { return k.full != nil }
 
 // addProduct adds alpha·J·x to y.
 func (k *matrix) addProduct(y []float64, alpha float64, x []float64) {
 	if k.hasFullJacobian() {
-		kernel.GemvT(k.n, k.m, alpha, k.jacobian, k.n, x, y)
+		kernel.GemvT(k.n, k.m, alpha, k.full, k.n, x, y)
 		return
 	}
 	for i := range y {
@@ -83,7 +113,7 @@ func (k *matrix) addProduct(y []float64, alpha float64, x []float64) {
 // addTransposedProduct adds alpha·Jᵀ·y to x.
 func (k *matrix) addTransposedProduct(x []float64, alpha float64, y []float64) {
 	if k.hasFullJacobian() {
-		kernel.Gemv(k.n, k.m, alpha, k.jacobian, k.n, y, x)
+		kernel.Gemv(k.n, k.m, alpha, k.full, k.n, y, x)
 		return
 	}
 	for i, weight := range y {

@@ -16,6 +16,8 @@ const (
 	// From these shares of their entries, dense kernels beat sparse ones on J and on H.
 	denseJacobianShare = 1.0 / 6
 	denseHessianShare  = 1.0 / 3
+	// From fullJacobianShare, a copy of J with its zeros pays for itself in the products.
+	fullJacobianShare = 0.6
 	// J is tall from tallRatio rows for each column, and wide beyond wideRatio columns for each row.
 	tallRatio = 2
 	wideRatio = 3
@@ -38,13 +40,13 @@ func (s *System) plan() error {
 	} else {
 		later = s.choosePaths()
 	}
-	if err := ldl.CheckSize(8*int64(floats)+later, s.maxBytes); err != nil {
+	if err := ldl.CheckSize(8*int64(floats)+tallyBytes*int64(order)+later, s.maxBytes); err != nil {
 		return err
 	}
 	if s.sparse != nil && s.sparseEntries() > maxEntries {
 		return &TooLargeError{Bytes: sparseBytesPerEntry * s.sparseEntries(), Limit: sparseBytesPerEntry * maxEntries}
 	}
-	storage := make([]float64, floats)
+	storage := ldl.NewSlab(floats)
 	s.refiner.init(order, storage)
 	s.spare = s.work
 	if small {
@@ -59,21 +61,25 @@ func (s *System) choosePaths() int64 {
 	denseJ := s.m > 0 && float64(entries(s.j)) >= denseJacobianShare*m*n
 	denseH := float64(entries(s.h)) >= denseHessianShare*n*(n+1)/2
 	wide := n > wideRatio*m && s.order() > affordableOrder
+	copied := int64(0)
+	if count := float64(entries(s.j)); count >= fullJacobianShare*m*n && count < m*n {
+		s.expand, copied = true, 8*int64(s.m)*int64(s.n)
+	}
 	switch {
 	case s.n > 0 && m >= tallRatio*n && (denseJ || denseH):
 		s.setPaths(newRowsFirst(&s.matrix), new(orthogonal))
-		return condensedBytes(s.n)
+		return copied + condensedBytes(s.n)
 	case denseJ && s.m <= s.n && s.hasDiagonalHessian():
 		s.setPathsAfter(new(variablesFirst), wide)
-		return condensedBytes(s.m)
+		return copied + condensedBytes(s.m)
 	case s.n > 0 && (denseH || denseJ && !wide):
 		s.setPathsAfter(newRowsFirst(&s.matrix), false)
-		return condensedBytes(s.n)
+		return copied + condensedBytes(s.n)
 	}
 	fast := new(fastSparse)
 	s.setPathsAfter(fast, true)
 	fast.frontalPath = frontalPath{s.sparse, loose}
-	return sparseBytesPerEntry * s.sparseEntries()
+	return copied + sparseBytesPerEntry*s.sparseEntries()
 }
 
 // setPathsAfter puts the stable paths for a sparse or a dense K above a fast one.
@@ -81,15 +87,20 @@ func (s *System) setPathsAfter(fast path, isSparse bool) {
 	if isSparse {
 		s.sparse = new(sparsePaths)
 	}
-	switch affordable := s.order() <= affordableOrder; {
-	case isSparse && affordable:
-		s.setPaths(fast, &frontalPath{s.sparse, strict}, &s.safest)
+	var second, last path = &wholePath{&s.whole, strict}, &s.safest
+	if isSparse {
+		second, last = &frontalPath{s.sparse, strict}, &frontalPath{s.sparse, balanced}
+		if s.m > s.n {
+			second, last = last, second // the rows are dependent, so the dual decides
+		}
+	}
+	switch {
+	case s.order() > affordableOrder:
+		s.setPaths(fast, second, last)
 	case isSparse:
-		s.setPaths(fast, &frontalPath{s.sparse, strict}, &frontalPath{s.sparse, balanced})
-	case affordable:
-		s.setPaths(fast, &s.safest)
+		s.setPaths(fast, second, &s.safest)
 	default:
-		s.setPaths(fast, &wholePath{&s.whole, strict}, &s.safest)
+		s.setPaths(fast, &s.safest)
 	}
 }
 

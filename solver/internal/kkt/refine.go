@@ -11,22 +11,33 @@ const (
 	stallRatio = 0.25
 	// compensationLevel is the backward error below which rounding in the residual can cause a stall.
 	compensationLevel = 1e-9
+	// minKernelEntries is the size of a full J from which the kernels pay in a residual.
+	minKernelEntries = 1024
+	// sizeMargin keeps such a residual's upper bound clear of the tolerance.
+	sizeMargin = 0.5
 )
 
 var infinity = math.Inf(1)
 
 // refiner holds the vectors of iterative refinement.
 type refiner struct {
-	residual, size, trial, work []float64
-	savedRHS                    []float64
+	residual, trial, work, savedRHS []float64
+	tallies                         []tally
 }
 
-func refinerFloats(order int) int { return 5 * order }
+// Each row has refinerVectors entries in the storage given to init, and a tally.
+const (
+	refinerVectors = 4
+	tallyBytes     = 32
+)
+
+func refinerFloats(order int) int { return refinerVectors * order }
 
 func (r *refiner) init(order int, storage []float64) {
-	for i, vector := range [...]*[]float64{&r.residual, &r.size, &r.trial, &r.work, &r.savedRHS} {
+	for i, vector := range [refinerVectors]*[]float64{&r.residual, &r.trial, &r.work, &r.savedRHS} {
 		*vector = storage[i*order:][:order]
 	}
+	r.tallies = make([]tally, order)
 }
 
 // protect returns rhs, or a copy if writing the solution would destroy it.
@@ -45,7 +56,7 @@ func (s *System) refine(x, rhs []float64, tolerance float64) (float64, error) {
 	if err := path.solve(&s.matrix, &s.resources, x); err != nil {
 		return infinity, err
 	}
-	best, compensated := s.measure(x, rhs, false), false
+	best, compensated := s.measure(x, rhs, tolerance, false), false
 	for step := 0; step < maxRefinements && best > tolerance && best < infinity; step++ {
 		if s.team.Poll(0) {
 			return best, ErrInterrupted
@@ -56,7 +67,7 @@ func (s *System) refine(x, rhs []float64, tolerance float64) (float64, error) {
 		for i, correction := range s.residual {
 			s.trial[i] = x[i] + correction
 		}
-		reached := s.measure(s.trial, rhs, compensated)
+		reached := s.measure(s.trial, rhs, tolerance, compensated)
 		// The first step gets a pass: entries that should be zero can keep the error near 1 for a while.
 		stalled := !(reached <= stallRatio*best) && (step > 0 || reached > best)
 		if reached <= best {
@@ -67,27 +78,26 @@ func (s *System) refine(x, rhs []float64, tolerance float64) (float64, error) {
 			if compensated || best > compensationLevel {
 				break
 			}
-			best, compensated = s.measure(x, rhs, true), true
+			best, compensated = s.measure(x, rhs, tolerance, true), true
 		}
 	}
 	return best, nil
 }
 
-// measure sets the residual of x, and returns the backward error of Oettli and Prager:
-// the largest |rhs − K·x| / (|rhs| + |K||x|).
-func (s *System) measure(x, rhs []float64, compensated bool) float64 {
-	s.weigh(s.work, x)
-	s.residualAndSize(s.residual, s.size, x, s.work, rhs)
+// measure sets the residual of x, and returns the backward error of Oettli and Prager: the largest
+// |rhs − K·x| / (|rhs| + |K||x|). It may return an upper bound, if that is within tolerance.
+func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) float64 {
+	startTallies(s.tallies[:s.n], x, rhs, s.primal, 1)
+	startTallies(s.tallies[s.n:], x[s.n:], rhs[s.n:], s.dual, -1)
+	tallyBlock(s.tallies, 0, s.h, s.hessian)
+	if s.hasFullJacobian() && s.m*s.n >= minKernelEntries && !compensated {
+		s.tallyFull(s.tallies, x, s.work, sizeMargin*tolerance)
+	} else {
+		tallyBlock(s.tallies, s.n, s.j, s.jacobian)
+	}
 	if compensated {
-		s.compensatedResidual(s.residual, s.work, x, rhs)
+		s.compensateResiduals(s.tallies, s.work, rhs)
 	}
-	worst := 0.0
-	for i, r := range s.residual {
-		if r = math.Abs(r); !(r <= worst*s.size[i]) {
-			if worst = r / s.size[i]; !(worst < infinity) {
-				return infinity
-			}
-		}
-	}
+	worst := worstRatio(s.tallies, s.residual)
 	return worst
 }

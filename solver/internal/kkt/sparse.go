@@ -65,7 +65,7 @@ func entries(p sparse.Pattern) int {
 func (p *sparsePaths) load(k *matrix) []float64 {
 	inH, inJ := entries(k.h), entries(k.j)
 	if p.values == nil {
-		p.values = make([]float64, inH+inJ+k.order())
+		p.values = ldl.NewSlab(inH + inJ + k.order())
 	}
 	copy(p.values, k.hessian[:inH])
 	copy(p.values[inH:], k.jacobian[:inJ])

@@ -13,6 +13,10 @@ const (
 	twigMaxRows = 16
 	// minRunLength is the mean length from which runs of consecutive rows are added by a kernel.
 	minRunLength = 12
+	// A front that delays have doubled, and enlarged by crowd more, accepts entries of L up to
+	// crowdedGrowth. One dense row could otherwise draw every column into the root.
+	crowd         = 32
+	crowdedGrowth = 1e8
 )
 
 // factorFront assembles and factorises one front, and returns the number of lost pivots. Its rows
@@ -38,8 +42,7 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 		N: order, P: p, Panel: f.storage[:order*p], LDPanel: order, DInv: f.storage[order*p:], Perm: w.perm,
 		Schur: j.update(n, f, w), LDSchur: int(n.below), FreshSchur: true,
 	}
-	j.assemblePanel(n, &dense, w)
-	result, err := w.workspace.Factor(&dense, front.Pivoting{Threshold: j.pivoting.Threshold, MayDelay: n.below > 0}, t)
+	result, err := j.eliminate(n, &dense, w, t)
 	if err != nil || result.Zero > 0 {
 		return result.Zero, err
 	}
@@ -57,6 +60,27 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 	lost = auditPivots(&dense, result.Eliminated, j.pivoting.Noise, subtracted)
 	j.scatter(n, f, subtracted)
 	return lost, nil
+}
+
+// eliminate assembles the panel and factorises it, a second time if tolerance proves misplaced.
+func (j *factorJob) eliminate(n *supernode, dense *front.Front, w *worker, t *team.Team) (front.Result, error) {
+	pivoting, tolerated := front.Pivoting{Threshold: j.pivoting.Threshold}, j.pivoting.Tolerated
+	crowded := int32(dense.P)-n.width > crowd+n.width+n.below
+	if crowded {
+		tolerated = max(tolerated, crowdedGrowth)
+	}
+	if tolerated > 0 || n.below == 0 {
+		j.assemblePanel(n, dense, w)
+		result, err := w.workspace.Factor(dense, pivoting, t)
+		if err != nil || n.below == 0 || result.Zero == 0 && result.Growth <= tolerated {
+			return result, err
+		}
+	}
+	if pivoting.MayDelay = true; crowded {
+		pivoting.Threshold = min(pivoting.Threshold, 1/tolerated)
+	}
+	j.assemblePanel(n, dense, w)
+	return w.workspace.Factor(dense, pivoting, t)
 }
 
 // update returns the update matrix of a supernode that belongs to the worker, or has been handed over.
@@ -81,7 +105,7 @@ func (j *factorJob) factorTwig(n *supernode, f *factoredFront, w *worker) bool {
 	column, inverse := f.storage[1:][:below], 1/pivot
 	for _, e := range j.line(n.first) {
 		v := j.values[e.source]
-		if !(j.pivoting.Threshold*math.Abs(v*inverse) <= 1) {
+		if l := math.Abs(v * inverse); !(j.pivoting.Threshold*l <= 1 || l <= j.pivoting.Tolerated) {
 			return false
 		}
 		column[e.index-1] = v

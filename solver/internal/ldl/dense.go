@@ -96,7 +96,7 @@ func (d *Dense) FactorizeDefinite(noise float64, t *team.Team) (Inertia, error) 
 		if result.Permuted || stage.DInv[2*checked-1] != 0 || auditPivots(&stage, checked, noise, d.work[begin:]) > 0 {
 			return Inertia{Zero: 1}, nil
 		}
-		if positive < stage.P && d.unsure(begin+checked, noise) {
+		if positive < stage.P && d.unsureOf(begin+positive, noise) {
 			return Inertia{Zero: 1}, nil
 		} else if positive < stage.P {
 			return Inertia{Positive: begin + positive, Negative: 1}, nil

@@ -38,6 +38,9 @@ func (i *Inertia) add(other Inertia) {
 type Pivoting struct {
 	// Threshold bounds the entries of L by its reciprocal. It lies in [0, 0.5].
 	Threshold float64
+	// Tolerated lets a front of a sparse matrix keep entries of L up to this size, from the best pivots
+	// that it has, rather than delay those that fail Threshold.
+	Tolerated float64
 	// Noise is the share of the terms subtracted from a pivot up to which it counts as zero.
 	Noise float64
 	// MaxNegative lets the factorisation stop once it has found more negative eigenvalues than this.

@@ -97,7 +97,7 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return nil, err
 	}
-	storage, indices := make([]float64, floats), make([]int32, len(perm))
+	storage, indices := NewSlab(floats), make([]int32, len(perm))
 	for k, n := range f.nodes {
 		size := frontFloats(n.width, n.below)
 		f.fronts[k].storage, storage = storage[:size:size], storage[size:]
@@ -143,7 +143,7 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 	if err := CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes); err != nil {
 		return err
 	}
-	f.schedule, f.workers, f.handed = s, make([]worker, workers), make([]float64, s.handedSize)
+	f.schedule, f.workers, f.handed = s, make([]worker, workers), NewSlab(s.handedSize)
 	largest := int32(0)
 	for _, n := range f.nodes {
 		largest = max(largest, n.width+n.below)
@@ -153,7 +153,7 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 		if k == 0 {
 			size = s.stackSize
 		}
-		f.workers[k].stacks = [2][]float64{make([]float64, size[0]), make([]float64, size[1])}
+		f.workers[k].stacks = [2][]float64{NewSlab(size[0]), NewSlab(size[1])}
 		f.workers[k].reserve(int(largest))
 	}
 	return nil

@@ -12,9 +12,6 @@ import (
 //
 // This probe runs when the inertia is not the expected one. When it is, refinement is the check.
 
-// probeMargin is how much narrower the margin for noise can be, now that the magnification is known.
-const probeMargin = 1.0 / 8
-
 // seedProbe turns M into ±√M.
 func seedProbe(subtracted []float64) {
 	state := uint64(1)
@@ -31,7 +28,7 @@ func probeFails(inverse, z []float64, noise float64) bool {
 		if off := inverse[2*k+1]; off != 0 {
 			share += 2 * math.Abs(v*z[k+1]*off)
 		}
-		if !(probeMargin*noise*share < 1) {
+		if !(noise*share < 1) {
 			return true
 		}
 	}
@@ -44,6 +41,20 @@ func (d *Dense) unsure(q int, noise float64) bool {
 	seedProbe(z)
 	front.Forward(q, d.front.Panel, d.front.LDPanel, z)
 	return probeFails(d.front.DInv, z, noise)
+}
+
+// unsureOf finds the sum itself, for the audited 1×1 pivot k alone. It spoils the factors.
+func (d *Dense) unsureOf(k int, noise float64) bool {
+	f := &d.front
+	pivot, v := f.Panel[k+k*f.LDPanel], f.Panel[k*f.LDPanel:][:k+1] // above the diagonal is scratch space
+	clear(v)
+	v[k] = 1
+	front.Backward(k, f.Panel, f.LDPanel, v)
+	sum := 0.0
+	for i, entry := range v {
+		sum += entry * entry * d.work[i]
+	}
+	return lostSingle(pivot, sum, noise)
 }
 
 // unsure probes the first nodes.

@@ -64,7 +64,7 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 	if err := CheckSize(bytes, maxBytes); err != nil {
 		return nil, err
 	}
-	f.rows, f.factors = make([]int32, last.rows), make([]float64, last.factors)
+	f.rows, f.factors = make([]int32, last.rows), NewSlab(int(last.factors))
 	f.inverse, f.work, f.subtracted = make([]float64, 2*len(perm)), make([]float64, len(perm)), make([]float64, len(perm))
 	f.listRows()
 	return f, nil

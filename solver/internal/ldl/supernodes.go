@@ -9,9 +9,9 @@ import (
 
 // The time that a front takes, in nanoseconds, with the few solves that follow a factorisation.
 const (
-	timePerFront       = 900
+	timePerFront       = 600
 	timePerTwig        = 60 // a front of one column, which needs no kernel
-	timePerFactorEntry = 2.0
+	timePerFactorEntry = 6.0
 	timePerUpdateEntry = 0.8
 	timePerProduct     = 1.0 / 25
 )

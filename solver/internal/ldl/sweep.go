@@ -2,11 +2,15 @@ package ldl
 
 import (
 	"malm/solver/internal/front"
+	"malm/solver/internal/kernel"
 	"malm/solver/internal/team"
 )
 
 // sweepPollEntries is how many entries of L a solve reads between polls.
 const sweepPollEntries = 1 << 22
+
+// warmEntries is the size of a panel that fits in any L2 cache.
+const warmEntries = 1 << 15
 
 // Solve overwrites x with A⁻¹x. The team must have the size that Factorize had.
 func (f *Multifrontal) Solve(x []float64, t *team.Team) error {
@@ -61,8 +65,10 @@ func (j *sweepJob) sweepRange(part span, worker int) {
 		case twig:
 			j.forwardTwig(n, f)
 		case j.backward:
+			warm(f.storage)
 			j.backwardFront(n, f, w)
 		default:
+			warm(f.storage)
 			j.forwardFront(n, f, w)
 		}
 		if read += len(f.storage); read > sweepPollEntries {
@@ -70,6 +76,14 @@ func (j *sweepJob) sweepRange(part span, worker int) {
 				return
 			}
 		}
+	}
+}
+
+// warm reads a panel in one stream. The processor fetches that ahead, as it does not the many short
+// streams of a solve.
+func warm(panel []float64) {
+	if len(panel) <= warmEntries {
+		kernel.MaxAbs(panel)
 	}
 }
 
