@@ -48,6 +48,16 @@ func (c *condensed) buffer(size int) []float64 {
 	return c.block[:size]
 }
 
+// invert reports whether every reciprocal is finite.
+func invert(inverse, dual []float64) bool {
+	for i, d := range dual {
+		if inverse[i] = 1 / d; !(inverse[i] < infinity) {
+			return false
+		}
+	}
+	return true
+}
+
 // rowsFirst factorises H + diag(primal) + Jᵀ·diag(dual)⁻¹·J, which is positive definite exactly
 // when the inertia of K is right.
 type rowsFirst struct {
@@ -69,10 +79,8 @@ func (p *rowsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	if err != nil {
 		return wrong, err
 	}
-	for i, d := range k.dual {
-		if p.inverse[i] = 1 / d; !(p.inverse[i] < infinity) {
-			return doubtful, nil
-		}
+	if !invert(p.inverse, k.dual) {
+		return doubtful, nil
 	}
 	for i := range k.n {
 		columns, values, diagonal := k.row(i)

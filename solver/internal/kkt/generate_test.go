@@ -5,7 +5,6 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"slices"
-	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -155,8 +154,6 @@ type failer interface {
 	Helper()
 	Fatalf(format string, args ...any)
 }
-
-var _ failer = testing.TB(nil)
 
 func analyse(t failer, k *matrix, options Options) *System {
 	t.Helper()

@@ -129,3 +129,36 @@ func (k *matrix) rowValues(i int) []float64 {
 	_, values := k.jacobianRow(i - k.n)
 	return values
 }
+
+// Matrices beyond affordableOrder have only sparse paths, so the dense one can judge them.
+func TestLargeSparseMatricesAgreeWithTheDensePath(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		pick := func(label string, values ...float64) float64 { return rapid.SampledFrom(values).Draw(t, label) }
+		random := seeded(rapid.Uint64().Draw(t, "seed"))
+		n := int(pick("n", 150, 300, 390))
+		k := recipe{
+			n: n, m: affordableOrder + 20 - n,
+			diagonalShare: pick("diagonal", 0, 0.5, 1),
+			hessianShare:  pick("hessian", 0, 1, 3) / float64(n),
+			jacobianShare: pick("jacobian", 1.5, 3, 6) / float64(n),
+			shift:         pick("shift", 0, 1e-6, 1, 8),
+			dual:          pick("dual", 1, 1e-5, 1e-9, 1e-13),
+		}.build(random)
+		if rapid.Bool().Draw(t, "barriers") {
+			for _, diagonal := range [][]float64{k.primal, k.dual} {
+				for i := range diagonal {
+					diagonal[i] += float64(random.IntN(2)) * math.Pow(10, 24*random.Float64()-10)
+				}
+			}
+		}
+		dense, s := analyse(t, k, Options{Threads: 1}), analyse(t, k, Options{Threads: 1})
+		dense.setPaths(&dense.safest)
+		want := factorize(t, dense, k)
+		if ok := factorize(t, s, k); ok != want {
+			t.Fatalf("%T says %v, unlike the dense path", s.current(), ok)
+		}
+		if want {
+			solveAndCheck(t, s, k, normal(random, k.order()))
+		}
+	})
+}

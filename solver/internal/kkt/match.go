@@ -10,6 +10,8 @@ import (
 const (
 	// strongShare of the largest entry in a row of J makes an entry a sound pivot.
 	strongShare = 0.1
+	// Rows with a dual below stiffDual choose first, since they can least be pivots on their own.
+	stiffDual = 1e-4
 	// searchPasses bounds the search for augmenting paths, in passes over J.
 	searchPasses = 4
 )
@@ -31,43 +33,32 @@ func (k *matrix) match(partner []int32) {
 		partner[i] = ldl.None
 	}
 	m := matcher{matrix: k, partner: partner, budget: searchPasses * len(k.jacobian)}
+	m.pairRows(true)
+	m.pairRows(false)
 	for i := range k.m {
-		if len(k.j.Line(i)) == 1 {
-			m.takeFree(i, strongShare)
-		}
-	}
-	free := k.n
-	for i := range k.m {
-		if m.takeFree(i, strongShare) {
-			free--
-		}
-	}
-	for i := 0; i < k.m && free > 0; i++ {
-		if partner[k.n+i] == ldl.None && m.augment(i) {
-			free--
-		}
-	}
-	for i := 0; i < k.m && free > 0; i++ {
 		m.takeFree(i, 0)
 	}
-	for i := 0; i < k.m && free > 0; i++ {
+	for i := range k.m {
 		m.preferBare(i)
-	}
-	if k.m > k.n {
-		m.dropNeedless()
 	}
 }
 
-// dropNeedless frees the variables that have as many rows as their partner has variables. With more
-// rows than variables some rows are pivots on their own anyway, and an ordering takes short ones first.
-func (m *matcher) dropNeedless() {
-	rows := make([]int32, m.n)
-	for _, j := range m.j.Index[:entries(m.j)] {
-		rows[j]++
+// pairRows pairs either the stiff rows or the others at strong entries, those with one entry first.
+func (m *matcher) pairRows(stiff bool) {
+	wanted := func(row int) bool { return m.partner[m.n+row] == ldl.None && (m.dual[row] < stiffDual) == stiff }
+	for i := range m.m {
+		if len(m.j.Line(i)) == 1 && wanted(i) {
+			m.takeFree(i, strongShare)
+		}
 	}
-	for j, row := range m.partner[:m.n] {
-		if row != ldl.None && int(rows[j]) >= len(m.j.Line(int(row)-m.n)) {
-			m.partner[j], m.partner[row] = ldl.None, ldl.None
+	for i := range m.m {
+		if wanted(i) {
+			m.takeFree(i, strongShare)
+		}
+	}
+	for i := range m.m {
+		if wanted(i) {
+			m.augment(i)
 		}
 	}
 }
@@ -95,10 +86,10 @@ func (k *matrix) hasDiagonal(variable int32) bool {
 }
 
 // takeFree pairs a row, unless it is paired, with the free variable at its largest entry, if that
-// reaches the given share of the row's largest. It reports whether the row has a partner.
-func (m *matcher) takeFree(row int, share float64) bool {
+// reaches the given share of the row's largest.
+func (m *matcher) takeFree(row int, share float64) {
 	if m.partner[m.n+row] != ldl.None {
-		return true
+		return
 	}
 	columns, values := m.jacobianRow(row)
 	best, bestSize, largest := int32(ldl.None), -1.0, 0.0
@@ -111,15 +102,13 @@ func (m *matcher) takeFree(row int, share float64) bool {
 			best, bestSize = j, size
 		}
 	}
-	if bestSize < share*largest {
-		return false
+	if best != ldl.None && bestSize >= share*largest {
+		m.partner[best], m.partner[m.n+row] = int32(m.n+row), best
 	}
-	m.partner[best], m.partner[m.n+row] = int32(m.n+row), best
-	return true
 }
 
 // augment searches breadth first, along strong entries, for a way to free a variable for the row.
-func (m *matcher) augment(root int) bool {
+func (m *matcher) augment(root int) {
 	if m.cameFrom == nil {
 		m.cameFrom = make([]int32, m.n) // 0 is no row, since rows are numbered from n
 	}
@@ -136,12 +125,11 @@ func (m *matcher) augment(root int) bool {
 			m.cameFrom[j] = row
 			if m.partner[j] == ldl.None {
 				m.flip(j)
-				return true
+				return
 			}
 			m.queue = append(m.queue, m.partner[j])
 		}
 	}
-	return false
 }
 
 // flip exchanges the partners along the path that ends at a free variable, and forgets the search.

@@ -76,9 +76,17 @@ func (s *System) choosePaths() int64 {
 		s.setPathsAfter(newRowsFirst(&s.matrix), false)
 		return copied + condensedBytes(s.n)
 	}
-	fast := new(fastSparse)
-	s.setPathsAfter(fast, true)
-	fast.frontalPath = frontalPath{s.sparse, loose}
+	var elements []element
+	if s.m > s.n {
+		elements = s.findElements()
+	}
+	if elements != nil {
+		s.setPathsAfter(&elementsFirst{elements: elements, inner: fastSparse{frontalPath{new(sparsePaths), loose}}}, true)
+	} else {
+		fast := new(fastSparse)
+		s.setPathsAfter(fast, true)
+		fast.frontalPath = frontalPath{s.sparse, loose}
+	}
 	return copied + sparseBytesPerEntry*s.sparseEntries()
 }
 

@@ -12,6 +12,9 @@ import (
 //
 // This probe runs when the inertia is not the expected one. When it is, refinement is the check.
 
+// exactMargin narrows the margin for noise where the sum is computed, not estimated.
+const exactMargin = 1.0 / 16
+
 // seedProbe turns M into ±√M.
 func seedProbe(subtracted []float64) {
 	state := uint64(1)
@@ -54,7 +57,7 @@ func (d *Dense) unsureOf(k int, noise float64) bool {
 	for i, entry := range v {
 		sum += entry * entry * d.work[i]
 	}
-	return lostSingle(pivot, sum, noise)
+	return lostSingle(pivot, sum, exactMargin*noise)
 }
 
 // unsure probes the first nodes.

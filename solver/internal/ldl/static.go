@@ -34,6 +34,7 @@ type column struct {
 	// allowed is the number of indices of the negative block that the nodes up to this one hold or
 	// touch. If those nodes give more negative pivots, the whole matrix has too many.
 	allowed int32
+	paired  bool
 }
 
 // NewStatic lays out the factors, in maxBytes at most unless that is 0.
@@ -50,7 +51,7 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 	perm := make([]int32, 0, s.order())
 	for node := range s.leader {
 		perm = s.appendNode(perm, node)
-		f.columns[node+1].first = int32(len(perm))
+		f.columns[node+1].first, f.columns[node].paired = int32(len(perm)), s.width(node) == 2
 	}
 	var err error
 	if f.permuted, err = s.shape.permute(perm, true, t); err != nil {
@@ -137,7 +138,7 @@ func (f *Static) Factorize(values []float64, noise float64, t *team.Team) (Inert
 		k, reach := c.first, f.reach[f.reachStart[node]:f.reachStart[node+1]]
 		c.filled = 0
 		a, fromA := f.eliminateRow(k, reach, values, diagonal[f.perm[k]])
-		if f.columns[node+1].first == k+1 {
+		if !c.paired {
 			if lostSingle(a, fromA, noise) {
 				return Inertia{Zero: 1}, nil
 			}
@@ -176,33 +177,36 @@ func (f *Static) Factorize(values []float64, noise float64, t *team.Team) (Inert
 // eliminateRow computes row k of L. It returns what is left of the diagonal entry, and the magnitude
 // of what was subtracted. For the second row of a pair it leaves the coupling in work[k-1].
 func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal float64) (pivot, subtracted float64) {
-	y := f.work
+	y, columns, allRows, allFactors, inverses := f.work, f.columns, f.rows, f.factors, f.inverse
 	for _, e := range f.line(k) {
 		y[e.index] = values[e.source]
 	}
 	for _, node := range reach {
-		c := &f.columns[node]
-		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+		c := &columns[node]
+		j, rows, at := int(c.first), allRows[c.rows:c.rows+c.filled], int(c.factors)
 		c.filled++
 		u := y[j]
 		y[j] = 0
-		if f.columns[node+1].first == j+1 {
-			l := u * f.inverse[2*j]
-			factors[len(rows)] = l
-			for p, i := range rows {
-				y[i] -= factors[p] * u
+		if !c.paired {
+			for _, i := range rows {
+				y[i] -= allFactors[at] * u
+				at++
 			}
+			l := u * inverses[2*j]
+			allFactors[at] = l
 			diagonal -= l * u
 			subtracted += math.Abs(l * u)
 			continue
 		}
-		v, inverse := y[j+1], (*[3]float64)(f.inverse[2*j:])
+		v := y[j+1]
 		y[j+1] = 0
-		l, m := inverse[0]*u+inverse[1]*v, inverse[1]*u+inverse[2]*v
-		factors[2*len(rows)], factors[2*len(rows)+1] = l, m
-		for p, i := range rows {
-			y[i] -= factors[2*p]*u + factors[2*p+1]*v
+		for _, i := range rows {
+			y[i] -= allFactors[at+1]*v + allFactors[at]*u
+			at += 2
 		}
+		last, off, first := inverses[2*j+2], inverses[2*j+1], inverses[2*j]
+		l, m := first*u+off*v, off*u+last*v
+		allFactors[at], allFactors[at+1] = l, m
 		diagonal -= l*u + m*v
 		subtracted += math.Abs(l*u) + math.Abs(m*v)
 	}
@@ -212,57 +216,59 @@ func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal
 
 // Solve overwrites x with A⁻¹x.
 func (f *Static) Solve(x []float64) {
+	y := f.work[:len(f.perm)]
 	for k, i := range f.perm {
-		f.work[k] = x[i]
+		y[k] = x[i]
 	}
-	f.forward(f.work)
-	f.backward(f.work)
+	f.forward(y)
+	f.backward(y)
 	for k, i := range f.perm {
-		x[i] = f.work[k]
+		x[i] = y[k]
 	}
 }
 
 // forward solves with L·D.
 func (f *Static) forward(y []float64) {
-	for node := range len(f.columns) - 1 {
-		c := &f.columns[node]
-		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+	columns, rows, factors, inverses := f.columns, f.rows, f.factors, f.inverse
+	p, at := 0, 0
+	for node := range len(columns) - 1 {
+		j, end := int(columns[node].first), int(columns[node+1].rows)
 		u := y[j]
-		if f.columns[node+1].first == j+1 {
-			factors = factors[:len(rows)]
-			for p, i := range rows {
-				y[i] -= factors[p] * u
+		if !columns[node].paired {
+			for ; p < end; p, at = p+1, at+1 {
+				y[rows[p]] -= factors[at] * u
 			}
-			y[j] = u * f.inverse[2*j]
+			y[j] = u * inverses[2*j]
 			continue
 		}
-		v, inverse := y[j+1], (*[3]float64)(f.inverse[2*j:])
-		for p, i := range rows {
-			y[i] -= factors[2*p]*u + factors[2*p+1]*v
+		v := y[j+1]
+		for ; p < end; p, at = p+1, at+2 {
+			y[rows[p]] -= factors[at+1]*v + factors[at]*u
 		}
-		y[j], y[j+1] = inverse[0]*u+inverse[1]*v, inverse[1]*u+inverse[2]*v
+		last, off, first := inverses[2*j+2], inverses[2*j+1], inverses[2*j]
+		y[j], y[j+1] = first*u+off*v, off*u+last*v
 	}
 }
 
 // backward solves with Lᵀ. The nearest row, which was computed last, enters each sum last.
 func (f *Static) backward(y []float64) {
-	for node := len(f.columns) - 2; node >= 0; node-- {
-		c := &f.columns[node]
-		j, rows, factors := c.first, f.rows[c.rows:][:c.filled], f.factors[c.factors:]
+	columns, rows, factors := f.columns, f.rows, f.factors
+	p, at := len(rows)-1, len(factors)-1
+	for node := len(columns) - 2; node >= 0; node-- {
+		j, begin := int(columns[node].first), int(columns[node].rows)
 		u := y[j]
-		if f.columns[node+1].first == j+1 {
-			factors = factors[:len(rows)]
-			for p := len(rows) - 1; p >= 0; p-- {
-				u -= factors[p] * y[rows[p]]
+		if !columns[node].paired {
+			for ; p >= begin; p, at = p-1, at-1 {
+				u -= factors[at] * y[rows[p]]
 			}
 			y[j] = u
 			continue
 		}
 		v := y[j+1]
-		for p := len(rows) - 1; p >= 0; p-- {
+		for ; p >= begin; p, at = p-1, at-2 {
 			known := y[rows[p]]
-			u -= factors[2*p] * known
-			v -= factors[2*p+1] * known
+			u -= factors[at-1] * known
+			v -= factors[at] * known
 		}
 		y[j], y[j+1] = u, v
 	}
