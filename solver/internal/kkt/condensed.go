@@ -27,7 +27,7 @@ func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+k
 // start returns the cleared matrix.
 func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld int, err error) {
 	if c.inverse == nil {
-		if err := ldl.CheckSize(condensedBytes(order), r.maxBytes); err != nil {
+		if err := r.claim(condensedBytes(order) + 8*int64(eliminated)); err != nil {
 			return nil, 0, err
 		}
 		c.factors.Init(order, ldl.NewSlab(ldl.DenseFloats(order)))

@@ -24,7 +24,7 @@ func (d *wholeDense) init(order int, storage []float64) {
 func (d *wholePath) factorize(k *matrix, r *resources) (verdict, error) {
 	if d.scale == nil {
 		floats := wholeDenseFloats(k.order())
-		if err := ldl.CheckSize(8*int64(floats), r.maxBytes); err != nil {
+		if err := r.claim(8 * int64(floats)); err != nil {
 			return wrong, err
 		}
 		d.init(k.order(), ldl.NewSlab(floats))

@@ -69,13 +69,6 @@ type path interface {
 	solve(k *matrix, r *resources, x []float64) error
 }
 
-// resources is what the paths may use.
-type resources struct {
-	team     *team.Team // nil for a small matrix
-	maxBytes int64
-	spare    []float64 // of the order of K, for use within one call
-}
-
 // System factorises and solves with matrices of one pattern. It is not for concurrent use.
 type System struct {
 	matrix
@@ -176,7 +169,7 @@ func (s *System) Solve(solution, rhs []float64, tolerance float64) (backwardErro
 // stabilize refactorises on a more stable path. If none is affordable, it restores the present factors.
 func (s *System) stabilize() error {
 	found, err := s.factorizeFrom(s.rung + 1)
-	if _, tooLarge := err.(*TooLargeError); tooLarge || found == unaffordable { //nolint:errorlint // paths do not wrap it
+	if asTooLarge(err) != nil || found == unaffordable {
 		s.reachable = s.rung + 1
 		found, err = s.factorizeFrom(s.rung)
 	}

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"malm/solver/internal/kernel"
-	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
 )
 
@@ -36,7 +35,7 @@ func (o *orthogonal) allocate(k *matrix, r *resources) (affordable bool, err err
 	if int64(m)*int64(n) > copyFactor*k.sparseEntries()+copyAllowance {
 		return false, nil
 	}
-	if err := ldl.CheckSize(condensedBytes(n)+8*int64(m*(n+1)+2*n*n+wholeDenseFloats(2*n)), r.maxBytes); err != nil {
+	if err := r.claim(8 * int64(m*(n+1)+2*n*n)); err != nil {
 		return false, err
 	}
 	storage := make([]float64, m*n)

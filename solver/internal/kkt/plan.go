@@ -40,14 +40,18 @@ func (s *System) plan() error {
 	} else {
 		later = s.choosePaths()
 	}
-	if err := ldl.CheckSize(8*int64(floats)+tallyBytes*int64(order)+later, s.maxBytes); err != nil {
+	s.held = 8*int64(floats) + tallyBytes*int64(order)
+	if s.expand {
+		s.held += 8 * int64(s.m) * int64(s.n)
+	}
+	if err := ldl.CheckSize(s.held+later, s.maxBytes); err != nil {
 		return err
 	}
 	if s.sparse != nil && s.sparseEntries() > maxEntries {
 		return &TooLargeError{Bytes: sparseBytesPerEntry * s.sparseEntries(), Limit: sparseBytesPerEntry * maxEntries}
 	}
 	storage := ldl.NewSlab(floats)
-	s.refiner.init(order, storage)
+	s.initRefiner(order, storage)
 	s.spare = s.work
 	if small {
 		s.whole.init(order, storage[refinerFloats(order):])
@@ -61,20 +65,17 @@ func (s *System) choosePaths() int64 {
 	denseJ := s.m > 0 && float64(entries(s.j)) >= denseJacobianShare*m*n
 	denseH := float64(entries(s.h)) >= denseHessianShare*n*(n+1)/2
 	wide := n > wideRatio*m && s.order() > affordableOrder
-	copied := int64(0)
-	if count := float64(entries(s.j)); count >= fullJacobianShare*m*n && count < m*n {
-		s.expand, copied = true, 8*int64(s.m)*int64(s.n)
-	}
+	s.expand = float64(entries(s.j)) >= fullJacobianShare*m*n && entries(s.j) < s.m*s.n
 	switch {
 	case s.n > 0 && m >= tallRatio*n && (denseJ || denseH):
 		s.setPaths(newRowsFirst(&s.matrix), new(orthogonal))
-		return copied + condensedBytes(s.n)
+		return condensedBytes(s.n)
 	case denseJ && s.m <= s.n && s.hasDiagonalHessian():
 		s.setPathsAfter(new(variablesFirst), wide)
-		return copied + condensedBytes(s.m)
+		return condensedBytes(s.m)
 	case s.n > 0 && (denseH || denseJ && !wide):
 		s.setPathsAfter(newRowsFirst(&s.matrix), false)
-		return copied + condensedBytes(s.n)
+		return condensedBytes(s.n)
 	}
 	var elements []element
 	if s.m > s.n {
@@ -87,7 +88,7 @@ func (s *System) choosePaths() int64 {
 		s.setPathsAfter(fast, true)
 		fast.frontalPath = frontalPath{s.sparse, loose}
 	}
-	return copied + sparseBytesPerEntry*s.sparseEntries()
+	return sparseBytesPerEntry * s.sparseEntries()
 }
 
 // setPathsAfter puts the stable paths for a sparse or a dense K above a fast one.

@@ -6,9 +6,11 @@ const (
 	// roundingLevel is a backward error that no path can be relied on to beat.
 	roundingLevel = 0x1p-50
 	// maxRefinements is about what a refactorisation on a stable path costs.
-	maxRefinements = 10
+	maxRefinements = 12
 	// stallRatio is the reduction of the error that a step must give for another to be worth trying.
 	stallRatio = 0.25
+	// With no other path to turn to, slow progress is better than none.
+	lastRefinements, lastStallRatio = 30, 0.7
 	// compensationLevel is the backward error below which rounding in the residual can cause a stall.
 	compensationLevel = 1e-9
 	// minKernelEntries is the size of a full J from which the kernels pay in a residual.
@@ -25,7 +27,7 @@ type refiner struct {
 	tallies                         []tally
 }
 
-// Each row has refinerVectors entries in the storage given to init, and a tally.
+// Each row has refinerVectors entries in the storage given to initRefiner, and a tally.
 const (
 	refinerVectors = 4
 	tallyBytes     = 32
@@ -33,7 +35,7 @@ const (
 
 func refinerFloats(order int) int { return refinerVectors * order }
 
-func (r *refiner) init(order int, storage []float64) {
+func (r *refiner) initRefiner(order int, storage []float64) {
 	for i, vector := range [refinerVectors]*[]float64{&r.residual, &r.trial, &r.work, &r.savedRHS} {
 		*vector = storage[i*order:][:order]
 	}
@@ -49,30 +51,33 @@ func (r *refiner) protect(rhs, solution []float64) []float64 {
 	return r.savedRHS
 }
 
-// refine solves on the current path. It leaves the best iterate in x, and returns its backward error.
-func (s *System) refine(x, rhs []float64, tolerance float64) (float64, error) {
-	path := s.current()
+// refine solves on the current path. It leaves the best iterate in solution, and returns its backward error.
+func (s *System) refine(solution, rhs []float64, tolerance float64) (best float64, err error) {
+	path, x, trial := s.current(), solution, s.trial
+	steps, ratio := maxRefinements, stallRatio
+	if s.rung+1 == s.reachable {
+		steps, ratio = lastRefinements, lastStallRatio
+	}
 	copy(x, rhs)
 	if err := path.solve(&s.matrix, &s.resources, x); err != nil {
 		return infinity, err
 	}
 	best, compensated := s.measure(x, rhs, tolerance, false), false
-	for step := 0; step < maxRefinements && best > tolerance && best < infinity; step++ {
+	for step := 0; step < steps && best > tolerance && best < infinity; step++ {
 		if s.team.Poll(0) {
 			return best, ErrInterrupted
 		}
 		if err := path.solve(&s.matrix, &s.resources, s.residual); err != nil {
 			return best, err
 		}
-		for i, correction := range s.residual {
-			s.trial[i] = x[i] + correction
+		for i, correction := range s.residual[:len(x)] {
+			trial[i] = x[i] + correction
 		}
-		reached := s.measure(s.trial, rhs, tolerance, compensated)
+		reached := s.measure(trial, rhs, tolerance, compensated)
 		// The first step gets a pass: entries that should be zero can keep the error near 1 for a while.
-		stalled := !(reached <= stallRatio*best) && (step > 0 || reached > best)
+		stalled := !(reached <= ratio*best) && (step > 0 || reached > best)
 		if reached <= best {
-			best = reached
-			copy(x, s.trial)
+			best, x, trial = reached, trial, x
 		}
 		if stalled && best > tolerance {
 			if compensated || best > compensationLevel {
@@ -80,6 +85,12 @@ func (s *System) refine(x, rhs []float64, tolerance float64) (float64, error) {
 			}
 			best, compensated = s.measure(x, rhs, tolerance, true), true
 		}
+	}
+	if len(x) > 0 && &x[0] != &solution[0] {
+		copy(solution, x)
+	}
+	if s.interrupted() {
+		return best, ErrInterrupted
 	}
 	return best, nil
 }
@@ -98,6 +109,5 @@ func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) 
 	if compensated {
 		s.compensateResiduals(s.tallies, s.work, rhs)
 	}
-	worst := worstRatio(s.tallies, s.residual)
-	return worst
+	return worstRatio(s.tallies, s.residual)
 }

@@ -11,6 +11,9 @@ import (
 // thinFlops is the number of operations for each entry of L up to which fronts do not pay.
 const thinFlops = 24
 
+// keptBytesPerEntry of K covers the copies of its pattern and values, and the order.
+const keptBytesPerEntry = 16
+
 // sparsePaths is what the paths for a sparse K share: one order, and one copy of the values.
 type sparsePaths struct {
 	current  bool // whether the pairs were chosen for the present solve
@@ -22,6 +25,8 @@ type sparsePaths struct {
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
 	scale        []float64
+
+	analysisBytes, staticBytes, frontalBytes int64
 }
 
 // analyse orders K, unless an earlier solve had the same pairs.
@@ -30,9 +35,19 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		return nil
 	}
 	partner := make([]int32, k.order())
-	k.match(partner)
+	if k.match(partner); r.interrupted() {
+		return ErrInterrupted
+	}
 	if p.symbolic == nil || !slices.Equal(partner, p.partner) {
-		*p = sparsePaths{partner: partner, lower: stack(k.h, k.j), values: p.values}
+		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
+		*p = sparsePaths{partner: partner, values: p.values}
+		if err := r.claim(keptBytesPerEntry * k.sparseEntries()); err != nil {
+			return err
+		}
+		p.analysisBytes, p.lower = keptBytesPerEntry*k.sparseEntries(), stack(k.h, k.j)
+		if r.interrupted() {
+			return ErrInterrupted
+		}
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Lower: p.lower, Positive: k.n, Partner: partner}, r.team)
 	}
 	p.current = err == nil
@@ -92,9 +107,11 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 		return p.frontalPath.factorize(k, r)
 	}
 	if p.static == nil {
-		if p.static, err = ldl.NewStatic(p.symbolic, r.maxBytes, r.team); err != nil {
-			return wrong, err
+		if p.static, err = ldl.NewStatic(p.symbolic, r.room(0), r.team); err != nil {
+			return wrong, r.inFull(err, 0)
 		}
+		p.staticBytes = p.static.Bytes()
+		r.held += p.staticBytes
 	}
 	p.load(k)
 	inertia, err := p.static.Factorize(p.values, p.noise, r.team)
@@ -105,8 +122,7 @@ func (p *fastSparse) solve(k *matrix, r *resources, x []float64) error {
 	if !p.thin() {
 		return p.frontalPath.solve(k, r, x)
 	}
-	p.static.Solve(x)
-	return nil
+	return p.static.Solve(x, r.team)
 }
 
 // frontalPath scales K and pivots in fronts.
@@ -120,12 +136,14 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		return wrong, err
 	}
 	if p.multifrontal == nil {
-		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.maxBytes, r.team); err != nil {
-			return wrong, err
+		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.room(0), r.team); err != nil {
+			return wrong, r.inFull(err, 0)
 		}
 		p.scale = make([]float64, k.order())
 	}
-	p.findScale(k, p.scale, r.spare)
+	if p.findScale(k, p.scale, r.spare); r.interrupted() {
+		return wrong, ErrInterrupted
+	}
 	diagonal, lower := p.load(k), p.lower
 	for i, own := range p.scale {
 		values := p.values[lower.Start[i]:]
@@ -134,7 +152,9 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		}
 		diagonal[i] *= own * own
 	}
-	inertia, err := p.multifrontal.Factorize(p.values, p.pivoting(k.m), r.maxBytes, r.team)
+	inertia, err := p.multifrontal.Factorize(p.values, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
+	err = r.inFull(err, p.frontalBytes)
+	r.held, p.frontalBytes = r.held-p.frontalBytes+p.multifrontal.Bytes(), p.multifrontal.Bytes()
 	if errors.Is(err, ldl.ErrFilled) {
 		return unaffordable, nil
 	}

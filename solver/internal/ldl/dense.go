@@ -75,7 +75,8 @@ func (d *Dense) FactorizeDefinite(noise float64, t *team.Team) (Inertia, error) 
 	}
 	whole, ld := &d.front, d.front.LDPanel
 	clear(d.work)
-	for begin, end := 0, 0; begin < whole.N; begin = end {
+	var end int
+	for begin := 0; begin < whole.N; begin = end {
 		if end = max(firstStage, stageGrowth*begin); end+firstStage > whole.N {
 			end = whole.N
 		}

@@ -28,12 +28,6 @@ func CheckSize(bytes, limit int64) error {
 // pivots it reached, and cannot be solved with. If Zero is positive, the other counts mean nothing.
 type Inertia struct{ Positive, Negative, Zero int }
 
-func (i *Inertia) add(other Inertia) {
-	i.Positive += other.Positive
-	i.Negative += other.Negative
-	i.Zero += other.Zero
-}
-
 // Pivoting holds the tests that the pivots must pass.
 type Pivoting struct {
 	// Threshold bounds the entries of L by its reciprocal. It lies in [0, 0.5].

@@ -208,7 +208,11 @@ func TestStatic(t *testing.T) {
 				}
 			}
 		}
-		f.check(t, s.full, 1e-9, static.Solve)
+		f.check(t, s.full, 1e-9, func(x []float64) {
+			if err := static.Solve(x, nil); err != nil {
+				t.Fatal(err)
+			}
+		})
 	})
 }
 

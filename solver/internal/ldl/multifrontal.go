@@ -107,6 +107,9 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	return f, nil
 }
 
+// Bytes returns the memory that f holds.
+func (f *Multifrontal) Bytes() int64 { return f.plannedBytes + f.scheduleBytes + f.delayBytes.Load() }
+
 func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
 
 // estimateBoundaries guesses the total length of the boundaries, to save growing their storage.

@@ -23,6 +23,7 @@ type Static struct {
 	inverse    []float64 // D⁻¹ as in front.Front
 	work       []float64
 	subtracted []float64 // from each diagonal entry, in magnitude
+	size       int64
 }
 
 // column holds the one or two columns of L that belong to a node.
@@ -61,15 +62,20 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 		return nil, team.ErrInterrupted
 	}
 	last := f.columns[len(s.leader)]
-	bytes := f.bytes() + 4*s.blocks + 4*int64(last.rows) + 8*int64(last.factors) + bytesPerRow*int64(s.order())
-	if err := CheckSize(bytes, maxBytes); err != nil {
+	f.size = f.bytes() + 4*s.blocks + 4*int64(last.rows) + 8*int64(last.factors) + bytesPerRow*int64(s.order())
+	if err := CheckSize(f.size, maxBytes); err != nil {
 		return nil, err
 	}
 	f.rows, f.factors = make([]int32, last.rows), NewSlab(int(last.factors))
 	f.inverse, f.work, f.subtracted = make([]float64, 2*len(perm)), make([]float64, len(perm)), make([]float64, len(perm))
-	f.listRows()
+	if !f.listRows(t) {
+		return nil, team.ErrInterrupted
+	}
 	return f, nil
 }
+
+// Bytes returns the memory that f holds.
+func (f *Static) Bytes() int64 { return f.size }
 
 // findReach walks the elimination tree from each entry up to its row, and sizes the columns.
 func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
@@ -114,7 +120,7 @@ func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
 	return true
 }
 
-func (f *Static) listRows() {
+func (f *Static) listRows(t *team.Team) bool {
 	for node := range len(f.columns) - 1 {
 		f.columns[node].filled = 0
 		first, end := f.columns[node].first, f.columns[node+1].first
@@ -123,7 +129,11 @@ func (f *Static) listRows() {
 			f.rows[c.rows+c.filled], f.rows[c.rows+c.filled+end-first-1] = first, end-1
 			c.filled += end - first
 		}
+		if interrupted(t, node) {
+			return false
+		}
 	}
+	return true
 }
 
 // Factorize factorises the matrix with the given values. If it stops for too many negative pivots,
@@ -215,22 +225,32 @@ func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal
 }
 
 // Solve overwrites x with A⁻¹x.
-func (f *Static) Solve(x []float64) {
-	y := f.work[:len(f.perm)]
+func (f *Static) Solve(x []float64, t *team.Team) error {
+	const batch = 1 << 16 // nodes between polls
+	y, nodes := f.work[:len(f.perm)], len(f.columns)-1
 	for k, i := range f.perm {
 		y[k] = x[i]
 	}
-	f.forward(y)
-	f.backward(y)
+	for begin := 0; begin < nodes; begin += batch {
+		if f.forward(y, f.columns[begin:min(begin+batch, nodes)+1]); nodes > batch && t.Poll(0) {
+			return team.ErrInterrupted
+		}
+	}
+	for end := nodes; end > 0; end -= batch {
+		if f.backward(y, f.columns[max(end-batch, 0):end+1]); nodes > batch && t.Poll(0) {
+			return team.ErrInterrupted
+		}
+	}
 	for k, i := range f.perm {
 		x[i] = y[k]
 	}
+	return nil
 }
 
-// forward solves with L·D.
-func (f *Static) forward(y []float64) {
-	columns, rows, factors, inverses := f.columns, f.rows, f.factors, f.inverse
-	p, at := 0, 0
+// forward solves with L·D, over all but the last of the given columns.
+func (f *Static) forward(y []float64, columns []column) {
+	rows, factors, inverses := f.rows, f.factors, f.inverse
+	p, at := int(columns[0].rows), int(columns[0].factors)
 	for node := range len(columns) - 1 {
 		j, end := int(columns[node].first), int(columns[node+1].rows)
 		u := y[j]
@@ -251,9 +271,9 @@ func (f *Static) forward(y []float64) {
 }
 
 // backward solves with Lᵀ. The nearest row, which was computed last, enters each sum last.
-func (f *Static) backward(y []float64) {
-	columns, rows, factors := f.columns, f.rows, f.factors
-	p, at := len(rows)-1, len(factors)-1
+func (f *Static) backward(y []float64, columns []column) {
+	rows, factors := f.rows, f.factors
+	p, at := int(columns[len(columns)-1].rows)-1, int(columns[len(columns)-1].factors)-1
 	for node := len(columns) - 2; node >= 0; node-- {
 		j, begin := int(columns[node].first), int(columns[node].rows)
 		u := y[j]

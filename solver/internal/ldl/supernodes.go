@@ -50,7 +50,8 @@ const (
 func (s *Symbolic) chainLeaves() *Symbolic {
 	chained := *s
 	chained.parent, chained.counts = slices.Clone(s.parent), slices.Clone(s.counts)
-	for begin, end := 0, 0; begin < len(s.parent); begin = max(end, begin+1) {
+	var end int
+	for begin := 0; begin < len(s.parent); begin = max(end, begin+1) {
 		parent := s.parent[begin]
 		if end = begin; parent == None || begin > 0 && int(s.parent[begin-1]) == begin {
 			continue

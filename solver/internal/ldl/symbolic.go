@@ -120,6 +120,9 @@ func (s Shape) nodeGraph(node []int32, nodes int, t *team.Team) (sparse.Pattern,
 				start[v+1]++
 			}
 		}
+		if interrupted(t, i) {
+			return sparse.Pattern{}, false
+		}
 	}
 	accumulate(start)
 	unsorted, end := make([]int32, start[nodes]), make([]int32, nodes)
@@ -200,6 +203,9 @@ func (s Shape) permute(perm []int32, byRows bool, t *team.Team) (permuted, error
 			if line, index := orient(a, position[j]); line != index {
 				start[line+2]++
 			}
+		}
+		if interrupted(t, i) {
+			return permuted{}, team.ErrInterrupted
 		}
 	}
 	accumulate(start)
