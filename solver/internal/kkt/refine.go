@@ -97,10 +97,17 @@ func (s *System) refine(solution, rhs []float64, tolerance float64) (best float6
 
 // measure sets the residual of x, and returns the backward error of Oettli and Prager: the largest
 // |rhs − K·x| / (|rhs| + |K||x|). It may return an upper bound, if that is within tolerance.
+// When interrupted it returns +Inf, and the next poll says why.
 func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) float64 {
 	startTallies(s.tallies[:s.n], x, rhs, s.primal, 1)
 	startTallies(s.tallies[s.n:], x[s.n:], rhs[s.n:], s.dual, -1)
+	if s.interrupted() {
+		return infinity
+	}
 	tallyBlock(s.tallies, 0, s.h, s.hessian)
+	if s.interrupted() {
+		return infinity
+	}
 	if s.hasFullJacobian() && s.m*s.n >= minKernelEntries && !compensated {
 		s.tallyFull(s.tallies, x, s.work, sizeMargin*tolerance)
 	} else {

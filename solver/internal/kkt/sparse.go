@@ -9,7 +9,7 @@ import (
 )
 
 // thinFlops is the number of operations for each entry of L up to which fronts do not pay.
-const thinFlops = 24
+const thinFlops = 22
 
 // keptBytesPerEntry of K covers the copies of its pattern and values, and the order.
 const keptBytesPerEntry = 16

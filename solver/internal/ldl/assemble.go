@@ -1,16 +1,12 @@
 package ldl
 
 import (
-	"math"
-
 	"malm/solver/internal/front"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/team"
 )
 
 const (
-	// twigMaxRows is the most rows under a lone column for which scalar arithmetic beats the kernels.
-	twigMaxRows = 16
 	// minRunLength is the mean length from which runs of consecutive rows are added by a kernel.
 	minRunLength = 12
 	// A front that delays have doubled, and enlarged by crowd more, accepts entries of L up to
@@ -23,8 +19,8 @@ const (
 // are its own columns, then those that its children delayed, and then its boundary.
 func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err error) {
 	n, f := &j.nodes[k], &j.fronts[k]
-	if n.child == None && n.width == 1 && n.below <= twigMaxRows && j.factorTwig(n, f, w) {
-		return 0, nil
+	if n.isTwig() {
+		return j.factorTwig(n, f), nil
 	}
 	f.candidates, f.negative = n.width, 0
 	for c := n.child; c != None; c = j.nodes[c].sibling {
@@ -52,7 +48,11 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 		f.indices[i] = w.unmoved[from]
 	}
 	for c := n.child; c != None; c = j.nodes[c].sibling {
-		if child := &j.nodes[c]; child.inner < child.below {
+		switch child := &j.nodes[c]; {
+		case child.inner == child.below:
+		case child.isTwig():
+			addTwig(dense.Schur, dense.LDSchur, -n.width, &j.fronts[c], j.relativeOf(child), int(child.inner), int(child.below))
+		default:
 			w.addColumns(dense.Schur, dense.LDSchur, -n.width, j.update(child, &j.fronts[c], w), j.relativeOf(child), int(child.inner), int(child.below))
 		}
 	}
@@ -89,38 +89,11 @@ func (f *Multifrontal) update(n *supernode, at *factoredFront, w *worker) []floa
 	if at.stack != handed {
 		store = w.stacks[at.stack]
 	}
-	return store[at.offset:][:int(n.below)*int(n.below)]
+	return store[at.offset:][:n.updateFloats()]
 }
 
 func (j *factorJob) diagonal(k int32) float64 {
 	return j.values[len(j.values)-len(j.perm)+int(j.perm[k])]
-}
-
-// factorTwig eliminates a leaf of one column, unless its pivot fails.
-func (j *factorJob) factorTwig(n *supernode, f *factoredFront, w *worker) bool {
-	pivot, below := j.diagonal(n.first), int(n.below)
-	if lostSingle(pivot, 0, 0) {
-		return false
-	}
-	column, inverse := f.storage[1:][:below], 1/pivot
-	for _, e := range j.line(n.first) {
-		v := j.values[e.source]
-		if l := math.Abs(v * inverse); !(j.pivoting.Threshold*l <= 1 || l <= j.pivoting.Tolerated) {
-			return false
-		}
-		column[e.index-1] = v
-	}
-	update, subtracted := j.update(n, f, w), j.carriedBy(n)
-	for c, v := range column {
-		l, target := v*inverse, update[c*below:][:below]
-		for i := c; i < below; i++ {
-			target[i] = -l * column[i]
-		}
-		column[c], subtracted[c] = l, math.Abs(l*v)
-	}
-	f.storage[0], f.storage[below+1], f.storage[below+2] = pivot, inverse, 0
-	f.candidates, f.eliminated, f.negative, f.indices[0] = 1, 1, int32(math.Float64bits(pivot)>>63), n.first
-	return true
 }
 
 // assemblePanel sums the candidates' columns, and lists their indices in w.unmoved.
@@ -153,7 +126,11 @@ func (j *factorJob) assemblePanel(n *supernode, dense *front.Front, w *worker) {
 			copy(w.unmoved[next:], from.indices[from.eliminated:from.candidates])
 			next = adoptDelayed(dense, next, from, rows, int(child.inner))
 		}
-		w.addColumns(dense.Panel, ld, 0, j.update(child, from, w), rows, 0, int(child.inner))
+		if child.isTwig() {
+			addTwig(dense.Panel, ld, 0, from, rows, 0, int(child.inner))
+		} else {
+			w.addColumns(dense.Panel, ld, 0, j.update(child, from, w), rows, 0, int(child.inner))
+		}
 	}
 }
 

@@ -228,7 +228,7 @@ func (j *factorJob) factorRange(part span, w *worker, t *team.Team) {
 	for k := part.begin; k < part.end && k < j.firstFailure.Load(); k++ {
 		zero, err := j.factorFront(k, w, t)
 		n, f := &j.nodes[k], &j.fronts[k]
-		if w.sincePoll += frontTime(float64(f.candidates), float64(n.below)); w.sincePoll > pollTime {
+		if w.sincePoll += frontTime(float64(f.candidates), float64(n.below), n.child == None); w.sincePoll > pollTime {
 			if w.sincePoll = 0; t.Poll(0) {
 				err = team.ErrInterrupted
 			}

@@ -57,7 +57,7 @@ func (f *Multifrontal) makeSchedule(threads int) schedule {
 		n := &f.nodes[root]
 		s.top, next = append(s.top, span{next, n.begin}), root+1
 		f.fronts[root].placement = placement{s.handedSize, handed}
-		s.handedSize += int(n.below) * int(n.below)
+		s.handedSize += n.updateFloats()
 		f.place([]span{{n.begin, root + 1}}, &s.taskSize)
 	}
 	s.top = append(s.top, span{next, int32(len(f.nodes))})
@@ -74,7 +74,7 @@ func (f *Multifrontal) place(spans []span, peak *[2]int) {
 			n, p := &f.nodes[k], &f.fronts[k].placement
 			if p.stack != handed {
 				p.offset = height[p.stack]
-				height[p.stack] += int(n.below) * int(n.below)
+				height[p.stack] += n.updateFloats()
 				peak[p.stack] = max(peak[p.stack], height[p.stack])
 			}
 			for c := n.child; c != None; c = f.nodes[c].sibling {
@@ -90,7 +90,7 @@ func (f *Multifrontal) place(spans []span, peak *[2]int) {
 func (f *Multifrontal) cutTree(threads int) []int32 {
 	work, total := make([]float64, len(f.nodes)), 0.0
 	for k, n := range f.nodes {
-		own := frontTime(float64(n.width), float64(n.below))
+		own := frontTime(float64(n.width), float64(n.below), n.child == None)
 		work[k], total = work[k]+own, total+own
 		if n.parent != None {
 			work[n.parent] += work[k]

@@ -10,15 +10,15 @@ import (
 // The time that a front takes, in nanoseconds, with the few solves that follow a factorisation.
 const (
 	timePerFront       = 600
-	timePerTwig        = 60 // a front of one column, which needs no kernel
+	timePerTwig        = 60
 	timePerFactorEntry = 6.0
 	timePerUpdateEntry = 0.8
 	timePerProduct     = 1.0 / 25
 )
 
-func frontTime(width, below float64) float64 {
+func frontTime(width, below float64, leaf bool) float64 {
 	overhead := float64(timePerFront)
-	if width == 1 && below <= twigMaxRows {
+	if width == 1 && leaf {
 		overhead = timePerTwig
 	}
 	products := width * (width*width/6 + below*(width+below)/2)
@@ -39,41 +39,48 @@ type supernode struct {
 	allowed int32
 }
 
-// Runs of at least minChain sibling leaves are chained if each has chainShare of its parent's rows.
-// A block of such columns costs less, zeros and all, than one update matrix for each.
+// Runs of at least minChain sibling leaves are chained if on average they have minChainRows, and
+// chainShare of their parent's rows. Blocks of chainWidth such columns cost less, zeros and all, than
+// one update for each.
 const (
-	minChain   = 8
-	chainShare = 0.25
+	minChain     = 8
+	minChainRows = 16
+	chainShare   = 0.125
+	chainWidth   = 64
 )
 
-// chainLeaves returns a tree in which long leaves with one parent follow each other, and so can be merged.
-func (s *Symbolic) chainLeaves() *Symbolic {
+// chainLeaves returns a tree in which long leaves with one parent follow each other, and so can be
+// merged. It marks the nodes that end a block.
+func (s *Symbolic) chainLeaves() (tree *Symbolic, endsBlock []bool) {
 	chained := *s
-	chained.parent, chained.counts = slices.Clone(s.parent), slices.Clone(s.counts)
+	chained.parent, chained.counts, endsBlock = slices.Clone(s.parent), slices.Clone(s.counts), make([]bool, len(s.parent))
 	var end int
 	for begin := 0; begin < len(s.parent); begin = max(end, begin+1) {
 		parent := s.parent[begin]
 		if end = begin; parent == None || begin > 0 && int(s.parent[begin-1]) == begin {
 			continue
 		}
-		shortest := max(twigMaxRows, chainShare*float64(s.counts[parent]))
-		for s.parent[end] == parent && float64(s.counts[end]) > shortest {
-			end++
+		rows := 0.0
+		for ; s.parent[end] == parent; end++ {
+			rows += float64(s.counts[end])
 		}
-		for node := begin; node < end && end-begin >= minChain; node++ {
-			chained.counts[node] = s.counts[parent] + 1
+		if end-begin < minChain || rows < float64(end-begin)*max(minChainRows, chainShare*float64(s.counts[parent])) {
+			continue
+		}
+		for node := begin; node < end; node++ {
+			chained.counts[node], endsBlock[node] = s.counts[parent]+1, (node-begin)%chainWidth == chainWidth-1
 			if node+1 < end {
 				chained.parent[node] = int32(node + 1)
 			}
 		}
 	}
-	return &chained
+	return &chained, endsBlock
 }
 
 // amalgamate merges each node into its parent where one front is faster than two, explicit zeros and
 // all. It returns the supernodes in postorder, and the order of elimination.
 func (s *Symbolic) amalgamate() ([]supernode, []int32) {
-	s = s.chainLeaves()
+	s, endsBlock := s.chainLeaves()
 	nodes := len(s.leader)
 	width, owner := make([]int32, nodes), make([]int32, nodes)
 	for node := range width {
@@ -81,10 +88,11 @@ func (s *Symbolic) amalgamate() ([]supernode, []int32) {
 	}
 	count := int32(0)
 	for node, parent := range s.parent {
-		if parent != None {
+		if parent != None && !endsBlock[node] {
 			own, other := float64(width[node]), float64(width[parent])
 			below, rest := s.meanWidth*float64(s.counts[node]), s.meanWidth*float64(s.counts[parent])
-			if frontTime(own+other, rest) <= frontTime(own, below)+frontTime(other, rest) {
+			leaf := node == 0 || int(s.parent[node-1]) != node
+			if frontTime(own+other, rest, false) <= frontTime(own, below, leaf)+frontTime(other, rest, false) {
 				width[parent] += width[node]
 				owner[node] = None
 				continue

@@ -59,7 +59,7 @@ func (j *sweepJob) sweepRange(part span, worker int) {
 			k = part.end - 1 - step
 		}
 		n, f := &j.nodes[k], &j.fronts[k]
-		switch twig := n.child == None && n.width == 1 && f.eliminated == 1; {
+		switch twig := n.isTwig() && f.eliminated == 1; {
 		case twig && j.backward:
 			j.backwardTwig(n, f)
 		case twig:
@@ -139,20 +139,4 @@ func (f *Multifrontal) backwardFront(n *supernode, at *factoredFront, w *worker)
 	for i, index := range at.indices[:at.eliminated] {
 		f.vector[index] = part[i]
 	}
-}
-
-func (f *Multifrontal) forwardTwig(n *supernode, at *factoredFront) {
-	known, carried := f.vector[n.first], f.carriedBy(n)
-	for i, l := range at.storage[1:][:len(carried)] {
-		carried[i] = -l * known
-	}
-	f.vector[n.first] = known * at.storage[n.below+1]
-}
-
-func (f *Multifrontal) backwardTwig(n *supernode, at *factoredFront) {
-	sum, rows := f.vector[n.first], f.boundaryOf(n)
-	for i, l := range at.storage[1:][:len(rows)] {
-		sum -= l * f.vector[rows[i]]
-	}
-	f.vector[n.first] = sum
 }
