@@ -112,7 +112,7 @@ func (r *run) stepBoundMultipliers() {
 
 // leastBarrier is small enough for complementarity to hold in the user's units and in the method's.
 func (r *run) leastBarrier() float64 {
-	return 1e-3 * r.options.Tol * min(1, max(r.model.Scale.F, math.Abs(r.at.F)))
+	return 1e-3 * r.depth * r.options.Tol * min(1, max(r.model.Scale.F, math.Abs(r.at.F)))
 }
 
 // lowerBarrier applies Mehrotra's rule to the step in hand, which must aim at gap·z = 0: μ falls as

@@ -51,7 +51,7 @@ const (
 )
 
 var (
-	firstRadius  = 100.0
+	firstRadius  = 1.0
 	firstDamping = 1e-12
 	// ignoredRow is a δ that takes a row out of the fit.
 	ignoredRow = 1e100
@@ -63,9 +63,9 @@ var (
 func (r *run) fit(aim aim, enough func() bool) (fitEnd, error) {
 	f := &r.fitting
 	r.beginFit(aim)
-	remainder, mark, slow := math.Inf(1), f.value, 0
+	remainder, first, mark, slow := math.Inf(1), f.value, f.value, 0
 	for !enough() {
-		if f.value == 0 {
+		if f.value == 0 || f.value <= epsilon*epsilon*first && r.now.userError <= r.options.Tol/1e4 {
 			return minimal, nil
 		}
 		if err := r.mayStep(); err != nil {
@@ -83,9 +83,13 @@ func (r *run) fit(aim aim, enough func() bool) (fitEnd, error) {
 		if err != nil || !moved {
 			return minimal, err
 		}
-		if slow++; f.value < (1-tune.crawlGain)*mark {
+		gain, patience := tune.crawlGain, int(tune.crawlSteps)
+		if aim != softAim && r.now.infeasibility <= looseTol {
+			gain, patience = 0.5, patienceNear
+		}
+		if slow++; f.value < (1-gain)*mark {
 			mark, slow = f.value, 0
-		} else if slow > int(tune.crawlSteps) {
+		} else if slow > patience {
 			return crawling, nil
 		}
 	}
@@ -176,7 +180,7 @@ func (r *run) fitNorm(dx []float64) (norm float64) {
 // point. remainder carries the predicted decrease between steps that rounding hides.
 func (r *run) fitStep(remainder *float64) (bool, error) {
 	f := &r.fitting
-	for {
+	for f.radius > 0 {
 		if err := r.dampedStep(); errors.Is(err, errSingular) {
 			return false, nil
 		} else if err != nil {
@@ -209,6 +213,7 @@ func (r *run) fitStep(remainder *float64) (bool, error) {
 		}
 		return true, r.finishFitStep(gain * promised)
 	}
+	return false, nil
 }
 
 func (r *run) fitStepIsNegligible(free bool) bool {
@@ -232,7 +237,7 @@ func (r *run) dampedStep() error {
 	if f.damping *= tune.dampingCarry; f.damping < f.leastDamping {
 		f.damping = f.leastDamping
 	}
-	for attempt := 0; f.damping < largestShift; attempt++ {
+	for attempt := 0; f.damping < largestShift && attempt < 60; attempt++ {
 		length, rate, err := r.solveDamped()
 		switch {
 		case errors.Is(err, errSingular) && f.curved && (tune.curvedShift == 0 || f.damping > tune.curvedShift):

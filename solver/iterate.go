@@ -69,8 +69,16 @@ func (r *run) iterate() (outcome, error) {
 		r.advance()
 		r.learnCurvature()
 		r.assess()
-		if err := r.record(s.length); err != nil {
+		if err := r.record(max(s.length, s.extent)); err != nil {
 			return going, err
+		}
+		if r.pace == eager && r.m > 0 && r.shift > tune.reShift && maxAbs(r.at.y) > tune.reY && r.subproblemResidual() > tune.reDual*max(1, maxAbs(r.at.G)) {
+			if err := r.estimateMultipliers(); err != nil {
+				return going, err
+			}
+			r.factored = false
+			copy(r.lambda, r.at.y)
+			r.assess()
 		}
 		r.updateOuter(&s)
 		r.observe(&watch, &s)
@@ -163,35 +171,47 @@ func (r *run) sharpen() error {
 	return nil
 }
 
-// isSettled reports whether another step would leave x where it is. When ω is tiny, a small residual
-// does not imply that. The last factorisation serves to estimate the step.
+// isSettled reports whether further steps would leave x where it is. A small residual does not imply
+// that when ω is tiny, or f is in a tiny unit. The last factorisation serves to estimate the next step.
 func (r *run) isSettled(w *progress) bool {
-	if r.softRows == 0 {
+	tol := r.options.Tol
+	if r.softRows == 0 && (r.now.error() <= tune.settleDeep*tol || r.model.Constant || r.model.Estimates() && tune.settleValues == 0) {
 		return true
 	}
 	if !r.factored {
 		return false
 	}
-	if r.omegaTilde > 0 {
+	if r.softRows > 0 && r.omegaTilde > 0 {
 		r.lowerOmegaTilde(0.01)
 		return false
 	}
 	for i := range r.m {
 		r.residual[i] = r.rowResidual(r.at, i)
 	}
-	r.aimAt(r.mu)
+	r.aimAt(0)
 	if r.solveStep(roughAccuracy) != nil {
 		return false
 	}
-	remainder, last := 0.0, w.remainder
+	remainder, decrease, last := 0.0, 0.0, w.remainder
 	for j, x := range r.at.X {
 		remainder = larger(remainder, math.Abs(r.step.v[j])/(1+math.Abs(x)))
+		decrease += r.at.G[j] * r.step.v[j]
 	}
-	w.remainder = remainder
-	if remainder < last*tune.settleRate {
+	if w.remainder = remainder; remainder < last*tune.settleRate {
 		w.idle = 0
 	}
-	return remainder <= r.options.Tol || remainder >= last*tune.settleRate && remainder <= tune.settleMost
+	if r.softRows > 0 {
+		if remainder <= tol || remainder >= last*tune.settleRate && remainder <= tune.settleMost {
+			return true
+		}
+	} else if r.shift > 0 && math.Abs(r.at.F) < tune.settleShift {
+	} else if remainder <= tol*(tune.settleStep/1e-8) || math.Abs(decrease) <= tol*(tune.settleDecrease/1e-8)*math.Abs(r.at.F) {
+		return true
+	}
+	if r.mu <= r.leastBarrier() {
+		r.depth = max(r.depth/100, tune.settleDeep)
+	}
+	return false
 }
 
 func (r *run) isDiverging() bool {

@@ -38,7 +38,7 @@ var (
 	// The rule for the shift is Wächter and Biegler's.
 	firstShift, leastShift, largestShift = 1e-4, 1e-24, 1e40
 	// Backward errors: what a step is refined to, what serves for a prediction, and what is useless.
-	stepAccuracy, roughAccuracy, worstAccuracy = 1e-11, 1e-6, 1e-4
+	stepAccuracy, roughAccuracy, worstAccuracy = 1e-10, 1e-6, 1e-4
 )
 
 // leastStiffness stands in for the 0 of a row that has no limits.
@@ -130,11 +130,11 @@ func (r *run) raiseShift() {
 	case r.shift == 0 && r.lastShift == 0:
 		r.shift = firstShift
 	case r.shift == 0:
-		r.shift = max(leastShift, r.lastShift/3)
+		r.shift = max(leastShift, r.lastShift/tune.shiftFall)
 	case r.lastShift == 0:
-		r.shift *= 100
+		r.shift *= tune.shiftFirst
 	default:
-		r.shift *= 8
+		r.shift *= tune.shiftRise
 	}
 }
 

@@ -104,7 +104,7 @@ func (r *run) adaptOmegaTilde(s *stride) {
 	residual, left, _ := r.unmet()
 	switch {
 	case s.length == s.longest:
-		if r.omegaTilde == 0 && left > 0.1*residual && s.length == 1 && r.now.rowError > r.options.Tol {
+		if r.omegaTilde == 0 && left > 0.1*residual && s.length == 1 && r.now.rowError > r.options.Tol && r.subproblemResidual() < tune.floorWhen && (r.shift == 0 || tune.floorShift > 0) {
 			r.lowerOmegaTilde(0.01)
 		} else if r.omegaTilde *= tune.omegaFall; r.omegaTilde < r.floor {
 			r.omegaTilde = 0

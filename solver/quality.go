@@ -148,7 +148,7 @@ func (r *run) assessRows(u *units) {
 		if y != 0 && r.hasSlack(i) {
 			room := r.room(r.n+i, shifted, y)
 			q.userError = larger(q.userError, math.Abs(y)*smaller(scale/u.userSlope, room/u.userValue))
-			q.scaledError = larger(q.scaledError, math.Abs(y)*smaller(1/u.slope, room/u.value))
+			q.scaledError = larger(q.scaledError, math.Abs(y)*smaller(1, room)/u.slope)
 		}
 	}
 	q.userError = larger(q.userError, q.rowError)
@@ -167,7 +167,7 @@ func (r *run) assessVariables(u *units) {
 		uncertain := size + larger(0, r.dualError[j]-tune.errorShare*looseTol*u.userSlope*scale)*tune.errorWeight
 		q.userError = larger(q.userError, uncertain*smaller(1/(u.userSlope*scale), room/u.userValue))
 		reach := larger(1/u.slope, math.Abs(x)/larger(u.slope, u.value))
-		q.scaledError = larger(q.scaledError, larger(0, size-r.dualError[j])*smaller(reach, room/u.value))
+		q.scaledError = larger(q.scaledError, larger(0, size-r.dualError[j])*smaller(reach, room/u.slope))
 		if !r.leansOnBound(j, u.userValue) {
 			q.optimality = larger(q.optimality, math.Abs(z)/(scale*r.model.Scale.F))
 		}

@@ -22,6 +22,12 @@ type point struct {
 	gap, z []float64
 }
 
+// exchangeValues swaps everything that placing a trial point fills.
+func (p *point) exchangeValues(q *point) {
+	p.X, p.v, p.s, p.y, p.gap, p.F, p.C, q.X, q.v, q.s, q.y, q.gap, q.F, q.C =
+		q.X, q.v, q.s, q.y, q.gap, q.F, q.C, p.X, p.v, p.s, p.y, p.gap, p.F, p.C
+}
+
 // direction is a change of a point.
 type direction struct{ v, y, z []float64 }
 
@@ -43,6 +49,8 @@ type run struct {
 
 	at, trial *point
 	points    [2]point
+	// spare has room for values only.
+	spare point
 	parameters
 	newton
 	estimates
@@ -55,7 +63,9 @@ type run struct {
 	scratch                   []float64
 	escapes                   int
 	// firstValue is f at the start. hasObjective is false while f plays no part.
-	firstValue   float64
+	firstValue float64
+	// depth scales the least barrier down when x has not settled there.
+	depth        float64
 	hasObjective bool
 	fitAim       aim
 
@@ -77,7 +87,7 @@ const (
 )
 
 func newRun(ctx context.Context, s *Solver, p *Problem, start Start) *run {
-	r := &run{ctx: ctx, solver: s, options: s.Options, problem: p, start: start, began: time.Now()}
+	r := &run{ctx: ctx, solver: s, options: s.Options, problem: p, start: start, began: time.Now(), depth: 1}
 	r.polled = r.began
 	r.result = newResult(p, start.X)
 	r.best = unassessed
@@ -117,13 +127,15 @@ func (r *run) divide(a *arena, limits int) {
 			*slice = a.take(length)
 		}
 	}
-	for k := range r.points {
-		p := &r.points[k]
+	for _, p := range [...]*point{&r.points[0], &r.points[1], &r.spare} {
 		take(n+m, &p.v)
-		take(n, &p.G)
 		take(m, &p.C, &p.y)
-		take(limits, &p.gap, &p.z)
-		take(len(r.jacobian.Index), &p.J)
+		take(limits, &p.gap)
+		if p != &r.spare {
+			take(n, &p.G)
+			take(limits, &p.z)
+			take(len(r.jacobian.Index), &p.J)
+		}
 		if p.v != nil {
 			p.X, p.s = p.v[:n:n], p.v[n:]
 		}

@@ -167,6 +167,7 @@ func (r *run) leaveFitSaddle() (bool, error) {
 	if known, err := r.trueHessian(0, r.lambda); err != nil || !known {
 		return false, err
 	}
+	r.lastShift = 0
 	curvature, err := r.negativeCurvature()
 	if err != nil || curvature == 0 {
 		return false, err

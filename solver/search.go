@@ -21,8 +21,10 @@ type stride struct {
 	verdict verdict
 	// length is the α that was accepted, and longest the one that the limits allowed.
 	length, longest float64
-	before          baseline
-	change          change
+	// extent is the α above 1 to which the step was extended, or 0.
+	extent float64
+	before baseline
+	change change
 }
 
 var (
@@ -37,11 +39,17 @@ var (
 func (r *run) search() (s stride, err error) {
 	s.before, s.longest = r.measureBaseline(), r.longestPrimal(r.step.v, r.share())
 	r.filter.follow(r.mu)
+	if r.shift > 0 || r.isSecant() || tune.capAll > 0 { // the step's length is then a guess
+		s.longest = min(s.longest, tune.stepCap*(1+maxAbs(r.at.X))/maxAbs(r.step.v[:r.n]))
+	}
 	for s.length = s.longest; s.length > shortestStep*s.longest || r.isLong(s.length); s.length *= r.shortening(&s, err) {
 		if err = r.poll(); err != nil {
 			return s, err
 		}
-		if err = r.tryLength(&s); err == nil && s.verdict != rejected {
+		if err = r.tryLength(&s); err == nil && s.verdict == byFilter && s.length == 1 {
+			err = r.extend(&s)
+		}
+		if err == nil && s.verdict != rejected {
 			if err = r.model.Derivatives(&r.trial.Point); err == nil {
 				r.stepBoundMultipliers()
 				return s, nil
@@ -85,15 +93,48 @@ func (r *run) tryLength(s *stride) error {
 	}
 }
 
+// extend doubles a full step for as long as φ falls faster than a parabola would. Newton's steps are too
+// short near a singular minimiser, on a steep wall, and under a large shift.
+func (r *run) extend(s *stride) error {
+	if !(s.change.phi < tune.extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() && tune.extendSecant == 0 {
+		return nil
+	}
+	for alpha := 2.0; alpha <= tune.extendMost; alpha *= 2 {
+		for k := range r.move.v {
+			r.move.v[k] += alpha / 2 * r.step.v[k]
+		}
+		if r.longestPrimal(r.move.v, tune.extendShare) < 1 {
+			return nil
+		}
+		r.trial.exchangeValues(&r.spare)
+		err := r.placeTrial()
+		if err == nil {
+			c := r.measureChange()
+			if c.phi < s.change.phi && c.lagrangian < s.change.lagrangian && c.theta <= max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small) {
+				fast := c.phi < tune.extendOn*s.change.phi
+				if s.change, s.extent = c, alpha; fast {
+					continue
+				}
+				return nil
+			}
+		}
+		if r.trial.exchangeValues(&r.spare); errors.Is(err, ErrUndefined) {
+			return nil
+		}
+		return err
+	}
+	return nil
+}
+
 func (r *run) judge(s *stride) verdict {
 	b, c := &s.before, &s.change
 	if !(c.theta <= r.filter.large && finite(c.phi)) {
 		return rejected
 	}
-	if r.pace == eager && r.filter.accepts(b, c, s.length, r.mu) {
+	if r.pace == eager && r.filter.accepts(b, c, s.length, r.mu) && c.theta <= tune.thetaJump*max(b.theta, tune.thetaBase) && c.lagrangian <= tune.phiJump*b.price+tune.slopeJump*s.length*math.Abs(b.phiSlope)+b.meritNoise+b.phiNoise {
 		return byFilter
 	}
-	if c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
+	if (r.pace != eager || b.theta <= r.filter.small || s.length >= tune.meritFrom*s.longest) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
 		return byMerit
 	}
 	if s.length == s.longest {

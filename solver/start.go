@@ -17,29 +17,54 @@ var (
 // prepare evaluates the problem at the start and chooses the method's units.
 func (r *run) prepare() error {
 	r.readLimits()
-	box, x := r.model.Box, r.at.X
+	x, unit := r.at.X, r.origin
 	for j, given := range r.start.X {
-		if x[j] = inside(given, box.Lower[j], box.Upper[j], push); r.isWarm() {
-			x[j] = inside(given, box.Lower[j], box.Upper[j], 0)
+		if unit[j] = 1; given != 0 && math.Abs(given) < model.SmallSize { // it may be in a small unit
+			unit[j] = math.Abs(given)
 		}
 	}
-	copy(r.result.X, x)
+	r.placeStart(unit)
 	r.model.Prepare(x)
 	if err := r.evaluate(); err != nil {
 		return err
+	}
+	r.model.ChooseUnits(unit, r.start.X, &r.at.Point, &r.trial.Point)
+	if r.placeStart(unit) {
+		if err := r.evaluate(); err != nil {
+			return err
+		}
 	}
 	if r.options.CheckDerivatives {
 		if err := r.checkDerivatives(); err != nil {
 			return err
 		}
 	}
-	if err := r.model.ChooseScale(&r.at.Point, &r.trial.Point, r.lower[r.n:], r.upper[r.n:], r.omega); err != nil {
+	if err := r.model.ChooseScale(&r.at.Point, &r.trial.Point, unit, r.lower[r.n:], r.upper[r.n:], r.omega); err != nil {
 		return err
 	}
 	r.scaleLimits(&r.model.Scale)
 	r.listLimits()
 	copy(r.origin, x)
 	return nil
+}
+
+// placeStart puts the user's start inside the bounds, given each variable's unit, and reports whether x moved.
+func (r *run) placeStart(unit []float64) (moved bool) {
+	box, distance := r.model.Box, push
+	if r.isWarm() {
+		distance = 0
+	}
+	for j, x := range r.start.X {
+		if low, high := box.Lower[j], box.Upper[j]; finite(low) || finite(high) {
+			if pushed := unit[j] * inside(x/unit[j], low/unit[j], high/unit[j], distance); pushed != unit[j]*(x/unit[j]) {
+				x = pushed
+			}
+			x = clamp(x, low, high)
+		}
+		moved = moved || x != r.at.X[j]
+		r.at.X[j], r.result.X[j] = x, x
+	}
+	return moved
 }
 
 func (r *run) isWarm() bool { return r.start.Multipliers != nil || r.start.BoundMultipliers != nil }
@@ -154,7 +179,7 @@ func (r *run) estimateMultipliers() error {
 	if err == nil {
 		err = r.solveSystem(roughAccuracy)
 	}
-	if err == nil && maxAbs(r.solution[r.n:]) <= largestEstimate {
+	if clear(p.y); err == nil && maxAbs(r.solution[r.n:]) <= largestEstimate {
 		copy(p.y, r.solution[r.n:])
 	}
 	if errors.Is(err, errSingular) {

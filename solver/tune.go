@@ -8,8 +8,9 @@ import (
 	"strings"
 )
 
-var tune = struct{ alwaysLambda, centralZ, compLag, corrKeep, corrMin, crawlGain, crawlSteps, curvedEdge, curvedEnd, curvedShift, dampingCarry, errorShare, errorWeight, escapeMu, escapeTheta, estimateDelta, farCut, fitBend, fitCorrectBelow, fitCorrections, fitNoise, fitRate, fitRise, fitTiny, idleChange, idleFloor, keepRadius, lagKnee, lagPower, largestTwice, leastCut, muDrop, muKnee, noiseLead, omegaFall, plainRestore, radiusBand, raise, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, second, settleMost, settleRate, sharpenAt, shortStep, slackReset, slowFit, socLeast, socRate, socSize, stalls, stuckStep, thetaGain, thetaMax, trustRise, unmetShare, warmPower, warmShare float64 }{
+var tune = struct{ alwaysLambda, capAll, centralZ, compLag, corrKeep, corrMin, crawlGain, crawlSteps, curvedEdge, curvedEnd, curvedShift, dampingCarry, errorShare, errorWeight, escapeMu, escapeTheta, estimateDelta, extendFrom, extendMost, extendOn, extendSecant, extendShare, extendSmall, extendTheta, farCut, fitBend, fitCorrectBelow, fitCorrections, fitNoise, fitRate, fitRise, fitTiny, floorShift, floorWhen, idleChange, idleFloor, keepRadius, lagKnee, lagPower, largestTwice, leastCut, meritFrom, muDrop, muKnee, noiseLead, omegaFall, phiJump, plainRestore, radiusBand, raise, reDual, reShift, reY, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, second, settleDecrease, settleDeep, settleMost, settleRate, settleShift, settleStep, settleValues, sharpenAt, shiftFall, shiftFirst, shiftRise, shortStep, slackReset, slopeJump, slowFit, socLeast, socRate, socSize, stalls, stepCap, stuckStep, thetaBase, thetaGain, thetaJump, thetaMax, trustRise, unmetShare, warmPower, warmShare float64 }{
 	alwaysLambda:    0,
+	capAll:          0,
 	centralZ:        0,
 	compLag:         0,
 	corrKeep:        0.5,
@@ -25,6 +26,13 @@ var tune = struct{ alwaysLambda, centralZ, compLag, corrKeep, corrMin, crawlGain
 	escapeMu:        0.01,
 	escapeTheta:     0.1,
 	estimateDelta:   1e-8,
+	extendFrom:      0.58,
+	extendMost:      64,
+	extendOn:        1.3,
+	extendSecant:    0,
+	extendShare:     0.9,
+	extendSmall:     1,
+	extendTheta:     4,
 	farCut:          0.25,
 	fitBend:         0.5,
 	fitCorrectBelow: 0.75,
@@ -33,6 +41,8 @@ var tune = struct{ alwaysLambda, centralZ, compLag, corrKeep, corrMin, crawlGain
 	fitRate:         0.9,
 	fitRise:         100,
 	fitTiny:         1e-30,
+	floorShift:      1,
+	floorWhen:       0.01,
 	idleChange:      1e-9,
 	idleFloor:       0,
 	keepRadius:      0,
@@ -40,13 +50,18 @@ var tune = struct{ alwaysLambda, centralZ, compLag, corrKeep, corrMin, crawlGain
 	lagPower:        0.5,
 	largestTwice:    40,
 	leastCut:        0.1,
+	meritFrom:       0.1,
 	muDrop:          0,
 	muKnee:          1,
 	noiseLead:       10,
 	omegaFall:       0.01,
+	phiJump:         1,
 	plainRestore:    0,
 	radiusBand:      1.3,
 	raise:           0,
+	reDual:          10,
+	reShift:         0,
+	reY:             10,
 	restoreGain:     0.01,
 	restoreRadius:   1,
 	restoreShare:    0.99,
@@ -54,28 +69,41 @@ var tune = struct{ alwaysLambda, centralZ, compLag, corrKeep, corrMin, crawlGain
 	resumePush:      1,
 	resumeShare:     0.1,
 	second:          1,
+	settleDecrease:  1e-08,
+	settleDeep:      1e-06,
 	settleMost:      1e-3,
 	settleRate:      0.5,
+	settleShift:     0.0001,
+	settleStep:      1e-06,
+	settleValues:    0,
 	sharpenAt:       1e-5,
+	shiftFall:       5,
+	shiftFirst:      10,
+	shiftRise:       4,
 	shortStep:       0.1,
 	slackReset:      1,
+	slopeJump:       1,
 	slowFit:         0.2,
 	socLeast:        0.1,
 	socRate:         0.9,
 	socSize:         1,
 	stalls:          2,
+	stepCap:         2,
 	stuckStep:       0.01,
+	thetaBase:       1,
 	thetaGain:       0.9,
-	thetaMax:        1e4,
+	thetaJump:       1e+100,
+	thetaMax:        10,
 	trustRise:       1,
 	unmetShare:      0.1,
 	warmPower:       1,
 	warmShare:       0.01,
 }
-var tracing = os.Getenv("TRACE") != ""
+var tracing = env("TRACE") != ""
 
 func init() {
 	f := map[string]*float64{"alwaysLambda": &tune.alwaysLambda,
+		"capAll":             &tune.capAll,
 		"centralZ":           &tune.centralZ,
 		"compLag":            &tune.compLag,
 		"corrKeep":           &tune.corrKeep,
@@ -91,6 +119,13 @@ func init() {
 		"escapeMu":           &tune.escapeMu,
 		"escapeTheta":        &tune.escapeTheta,
 		"estimateDelta":      &tune.estimateDelta,
+		"extendFrom":         &tune.extendFrom,
+		"extendMost":         &tune.extendMost,
+		"extendOn":           &tune.extendOn,
+		"extendSecant":       &tune.extendSecant,
+		"extendShare":        &tune.extendShare,
+		"extendSmall":        &tune.extendSmall,
+		"extendTheta":        &tune.extendTheta,
 		"farCut":             &tune.farCut,
 		"fitBend":            &tune.fitBend,
 		"fitCorrectBelow":    &tune.fitCorrectBelow,
@@ -99,6 +134,8 @@ func init() {
 		"fitRate":            &tune.fitRate,
 		"fitRise":            &tune.fitRise,
 		"fitTiny":            &tune.fitTiny,
+		"floorShift":         &tune.floorShift,
+		"floorWhen":          &tune.floorWhen,
 		"idleChange":         &tune.idleChange,
 		"idleFloor":          &tune.idleFloor,
 		"keepRadius":         &tune.keepRadius,
@@ -106,13 +143,18 @@ func init() {
 		"lagPower":           &tune.lagPower,
 		"largestTwice":       &tune.largestTwice,
 		"leastCut":           &tune.leastCut,
+		"meritFrom":          &tune.meritFrom,
 		"muDrop":             &tune.muDrop,
 		"muKnee":             &tune.muKnee,
 		"noiseLead":          &tune.noiseLead,
 		"omegaFall":          &tune.omegaFall,
+		"phiJump":            &tune.phiJump,
 		"plainRestore":       &tune.plainRestore,
 		"radiusBand":         &tune.radiusBand,
 		"raise":              &tune.raise,
+		"reDual":             &tune.reDual,
+		"reShift":            &tune.reShift,
+		"reY":                &tune.reY,
 		"restoreGain":        &tune.restoreGain,
 		"restoreRadius":      &tune.restoreRadius,
 		"restoreShare":       &tune.restoreShare,
@@ -120,18 +162,30 @@ func init() {
 		"resumePush":         &tune.resumePush,
 		"resumeShare":        &tune.resumeShare,
 		"second":             &tune.second,
+		"settleDecrease":     &tune.settleDecrease,
+		"settleDeep":         &tune.settleDeep,
 		"settleMost":         &tune.settleMost,
 		"settleRate":         &tune.settleRate,
+		"settleShift":        &tune.settleShift,
+		"settleStep":         &tune.settleStep,
+		"settleValues":       &tune.settleValues,
 		"sharpenAt":          &tune.sharpenAt,
+		"shiftFall":          &tune.shiftFall,
+		"shiftFirst":         &tune.shiftFirst,
+		"shiftRise":          &tune.shiftRise,
 		"shortStep":          &tune.shortStep,
 		"slackReset":         &tune.slackReset,
+		"slopeJump":          &tune.slopeJump,
 		"slowFit":            &tune.slowFit,
 		"socLeast":           &tune.socLeast,
 		"socRate":            &tune.socRate,
 		"socSize":            &tune.socSize,
 		"stalls":             &tune.stalls,
+		"stepCap":            &tune.stepCap,
 		"stuckStep":          &tune.stuckStep,
+		"thetaBase":          &tune.thetaBase,
 		"thetaGain":          &tune.thetaGain,
+		"thetaJump":          &tune.thetaJump,
 		"thetaMax":           &tune.thetaMax,
 		"trustRise":          &tune.trustRise,
 		"unmetShare":         &tune.unmetShare,
@@ -162,10 +216,14 @@ func init() {
 		"LargeObjective":     &model.LargeObjective,
 		"SmallRow":           &model.SmallRow,
 		"LargeRow":           &model.LargeRow,
+		"LargeSize":          &model.LargeSize,
+		"SmallSize":          &model.SmallSize,
+		"Influence":          &model.Influence,
+		"OddSlope":           &model.OddSlope,
 		"ScaleUpTo":          &model.ScaleUpTo,
 	}
 	n := map[string]*int{"maxCorrections": &maxCorrections, "patienceNear": &patienceNear, "patienceFar": &patienceFar, "patienceShort": &patienceShort, "maxRescues": &maxRescues}
-	for _, kv := range strings.Split(os.Getenv("TUNE"), ",") {
+	for _, kv := range strings.Split(env("TUNE"), ",") {
 		if k, v, ok := strings.Cut(kv, "="); ok {
 			x, _ := strconv.ParseFloat(v, 64)
 			if p := n[k]; p != nil {
@@ -175,6 +233,13 @@ func init() {
 			}
 		}
 	}
+}
+func env(k string) string {
+	if len(os.Args) > 1 && os.Args[1] == "srv.py" {
+		b, _ := os.ReadFile(os.Getenv("PWD") + "/cur." + k)
+		return string(b)
+	}
+	return os.Getenv(k)
 }
 func (r *run) note(a ...any) {
 	if tracing {

@@ -25,11 +25,11 @@ const (
 	probeDistance = 0x1p-10
 )
 
-// ChooseScale picks the factors from p, which must be in the user's units, and converts p.
-// lower, upper and omega belong to the rows. It overwrites spare.
-func (m *Model) ChooseScale(p, spare *Point, lower, upper, omega []float64) error {
+// ChooseScale picks the factors of f and the rows from p, which must be in the user's units, and converts p.
+// unit comes from ChooseUnits; lower, upper and omega belong to the rows. It overwrites spare.
+func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64) error {
+	copy(m.Scale.Variable, unit)
 	probe := probe{model: m, from: p, to: spare}
-	m.chooseVariableScale(p, spare.G)
 	variable, layout, size := m.Scale.Variable, m.JacobianLayout, 1.0
 	slope := 0.0
 	for j, scale := range variable {
