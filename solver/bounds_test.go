@@ -21,7 +21,7 @@ func TestUnusualBounds(t *testing.T) {
 		"narrow":          {f: rosenbrock, lb: vec{0.5, -inf}, ub: vec{0.5 + 1e-9, inf}, x0: vec{0, 0}, x: vec{0.5, 0.25}},
 		"one digit wide":  {f: rosenbrock, lb: vec{0.5, -inf}, ub: vec{math.Nextafter(0.5, 1), inf}, x0: vec{0, 0}, x: vec{0.5, 0.25}},
 		"wide":            {f: rosenbrock, lb: repeat(-1e15, 2), ub: repeat(1e15, 2), x0: vec{-1.2, 1}, x: vec{1, 1}},
-		"far and active":  {noisy: true, f: "-a + sq(b)", ub: vec{1e12, inf}, x0: vec{0, 1}, x: vec{1e12, 0}},
+		"far and active":  {noisy: true, f: "-a + sq(b)", ub: vec{1e12, inf}, x0: vec{0, 1}, x: vec{1e12, 0}, within: 1e-2}, // differences of f = −1e12 resolve no more
 		"far from zero":   {f: "sq(a - 1000000.5) + sq(b - a)", lb: vec{1e6, 0}, ub: vec{1e6 + 1, inf}, x0: vec{0, 0}, x: vec{1000000.5, 1000000.5}, within: 1e-10},
 		"infinite slope":  {f: "sqrt(a) + sq(b - 1)", lb: vec{0, 0}, x0: vec{1, 3}, x: vec{0, 1}},
 		"unused unknown":  {f: "sq(a - 1)", lb: vec{0, 0}, x0: vec{3, 3}, x: vec{1}},

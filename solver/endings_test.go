@@ -62,6 +62,15 @@ func TestDistantMinimaAreNotUnbounded(t *testing.T) {
 	})
 }
 
+func TestFlatDirectionIsNotUnbounded(t *testing.T) {
+	solveAll(t, map[string]example{
+		"in a free row": {f: "-a - b + 2*c", c: rows{"3*a - 2*b + c - 3*d + 2*e"}, cl: vec{-inf}, cu: vec{inf},
+			lb: vec{-1, -3, 0, -inf, 4}, ub: vec{-1, 3, 1, inf, 4}, x0: vec{13, 14, 2, -5, 0}, x: vec{-1, 3, 0}},
+		"in two free rows": {f: "a - 2*b - 3*c", c: rows{"2*a + b - 3*c + 3*d", "-a + b - c - 3*d"}, cl: repeat(-inf, 2),
+			lb: vec{-1, -99, -1, -inf}, ub: vec{0, 1, 0, inf}, x0: vec{-1, 18, -19, 11}, x: vec{-1, 1, 0}},
+	})
+}
+
 func TestSaddlesAndMaximaAreLeft(t *testing.T) {
 	type saddle struct {
 		example

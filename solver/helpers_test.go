@@ -88,7 +88,7 @@ func solveWith(t tester, s *solver.Solver, p *solver.Problem, l level, start sol
 		t.Fatalf("%d records for %d steps", len(r.History), r.Steps)
 	}
 	if r.Status == solver.Converged {
-		if err := checkOptimality(p, r); err != nil {
+		if err := checkOptimality(p, l, r); err != nil {
 			t.Fatalf("false success after %d steps at %g: %v", r.Steps, r.X, err)
 		}
 	}

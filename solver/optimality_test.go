@@ -12,6 +12,9 @@ import (
 // checkTol is what a success promises where rounding or differences put tol out of reach.
 const checkTol = 1e-6
 
+// differenceError is the relative error of a central difference, for which a success may allow.
+const differenceError = 1e-9
+
 func entry(values vec, k int, absent float64) float64 {
 	if values == nil {
 		return absent
@@ -34,8 +37,8 @@ func rowLimits(p *solver.Problem, i int) (low, high float64) {
 }
 
 // checkOptimality tests a result against the first derivatives of p. It shares no code with the solver.
-func checkOptimality(p *solver.Problem, r *solver.Result) error {
-	f, gradient, c, dual, rounding := evaluate(p, r.X, r.Multipliers)
+func checkOptimality(p *solver.Problem, l level, r *solver.Result) error {
+	f, gradient, c, dual, rounding := evaluate(p, l, r.X, r.Multipliers)
 	penalty := 0.0
 	for i, value := range c {
 		if low, high := rowLimits(p, i); entry(p.Omega, i, 0) > 0 {
@@ -81,8 +84,8 @@ func checkOptimality(p *solver.Problem, r *solver.Result) error {
 	return nil
 }
 
-// evaluate also returns ∇f − Jᵀy, summed exactly, and what the rounding of y may leave in it.
-func evaluate(p *solver.Problem, x, y vec) (f float64, gradient, c, dual, rounding vec) {
+// evaluate also returns ∇f − Jᵀy, summed exactly, and what the rounding of y, or differences for J, may leave in it.
+func evaluate(p *solver.Problem, l level, x, y vec) (f float64, gradient, c, dual, rounding vec) {
 	gradient, c, dual, rounding = make(vec, p.N), make(vec, p.M), make(vec, p.N), make(vec, p.N)
 	if p.Objective != nil {
 		f, _ = p.Objective(x)
@@ -106,6 +109,9 @@ func evaluate(p *solver.Problem, x, y vec) (f float64, gradient, c, dual, roundi
 		}
 		sums[j] = sub(sums[j], mul(exact(value), exact(y[i])))
 		rounding[j] += 0x1p-49 * math.Abs(value*y[i])
+		if l == values {
+			rounding[j] += differenceError * (1 + math.Abs(value) + math.Abs(c[i])) * math.Abs(y[i])
+		}
 	}
 	for j, sum := range sums {
 		dual[j], _ = sum.Float64()
@@ -124,14 +130,14 @@ func TestCheckerRefusesEachBrokenCondition(t *testing.T) {
 	claim := func(a, b, y, za, zb float64) *solver.Result {
 		return &solver.Result{X: vec{a, b}, Objective: a + b, Constraints: vec{a}, Multipliers: vec{y}, BoundMultipliers: vec{za, zb}}
 	}
-	if err := checkOptimality(e.problem(), claim(1, 2, 1, 0, 1)); err != nil {
+	if err := checkOptimality(e.problem(), hessians, claim(1, 2, 1, 0, 1)); err != nil {
 		t.Fatal(err)
 	}
 	for name, r := range map[string]*solver.Result{
 		"not stationary": claim(1, 2, 0.9, 0, 1), "row violated": claim(0.9, 2, 1, 0, 1), "bound violated": claim(1, 1.9, 1, 0, 1),
 		"row not active": claim(1.1, 2, 1, 0, 1), "bound not active": claim(1, 2.1, 1, 0, 1), "wrong sign": claim(1, 2, 2, -1, 1),
 	} {
-		if checkOptimality(e.problem(), r) == nil {
+		if checkOptimality(e.problem(), hessians, r) == nil {
 			t.Errorf("%s: accepted", name)
 		}
 	}

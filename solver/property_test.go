@@ -161,7 +161,7 @@ func leastViolation(p *solver.Problem, r *solver.Result) bool {
 		}
 	}
 	rowsAlone.Objective = nil
-	_, _, _, slope, _ := evaluate(&rowsAlone, r.X, y)
+	_, _, _, slope, _ := evaluate(&rowsAlone, hessians, r.X, y)
 	for j, x := range r.X {
 		if math.Abs(max(p.XLower[j], min(x-slope[j], p.XUpper[j]))-x) > 1e-4*max(1, largest(y)) {
 			return false

@@ -2,6 +2,7 @@ package solver_test
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"sync"
@@ -103,7 +104,7 @@ func TestResultDoesNotDependOnThreads(t *testing.T) {
 
 func TestStepAllocatesNothing(t *testing.T) {
 	control, rest := oscillator(200, 1, -inf)
-	fit := phases["fit"]
+	fit := curve("a*exp(-b*T)", math.Sqrt, example{x0: vec{1, -3}})
 	type task struct {
 		*solver.Problem
 		solver.Start
@@ -122,9 +123,9 @@ func TestStepAllocatesNothing(t *testing.T) {
 					}
 				})
 			}
-			// The message's figures may take an allocation more or less, but three steps would take three.
-			if few, many := count(1), count(4); many-few >= 3 {
-				t.Errorf("%g allocations for 1 step, and %g for 4", few, many)
+			// The message's figures may take an allocation more or less, but four steps would take four.
+			if few, many := count(2), count(6); many-few >= 4 {
+				t.Errorf("%g allocations for 2 steps, and %g for 6", few, many)
 			}
 		})
 	})

@@ -117,7 +117,7 @@ func TestProgressSeesEachStepAndCanStop(t *testing.T) {
 			s, p, reference := solver.New(), e.problem(), e.problem()
 			var seen []solver.Step
 			s.Progress = func(step solver.Step, x vec) bool {
-				if f, _, _, _, _ := evaluate(reference, x, make(vec, p.M)); f != step.Objective || step.Number != len(seen)+1 {
+				if f, _, _, _, _ := evaluate(reference, hessians, x, make(vec, p.M)); f != step.Objective || step.Number != len(seen)+1 {
 					t.Fatalf("after %d steps f is %g, and the record %+v", len(seen), f, step)
 				}
 				seen = append(seen, step)
