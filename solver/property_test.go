@@ -125,6 +125,33 @@ func TestPlantedSolutionIsFound(t *testing.T) {
 	})
 }
 
+// contradicted adds the hard rows Σx ≥ 1 and Σx ≤ 0.
+func contradicted(p *solver.Problem) *solver.Problem {
+	q := *p
+	q.M, q.CLower, q.CUpper, q.Omega = p.M+2, append(q.CLower, 1, -inf), append(q.CUpper, inf, 0), append(q.Omega, 0, 0)
+	q.Constraints = func(c, x vec) error {
+		c[p.M], c[p.M+1] = floats.Sum(x), floats.Sum(x)
+		return p.Constraints(c[:p.M], x)
+	}
+	q.Jacobian = func(values, x vec) error {
+		copy(values[p.M*p.N:], repeat(1, 2*p.N))
+		return p.Jacobian(values, x)
+	}
+	return &q
+}
+
+func TestInfeasibleLinearProgramEndsPromptly(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		q := plant(t, false)
+		p := contradicted(q.Problem)
+		r := solveWith(t, solver.New(), p, hessians, solver.Start{X: q.x0})
+		if wantStatus(t, r, solver.Infeasible); !leastViolation(p, r) {
+			t.Fatalf("the violation can be reduced from %g", r.X)
+		}
+		wantSteps(t, r, ampleSteps)
+	})
+}
+
 // nonconvex returns a problem in a box, with rows that some point in it meets.
 func nonconvex(random *rand.Rand) example {
 	n := 1 + random.IntN(4)

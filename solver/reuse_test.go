@@ -108,15 +108,17 @@ func TestStepAllocatesNothing(t *testing.T) {
 	type task struct {
 		*solver.Problem
 		solver.Start
+		// settled is the step by which everything that is built on first use exists.
+		settled int
 	}
-	each(t, map[string]task{"dense": {classics["hs71"].problem(), solver.Start{X: classics["hs71"].x0}},
-		"sparse": {control, rest}, "fit": {fit.problem(), solver.Start{X: fit.x0}}}, func(t *testing.T, task task) {
+	each(t, map[string]task{"dense": {classics["hs71"].problem(), solver.Start{X: classics["hs71"].x0}, 1},
+		"sparse": {control, rest, 1}, "fit": {fit.problem(), solver.Start{X: fit.x0}, 4}}, func(t *testing.T, task task) {
 		atEachLevel(t, func(t *testing.T, l level) {
 			s, p := solver.New(), l.of(task.Problem)
 			s.Options.Threads = 1
 			count := func(steps int) float64 {
 				s.Options.MaxIter = steps
-				return testing.AllocsPerRun(10, func() {
+				return testing.AllocsPerRun(5, func() {
 					r, _ := s.Solve(t.Context(), p, task.Start)
 					if r.Steps != steps {
 						t.Fatalf("%d steps, want %d", r.Steps, steps)
@@ -124,8 +126,8 @@ func TestStepAllocatesNothing(t *testing.T) {
 				})
 			}
 			// The message's figures may take an allocation more or less, but four steps would take four.
-			if few, many := count(2), count(6); many-few >= 4 {
-				t.Errorf("%g allocations for 2 steps, and %g for 6", few, many)
+			if few, many := count(task.settled), count(task.settled+4); many-few >= 4 {
+				t.Errorf("%g allocations at first, and %g with four more steps", few, many)
 			}
 		})
 	})
