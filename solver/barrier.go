@@ -131,15 +131,10 @@ func (r *run) lowerBarrier() {
 	if max(residual, largest) <= 10*r.mu {
 		wanted = min(wanted, 0.2*r.mu)
 	}
-	residual = max(residual, tune.compLag*largest)
-	wanted = max(wanted, barrierLag*residual*min(1, math.Pow(residual*tune.lagKnee, tune.lagPower)), tune.muDrop*min(r.mu*tune.muKnee, 1)*r.mu)
+	wanted = max(wanted, barrierLag*residual*min(1, math.Sqrt(residual)))
 	r.mu = max(min(r.mu, wanted), r.leastBarrier())
-	weight := 0.0
-	if min(primal, dual) > tune.corrMin {
-		weight = primal * dual
-	}
 	for k, l := range r.limits {
-		r.target[k] = r.mu - weight*l.sign*r.step.v[l.index]*r.step.z[k]
+		r.target[k] = r.mu - primal*dual*l.sign*r.step.v[l.index]*r.step.z[k]
 	}
 }
 

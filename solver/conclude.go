@@ -79,6 +79,9 @@ func (r *run) describe(end outcome, err error) (Status, string) {
 	case end == infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", r.violatedRows())
+	case r.frozen:
+		return Stalled, fmt.Sprintf("x cannot be improved in floating point, but rounding keeps the optimality conditions at %.2g, "+
+			"above tol = %g. x is probably a solution: rescale f or the variables, or raise tol.", r.best.userError, r.options.Tol)
 	default:
 		return Stalled, fmt.Sprintf("No step makes progress after %d steps, and x is not a solution to tol = %g. %s "+
 			"Try check_derivatives, another start or a larger tol, and make sure that the functions are smooth.",

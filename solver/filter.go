@@ -11,6 +11,9 @@ type filter struct {
 	value, barrier float64
 	// Below small, φ must fall in proportion to the step. Nothing above large is accepted.
 	small, large float64
+	// recent holds the last few points of a run of steps that were held to a fall in φ.
+	recent [32]filterEntry
+	run    int
 	// mu is the μ at which the entries were last cleared.
 	mu float64
 }
@@ -31,7 +34,7 @@ func (f *filter) begin(theta, mu float64) {
 	f.clear(mu)
 }
 
-func (f *filter) clear(mu float64) { f.count, f.value, f.barrier, f.mu = 0, 0, 0, mu }
+func (f *filter) clear(mu float64) { f.count, f.run, f.value, f.barrier, f.mu = 0, 0, 0, 0, mu }
 
 // follow clears the entries once μ has fallen so far that they describe another problem.
 func (f *filter) follow(mu float64) {
@@ -47,7 +50,7 @@ func (f *filter) descends(b *baseline, alpha float64) bool {
 
 func (f *filter) accepts(b *baseline, c *change, alpha, mu float64) bool {
 	if f.descends(b, alpha) {
-		if !(c.phi <= sufficientDecrease*alpha*b.phiSlope+b.phiNoise) {
+		if !(c.phi <= sufficientDecrease*alpha*b.phiSlope+b.phiNoise+b.allowance) {
 			return false
 		}
 	} else if !(c.theta <= (1-thetaMargin)*b.theta || c.phi <= -phiMargin*b.theta) {
@@ -61,11 +64,24 @@ func (f *filter) accepts(b *baseline, c *change, alpha, mu float64) bool {
 	return true
 }
 
+// allowance is how far φ has fallen from the highest of its recent values. A step may give that back,
+// which lets Newton's method cut the corners of a curved valley.
+func (f *filter) allowance(mu float64) (rise float64) {
+	for _, e := range f.recent[:min(f.run, int(tune.memory))] {
+		rise = max(rise, e.value-f.value+mu*(e.barrier-f.barrier))
+	}
+	return rise
+}
+
 // leave notes a step from the current point.
 func (f *filter) leave(b *baseline, c *change, alpha float64) {
 	if !f.descends(b, alpha) {
 		f.entries[f.count%filterLength] = filterEntry{(1 - thetaMargin) * b.theta, f.value - phiMargin*b.theta, f.barrier}
 		f.count++
+		f.run = 0
+	} else {
+		f.recent[f.run%int(tune.memory)] = filterEntry{b.theta, f.value, f.barrier}
+		f.run++
 	}
 	f.value += c.value
 	f.barrier += c.barrier

@@ -31,7 +31,7 @@ type fitting struct {
 type aim int
 
 const (
-	// softAim is the problem's own penalty.
+	// softAim is the problem's own penalty, with any hard rows as stiff soft ones.
 	softAim aim = iota
 	// scaledAim and userAim are the hard rows' squared violation, in the method's units and the user's.
 	scaledAim
@@ -55,8 +55,12 @@ var (
 	firstDamping = 1e-12
 	// ignoredRow is a δ that takes a row out of the fit.
 	ignoredRow = 1e100
+	// hardWeight is how much more a hard row weighs than any soft one, in the fit that precedes the iteration.
+	hardWeight = 1e4
 	// leastGain is the share of the predicted decrease that a step must achieve.
 	leastGain = 1e-4
+	// Below poorGain the radius shrinks, and above goodGain it grows.
+	poorGain, goodGain = 0.25, 0.75
 )
 
 // fit steps from the current point until enough says so, or Φ stops falling.
@@ -97,12 +101,20 @@ func (r *run) fit(aim aim, enough func() bool) (fitEnd, error) {
 }
 
 func (r *run) beginFit(aim aim) {
+	stiffest := math.Inf(1)
+	for _, omega := range r.omega {
+		if omega > 0 {
+			stiffest = smaller(stiffest, omega)
+		}
+	}
 	for i, scale := range r.model.Scale.Row {
 		switch {
-		case r.isHard(i) == (aim == softAim):
-			r.delta[i] = ignoredRow
+		case aim == softAim && r.isHard(i):
+			r.delta[i] = stiffest / hardWeight
 		case aim == softAim:
 			r.delta[i] = r.omega[i]
+		case !r.isHard(i):
+			r.delta[i] = ignoredRow
 		case aim == userAim:
 			r.delta[i] = scale * scale
 		default:
@@ -118,7 +130,9 @@ func (r *run) beginFit(aim aim) {
 	if f.radius = firstRadius * r.fitNorm(r.at.X); aim != softAim && r.hasObjective {
 		f.radius = tune.restoreRadius * r.fitNorm(r.at.X)
 	}
-	f.radius = max(f.radius, math.Sqrt(f.value))
+	if f.radius = max(f.radius, math.Sqrt(f.value)); r.plan.cautious {
+		f.radius *= tune.cautiousRadius
+	}
 }
 
 // measureFit assesses the current point and linearises Φ there. λ holds the fit's y.
@@ -128,11 +142,11 @@ func (r *run) measureFit() {
 	clear(columns)
 	for i, delta := range r.delta {
 		excess := r.excess(p.C[i], i)
-		r.dualDiagonal[i], r.residual[i], r.lambda[i] = ignoredRow, 0, 0
+		r.dualDiagonal[i], r.lambda[i] = ignoredRow, 0
 		if delta == ignoredRow || excess == 0 && r.hasSlack(i) {
 			continue
 		}
-		r.dualDiagonal[i], r.residual[i], r.lambda[i] = delta, excess, -excess/delta
+		r.dualDiagonal[i], r.lambda[i] = delta, -excess/delta
 		size, weight := math.Abs(p.C[i]), 1/delta
 		values := p.J[r.jacobian.Start[i]:r.jacobian.Start[i+1]]
 		for k, j := range r.jacobian.Line(i) {
@@ -142,11 +156,10 @@ func (r *run) measureFit() {
 		f.value += excess * excess * weight / 2
 		f.noise += epsilon * size * (math.Abs(excess) + epsilon*size) * weight
 	}
-	largest := maxAbs(columns)
+	if r.plan.cautious { // columns that happen to be small invite long steps
+		fill(columns, maxAbs(columns))
+	}
 	for j, column := range columns {
-		if r.fitAim != softAim && r.hasObjective && tune.plainRestore > 0 {
-			column = largest
-		}
 		f.columns[j] = larger(f.columns[j], column)
 	}
 	if clear(p.y); r.fitAim == softAim {
@@ -197,10 +210,10 @@ func (r *run) fitStep(remainder *float64) (bool, error) {
 			return false, err
 		}
 		switch {
-		case gain < 0.25:
+		case gain < poorGain:
 			f.radius = min(f.radius, max(length, 0.1*r.fitNorm(r.step.v))) * clamp(0.5/(1-gain/2), 0.1, 0.5)
-		case gain > 0.75 || free:
-			f.radius = max(2*length, tune.keepRadius*f.radius)
+		case gain > goodGain || free:
+			f.radius = 2 * length
 		}
 		if gain < leastGain {
 			continue
@@ -208,7 +221,7 @@ func (r *run) fitStep(remainder *float64) (bool, error) {
 		if hidden {
 			*remainder = math.Abs(promised)
 		}
-		if free && gain > 0.75 && f.damping*length*length > 1e-3*promised {
+		if free && gain > goodGain && f.damping*length*length > 1e-3*promised {
 			f.leastDamping = max(f.leastDamping/1e3, 1e-40)
 		}
 		return true, r.finishFitStep(gain * promised)
@@ -240,7 +253,7 @@ func (r *run) dampedStep() error {
 	for attempt := 0; f.damping < largestShift && attempt < 60; attempt++ {
 		length, rate, err := r.solveDamped()
 		switch {
-		case errors.Is(err, errSingular) && f.curved && (tune.curvedShift == 0 || f.damping > tune.curvedShift):
+		case errors.Is(err, errSingular) && f.curved:
 			f.curved = false
 			continue
 		case errors.Is(err, errSingular):
@@ -281,14 +294,21 @@ func (r *run) solveDamped() (length, rate float64, err error) {
 		r.primalDiagonal[j] = f.damping*f.column(j) + r.stiffness[j]
 		r.rhs[j] = -r.dual[j]
 	}
-	if err = r.poll(); err == nil {
-		err = r.factorize()
+	for i, y := range r.lambda {
+		if r.dualDiagonal[i] = r.delta[i]; y == 0 && r.hasSlack(i) {
+			r.dualDiagonal[i] = ignoredRow
+		}
 	}
-	if err == nil {
-		err = r.solveSystem(stepAccuracy)
-	}
-	if err != nil {
-		return 0, 0, err
+	for round := 0; round == 0 || round <= int(tune.fitRounds) && len(r.limits) > 0 && r.holdAtLimits(); round++ {
+		if err = r.poll(); err == nil {
+			err = r.factorize()
+		}
+		if err == nil {
+			err = r.solveSystem(stepAccuracy)
+		}
+		if err != nil {
+			return 0, 0, err
+		}
 	}
 	r.shift = f.damping
 	copy(r.step.v, r.solution[:r.n])
@@ -299,6 +319,7 @@ func (r *run) solveDamped() (length, rate float64, err error) {
 	if length <= tune.radiusBand*f.radius && (f.damping <= f.leastDamping || length >= f.radius/tune.radiusBand) || length == 0 {
 		return length, 0, nil
 	}
+	clear(r.rhs)
 	for j := range r.n {
 		r.rhs[j] = f.column(j) * r.step.v[j] / length
 	}
@@ -311,11 +332,41 @@ func (r *run) solveDamped() (length, rate float64, err error) {
 	return length, 1 / rate, nil
 }
 
-func (r *run) cutToBounds() {
-	share := 1 - clamp(r.now.error(), 1e-8, 1-boundaryFraction)
-	if r.hasObjective {
-		share = tune.restoreShare
+// holdAtLimits changes the system so that it sees the limits that solution would cross, and reports
+// whether there were any. Such a row joins the fit, and such a variable is tied to a point near its bound.
+func (r *run) holdAtLimits() (found bool) {
+	const tie = 1e8
+	share := r.fitShare()
+	for j, x := range r.at.X {
+		dx, stiffness := r.solution[j], tie*r.fitting.column(j)
+		if held := clamp(dx, share*(r.lower[j]-x), share*(r.upper[j]-x)); held != dx && r.primalDiagonal[j] < stiffness {
+			r.primalDiagonal[j] += stiffness
+			r.rhs[j] += stiffness * held
+			found = true
+		}
 	}
+	for i, delta := range r.delta {
+		if r.dualDiagonal[i] == delta {
+			continue
+		}
+		moved := r.rowProduct(r.at.J, i, r.solution)
+		if excess := r.excess(r.at.C[i]+moved, i); excess != 0 {
+			r.dualDiagonal[i], r.rhs[r.n+i], found = delta, moved-excess, true
+		}
+	}
+	return found
+}
+
+// fitShare is the share of the gap to a bound that a step may use.
+func (r *run) fitShare() float64 {
+	if r.hasObjective {
+		return tune.restoreShare
+	}
+	return 1 - clamp(r.now.error(), 1e-8, 1-boundaryFraction)
+}
+
+func (r *run) cutToBounds() {
+	share := r.fitShare()
 	for j, x := range r.at.X {
 		r.move.v[j] = clamp(r.step.v[j], share*(r.lower[j]-x), share*(r.upper[j]-x))
 	}
@@ -372,10 +423,8 @@ func (r *run) tryFitStep(promised float64, hidden bool) (gain float64, err error
 		return 0, nil
 	}
 	decrease, err := r.actualDecrease()
-	for range int(tune.fitCorrections) {
-		if err == nil && !hidden && decrease < tune.fitCorrectBelow*promised {
-			decrease, err = r.correctFitStep(decrease)
-		}
+	if err == nil && !hidden && decrease < goodGain*promised {
+		decrease, err = r.correctFitStep(decrease)
 	}
 	if gain = larger(hopeless, decrease/promised); hidden && decrease > -tune.fitRise*r.fitting.noise {
 		gain = 1
@@ -409,7 +458,7 @@ func (r *run) correctFitStep(decrease float64) (float64, error) {
 	} else if err != nil {
 		return 0, err
 	}
-	if r.fitting.curved || !(r.fitNorm(r.solution) <= tune.fitBend*r.fitNorm(r.step.v)) {
+	if r.fitting.curved || !(r.fitNorm(r.solution) <= r.fitNorm(r.step.v)) {
 		return decrease, nil
 	}
 	for j := range r.n {
@@ -429,7 +478,7 @@ func (r *run) finishFitStep(decrease float64) error {
 	if err := r.record(1); err != nil {
 		return err
 	}
-	if !slow || !visible && !f.curved && tune.curvedEnd == 0 {
+	if !slow {
 		f.curved = false
 		return nil
 	}

@@ -86,9 +86,15 @@ func (r *run) evaluateHessian() error {
 	return r.addGivenPart(1, r.at.y)
 }
 
+// canDifference reports whether a dense Hessian from differences has a fair price. Differences of
+// differences take about n² calls.
+func (r *run) canDifference() bool {
+	return r.source == denseSecant && (!r.model.Estimates() || r.n <= int(tune.largestTwice))
+}
+
 // trueHessian fills H without a secant estimate, and reports whether that can be done at a fair price.
 func (r *run) trueHessian(sigma float64, y []float64) (bool, error) {
-	if r.source == limitedSecant || r.source == denseSecant && r.model.Estimates() && r.n > int(tune.largestTwice) {
+	if r.source >= denseSecant && !r.canDifference() {
 		return false, nil
 	}
 	err := r.formHessian(sigma, y)

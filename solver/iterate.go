@@ -3,6 +3,8 @@ package solver
 import (
 	"errors"
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // outcome is how a phase of the solve ended.
@@ -27,6 +29,10 @@ type progress struct {
 	// leastTheta is the least θ so far, and stuck counts the steps since then that were cut short.
 	leastTheta float64
 	stuck      int
+	// multiplier is the largest y of a hard row when θ last fell.
+	multiplier float64
+	// far counts the steps for which x has been far away.
+	far int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -39,12 +45,16 @@ func newProgress() progress {
 }
 
 var (
-	// divergence is the size of x or −f, in the method's units, that counts as infinite.
-	divergence = 1e20
+	// The sizes of x and of −f, in the method's units, that count as infinite.
+	divergence, abyss = 1e20, 1e100
+	// farAway is the growth of x from which it may be diverging.
+	farAway = 1e10
+	// sharpenAt is the error at which differences become central.
+	sharpenAt = 1e-5
 	// The numbers of idle steps after which a passable point is accepted, and any other is given up.
 	patienceNear, patienceFar = 4, 40
 	// patienceShort is the number of short steps after which the rows are restored by a fit.
-	patienceShort = 8
+	patienceShort = 15
 )
 
 // iterate is the inner and the outer iteration, from the current point, which must have been assessed.
@@ -72,16 +82,16 @@ func (r *run) iterate() (outcome, error) {
 		if err := r.record(max(s.length, s.extent)); err != nil {
 			return going, err
 		}
-		if r.pace == eager && r.m > 0 && r.shift > tune.reShift && maxAbs(r.at.y) > tune.reY && r.subproblemResidual() > tune.reDual*max(1, maxAbs(r.at.G)) {
-			if err := r.estimateMultipliers(); err != nil {
-				return going, err
-			}
-			r.factored = false
-			copy(r.lambda, r.at.y)
-			r.assess()
+		if err := r.reinMultipliers(); err != nil {
+			return going, err
 		}
 		r.updateOuter(&s)
 		r.observe(&watch, &s)
+		if r.rescaleRows() {
+			watch.leastTheta = math.Inf(1)
+			r.assess()
+			r.beginFilter()
+		}
 	}
 }
 
@@ -91,6 +101,16 @@ func (r *run) newtonStep() (stride, error) {
 	}
 	mu := r.mu
 	err := r.shiftedStep()
+	if errors.Is(err, errSingular) && r.unestimated && r.m > 0 {
+		r.unestimated = false
+		if err = r.estimateMultipliers(); err != nil {
+			return stride{}, err
+		}
+		copy(r.lambda, r.at.y)
+		r.assess()
+		return r.newtonStep()
+	}
+	r.unestimated = false
 	if err == nil && r.temper() {
 		r.mu = mu
 		err = r.shiftedStep()
@@ -109,6 +129,9 @@ func (r *run) beginFilter() {
 		theta += e * e
 	}
 	r.filter.begin(math.Sqrt(theta), r.mu)
+	if r.plan.cautious {
+		r.filter.large = max(tune.tightTheta, 2*math.Sqrt(theta))
+	}
 	r.factored = false
 }
 
@@ -117,7 +140,11 @@ func (r *run) observe(w *progress, s *stride) {
 	if e := r.now.error(); e < 0.9*w.leastError {
 		w.leastError, w.idle = e, 0
 	}
-	if value := r.at.F + r.now.penalty*r.model.Scale.F; math.Abs(value-w.value) > tune.idleChange*max(tune.idleFloor, math.Abs(value)) {
+	least := 0.0
+	if r.now.passable(r.options.Tol) {
+		least = 1
+	}
+	if value := r.at.F + r.now.penalty*r.model.Scale.F; math.Abs(value-w.value) > tune.idleChange*max(least, math.Abs(value)) {
 		if value < w.value {
 			w.idle = 0
 		}
@@ -125,11 +152,13 @@ func (r *run) observe(w *progress, s *stride) {
 			w.value = value
 		}
 	}
-	_, left, _ := r.unmet()
+	_, left, y := r.unmet()
 	switch theta := s.change.theta; {
 	case theta < tune.thetaGain*w.leastTheta:
-		w.leastTheta, w.stuck, w.idle = theta, 0, min(w.idle, patienceNear)
-	case s.length < tune.stuckStep || left > 0.5*maxAbs(r.residual) && r.pace == eager:
+		w.leastTheta, w.stuck, w.idle, w.multiplier = theta, 0, min(w.idle, patienceNear), max(1, y)
+	case y > tune.yGrowth*w.multiplier && r.now.infeasibility > 1e-4:
+		w.stuck = patienceShort
+	case s.length < tune.stuckStep || left > 0.5*maxAbs(r.residual) && r.plan.pace == eager:
 		w.stuck++
 	default:
 		w.stuck = max(0, w.stuck-1)
@@ -140,18 +169,19 @@ func (r *run) observe(w *progress, s *stride) {
 func (r *run) ending(w *progress) (outcome, error) {
 	q, tol := &r.now, r.options.Tol
 	exhausted := w.failed || w.idle >= patienceFar || w.idle >= patienceNear && q.passable(tol)
-	if r.model.Coarse() && (exhausted || q.error() <= max(tol, tune.sharpenAt) || r.dualIsNoise()) {
+	if r.model.Coarse() && (exhausted || q.error() <= max(tol, sharpenAt) || r.dualIsNoise()) {
 		*w = newProgress()
 		return going, r.sharpen()
 	}
 	switch {
 	case q.error() <= tol && r.isSettled(w), exhausted && q.passable(tol):
 		return solved, nil
-	case r.isDiverging():
+	case r.isDiverging(w, exhausted):
 		return unbounded, nil
 	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort):
 		return blocked, nil
 	case exhausted:
+		r.frozen = !r.isSecant() && q.userError < 1 && q.scaledError <= tol && r.stepSize() <= tol
 		return stalled, nil
 	}
 	return going, nil
@@ -188,15 +218,17 @@ func (r *run) isSettled(w *progress) bool {
 	for i := range r.m {
 		r.residual[i] = r.rowResidual(r.at, i)
 	}
-	r.aimAt(0)
+	// The factorisation has the old gaps, so what the barrier holds back is measured apart.
+	var held, heldValue float64
+	for k, gap := range r.at.gap {
+		r.target[k] = gap * r.at.z[k]
+		heldValue += r.target[k]
+		held = larger(held, smaller(gap, r.at.z[k])/(1+math.Abs(r.limits[k].value)))
+	}
 	if r.solveStep(roughAccuracy) != nil {
 		return false
 	}
-	remainder, decrease, last := 0.0, 0.0, w.remainder
-	for j, x := range r.at.X {
-		remainder = larger(remainder, math.Abs(r.step.v[j])/(1+math.Abs(x)))
-		decrease += r.at.G[j] * r.step.v[j]
-	}
+	remainder, decrease, last := max(held, r.stepSize()), heldValue+math.Abs(floats.Dot(r.at.G, r.step.v[:r.n])), w.remainder
 	if w.remainder = remainder; remainder < last*tune.settleRate {
 		w.idle = 0
 	}
@@ -214,14 +246,40 @@ func (r *run) isSettled(w *progress) bool {
 	return false
 }
 
-func (r *run) isDiverging() bool {
-	if r.at.F > -divergence && maxAbs(r.at.X) < divergence {
+// stepSize is the largest relative change that the step makes in a variable.
+func (r *run) stepSize() (size float64) {
+	for j, x := range r.at.X {
+		size = larger(size, math.Abs(r.step.v[j])/(1+math.Abs(x)))
+	}
+	return size
+}
+
+// isDiverging reports whether the objective is falling without limit. Rounding can stop x well short of
+// divergence, so a point that is only far counts too once the steps have had time to turn back.
+func (r *run) isDiverging(w *progress, exhausted bool) bool {
+	size := maxAbs(r.at.X)
+	if size < farAway*(1+maxAbs(r.origin)) && r.at.F > -abyss {
+		w.far = 0
 		return false
 	}
+	if w.far++; r.at.F > -abyss && size < divergence && !exhausted && w.far < patienceFar {
+		return false
+	}
+	for k, gap := range r.at.gap {
+		approached := r.factored && gap > 1e-3 && gap < r.trial.gap[k]*(1-1e-3)
+		if approached || gap < 1e-3*size && math.Abs(r.limits[k].value) > 1e-3*size {
+			return false
+		}
+	}
+	return r.rowsHoldToRounding() && r.at.F+r.now.penalty*r.model.Scale.F < r.firstValue-1
+}
+
+// rowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms.
+func (r *run) rowsHoldToRounding() bool {
 	for i := range r.m {
 		if r.isHard(i) && math.Abs(r.excess(r.at.C[i], i)) > looseTol*max(1, r.rowNoise(i)/noiseFactor) {
 			return false
 		}
 	}
-	return r.at.F+r.now.penalty*r.model.Scale.F < r.firstValue
+	return true
 }

@@ -16,8 +16,8 @@ import "math"
 // baseline describes the current point and the step from it.
 type baseline struct {
 	theta, phiSlope, meritSlope float64
-	// price is what the multipliers say that meeting the rows may add to φ.
-	price float64
+	// allowance is the rise in φ that the filter tolerates.
+	allowance float64
 	// These are the changes that rounding alone can cause.
 	thetaNoise, phiNoise, meritNoise float64
 }
@@ -25,8 +25,6 @@ type baseline struct {
 // change describes a trial point against the current one.
 type change struct {
 	theta, value, barrier, phi, merit float64
-	// lagrangian is the change in φ that is not explained by the change in the rows.
-	lagrangian float64
 }
 
 // noiseFactor turns the size of a function's terms into a bound on its rounding error.
@@ -62,7 +60,6 @@ func (r *run) measureBaseline() (b baseline) {
 	for i, y := range p.y {
 		e, noise := r.rowError(p, i), r.rowNoise(i)
 		b.theta += e * e
-		b.price += math.Abs(e) * (math.Abs(y) + math.Abs(r.step.y[i]))
 		b.thetaNoise += noise * noise
 		b.phiNoise += noiseFactor * r.omega[i] * y * y
 		b.meritNoise += noise * (math.Abs(y) + noise/r.delta[i])
@@ -87,7 +84,6 @@ func (r *run) measureChange() (c change) {
 	for i, y := range p.y {
 		e := r.rowError(q, i)
 		c.theta += e * e
-		c.lagrangian -= q.y[i] * (e - r.rowError(p, i))
 		c.value += r.omega[i] * (q.y[i] - y) * (q.y[i] + y) / 2
 		moved := (q.C[i] - p.C[i]) - (q.s[i] - p.s[i])
 		before, after := r.residual[i], r.rowResidual(q, i)
@@ -99,6 +95,5 @@ func (r *run) measureChange() (c change) {
 	}
 	c.phi = c.value + r.mu*c.barrier
 	c.merit += r.mu * c.barrier
-	c.lagrangian += c.phi
 	return c
 }

@@ -118,6 +118,9 @@ func (r *run) shiftedStep() error {
 		if !errors.Is(err, errSingular) {
 			return err
 		}
+		if r.unestimated && r.m > 0 {
+			return errSingular
+		}
 		if err = r.poll(); err != nil {
 			return err
 		}
@@ -138,19 +141,18 @@ func (r *run) raiseShift() {
 	}
 }
 
-// predictAndCorrect chooses μ and computes the step. The correction is dropped if it does harm.
+// predictAndCorrect chooses μ and computes the step. The correction is dropped if it leads uphill.
 func (r *run) predictAndCorrect() error {
 	if len(r.limits) > 0 && r.mu > r.leastBarrier() {
 		r.aimAt(0)
 		if err := r.solveStep(roughAccuracy); err != nil {
 			return err
 		}
-		predicted := r.longestPrimal(r.step.v, 1)
 		r.lowerBarrier()
 		if err := r.solveStep(stepAccuracy); err != nil {
 			return err
 		}
-		if _, slope := r.slopes(); slope < 0 && r.longestPrimal(r.step.v, 1) >= tune.corrKeep*predicted {
+		if _, slope := r.slopes(); slope < 0 {
 			return nil
 		}
 	}

@@ -15,11 +15,12 @@ const (
 
 // parameters define the subproblem.
 type parameters struct {
-	pace           pace
 	lambda         []float64
 	omegaTilde, mu float64
 	// floor is the least ω̃ of a hard row. It keeps the system regular when rows are redundant.
 	floor float64
+	// shifted counts the latest steps that all had a large shift.
+	shifted int
 	// outerError is the largest row error at the last outer update.
 	outerError float64
 }
@@ -33,6 +34,8 @@ var (
 	softFloor = 1e-14
 	// multiplierGrowth is the factor by which rows that cannot be met may raise the multipliers in a step.
 	multiplierGrowth = 100.0
+	// unmetShare is the share of the rows' residual from which a step counts as held back by ω̃.
+	unmetShare = 0.1
 )
 
 func (r *run) omegaTildeOf(row int) float64 {
@@ -57,12 +60,12 @@ func (r *run) unmet() (residual, left, y float64) {
 // temper raises ω̃ if the linearised hard rows contradict one another, and reports whether it did.
 // The step would otherwise put the contradiction, divided by a tiny ω̃, into the multipliers.
 func (r *run) temper() bool {
-	if r.pace != eager {
+	if r.plan.pace != eager {
 		return false
 	}
 	residual, left, y := r.unmet()
 	wanted := min(left, residual) / (multiplierGrowth * max(1, y))
-	if left < tune.unmetShare*residual || wanted < 10*max(r.omegaTilde, r.floor) {
+	if left < unmetShare*residual || wanted < 10*max(r.omegaTilde, r.floor) {
 		return false
 	}
 	r.omegaTilde = wanted
@@ -71,22 +74,45 @@ func (r *run) temper() bool {
 
 // updateOuter adapts λ and ω̃ after a step.
 func (r *run) updateOuter(s *stride) {
-	if r.m == 0 {
+	switch {
+	case r.m == 0:
+	case r.plan.pace == eager && s.verdict != byMerit:
+		// Without multipliers at the solution, y would grow for ever. Once the rows hold, the subproblem is kept.
+		if residual, left, _ := r.unmet(); r.omegaTilde == 0 && r.softRows == 0 && r.rowsHold() && left > unmetShare*residual {
+			return
+		}
+		if copy(r.lambda, r.at.y); s.length == s.longest {
+			r.relax()
+		}
+	default:
+		r.finishSubproblem(s)
+	}
+}
+
+func (r *run) rowsHold() bool { return r.now.infeasibility <= r.options.Tol*tune.holdShare }
+
+// relax lowers ω̃ after a step that the model predicted well. Its floor goes down only when that is
+// all that keeps the rows from holding, as at a solution without multipliers.
+func (r *run) relax() {
+	if r.omegaTilde > 0 {
+		if r.omegaTilde /= 100; r.omegaTilde < r.floor {
+			r.omegaTilde = 0
+		}
 		return
 	}
-	if r.pace == eager && (s.verdict != byMerit || tune.alwaysLambda > 0) {
-		copy(r.lambda, r.at.y)
-		r.adaptOmegaTilde(s)
-		return
+	residual, left, _ := r.unmet()
+	if left > unmetShare*residual && !r.rowsHold() && r.subproblemResidual() < tune.floorWhen {
+		r.lowerOmegaTilde(0.01)
 	}
+}
+
+// finishSubproblem is the paper's outer step. It is due once the subproblem's residual is below the rows'.
+func (r *run) finishSubproblem(s *stride) {
 	rows := 0.0
 	for i := range r.m {
 		rows = larger(rows, math.Abs(r.rowError(r.at, i)))
 	}
-	if residual := r.subproblemResidual(); residual > max(rows, 10*r.mu) && s.verdict != byTrust {
-		if r.pace == eager && s.length < tune.shortStep*s.longest {
-			r.adaptOmegaTilde(s)
-		}
+	if r.subproblemResidual() > max(rows, 10*r.mu) && s.verdict != byTrust {
 		return
 	}
 	if r.options.Method != Penalty {
@@ -98,23 +124,26 @@ func (r *run) updateOuter(s *stride) {
 	r.omegaTilde, r.outerError = min(r.omegaTilde, rows), rows
 }
 
-// adaptOmegaTilde lets ω̃ fall at once after a step that the model predicted well, and raises it
-// after one that the rows' curvature cut short.
-func (r *run) adaptOmegaTilde(s *stride) {
-	residual, left, _ := r.unmet()
-	switch {
-	case s.length == s.longest:
-		if r.omegaTilde == 0 && left > 0.1*residual && s.length == 1 && r.now.rowError > r.options.Tol && r.subproblemResidual() < tune.floorWhen && (r.shift == 0 || tune.floorShift > 0) {
-			r.lowerOmegaTilde(0.01)
-		} else if r.omegaTilde *= tune.omegaFall; r.omegaTilde < r.floor {
-			r.omegaTilde = 0
-		}
-	case s.length < tune.shortStep*s.longest && s.before.theta > r.filter.small && tune.raise > 0:
-		// At ω̃ = |r|/|dy| the step would meet half of the residual.
-		if dy := maxAbs(r.step.y); dy > 0 {
-			r.omegaTilde = min(max(r.omegaTilde, tune.raise*residual/dy), firstOmegaTilde)
-		}
+// reinMultipliers estimates y afresh when it has run away. A large y makes H indefinite, and the
+// shift for that makes y larger still.
+func (r *run) reinMultipliers() error {
+	const suspect = 10
+	slope := max(1, maxAbs(r.at.G))
+	if r.shifted++; r.shift <= suspect*slope {
+		r.shifted = 0
 	}
+	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < int(tune.reinAfter) && r.subproblemResidual() <= suspect*slope {
+		return nil
+	}
+	r.shifted = 0
+	if tune.reinFloor > 0 {
+		r.floor = firstFloor
+	}
+	err := r.estimateMultipliers()
+	copy(r.lambda, r.at.y)
+	r.factored = false
+	r.assess()
+	return err
 }
 
 func (r *run) lowerOmegaTilde(factor float64) {

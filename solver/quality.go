@@ -112,9 +112,12 @@ func (r *run) measureUnits() units {
 	}
 	r.now.penalty = penalty / scale.F
 	value := math.Abs(r.at.F + penalty)
-	u := units{userSlope: scale.F, userValue: max(scale.F, value), slope: max(1, maxAbs(r.at.G)), value: max(1, value)}
+	u := units{userSlope: scale.F, userValue: max(scale.F, value), slope: 1, value: max(1, value)}
 	for j, g := range r.at.G {
 		u.userSlope = larger(u.userSlope, math.Abs(g)/scale.Variable[j])
+		if math.Abs(g) > u.slope && r.room(j, r.at.X[j], g) > 1e-3 { // a slope against a bound says nothing of the others
+			u.slope = math.Abs(g)
+		}
 	}
 	return u
 }

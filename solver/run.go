@@ -3,6 +3,7 @@ package solver
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"malm/solver/internal/deriv"
@@ -65,9 +66,18 @@ type run struct {
 	// firstValue is f at the start. hasObjective is false while f plays no part.
 	firstValue float64
 	// depth scales the least barrier down when x has not settled there.
-	depth        float64
-	hasObjective bool
-	fitAim       aim
+	depth                 float64
+	hasObjective          bool
+	plan                  plan
+	firstDigest           float64
+	hopeless, unestimated bool
+	// frozen says that the last stall came from rounding in x itself, which no other attempt can cure.
+	frozen bool
+	// fitted says that the current point is the end of a fit, with its multipliers.
+	fitted bool
+	// due is the number of steps at which the attempt is given up.
+	due    int
+	fitAim aim
 
 	began, polled time.Time
 	interruption  error
@@ -84,10 +94,11 @@ const (
 	pollInterval = 20 * time.Millisecond
 	// usualSteps is the room that History starts with.
 	usualSteps = 24
+	noLimit    = math.MaxInt
 )
 
 func newRun(ctx context.Context, s *Solver, p *Problem, start Start) *run {
-	r := &run{ctx: ctx, solver: s, options: s.Options, problem: p, start: start, began: time.Now(), depth: 1}
+	r := &run{ctx: ctx, solver: s, options: s.Options, problem: p, start: start, began: time.Now(), depth: 1, due: noLimit}
 	r.polled = r.began
 	r.result = newResult(p, start.X)
 	r.best = unassessed
@@ -174,6 +185,9 @@ func (r *run) interrupted() bool { return r.poll() != nil }
 func (r *run) mayStep() error {
 	if r.result.Steps >= r.options.MaxIter {
 		return errIterationLimit
+	}
+	if r.result.Steps >= r.due {
+		return errOverdue
 	}
 	return r.poll()
 }

@@ -104,7 +104,7 @@ func (r *run) alongCurvature(curvature, noise float64, decrease func() (float64,
 
 // leaveSaddle steps off the current stationary point if it is no minimiser.
 func (r *run) leaveSaddle() (bool, error) {
-	if r.factored && r.shift == 0 && !r.isSecant() {
+	if r.factored && r.shift == 0 && !r.isSecant() && !r.barrierHidCurvature() {
 		return false, nil
 	}
 	if known, err := r.trueHessian(1, r.at.y); err != nil || !known {
@@ -138,6 +138,18 @@ func (r *run) leaveSaddle() (bool, error) {
 	return true, r.record(1)
 }
 
+// barrierHidCurvature reports whether inactive limits added enough to the last system to make its inertia
+// right by themselves.
+func (r *run) barrierHidCurvature() bool {
+	visible := 1e-4 * maxAbs(r.hessianValues)
+	for k, z := range r.trial.z {
+		if before := z / r.trial.gap[k]; visible > 0 && before > visible && r.at.z[k]/r.at.gap[k] < before/2 {
+			return true
+		}
+	}
+	return false
+}
+
 // lagrangianDecrease is the fall in f − yᵀ(c − s), which to second order is the fall in f along the rows.
 func (r *run) lagrangianDecrease() (float64, error) {
 	if r.longestPrimal(r.move.v, boundaryFraction) < 1 {
@@ -149,8 +161,8 @@ func (r *run) lagrangianDecrease() (float64, error) {
 	p, q := r.at, r.trial
 	decrease := p.F - q.F
 	for i, y := range p.y {
-		moved := (q.C[i] - p.C[i]) - (q.s[i] - p.s[i])
-		if math.Abs(moved) > tune.escapeTheta*(1+r.rowNoise(i)/noiseFactor) {
+		moved := q.C[i] - p.C[i] - r.move.v[r.n+i]
+		if math.Abs(r.rowError(q, i)) > tune.escapeTheta*(1+r.rowNoise(i)/noiseFactor) {
 			return 0, nil
 		}
 		decrease += y * moved

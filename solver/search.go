@@ -39,14 +39,17 @@ var (
 func (r *run) search() (s stride, err error) {
 	s.before, s.longest = r.measureBaseline(), r.longestPrimal(r.step.v, r.share())
 	r.filter.follow(r.mu)
-	if r.shift > 0 || r.isSecant() || tune.capAll > 0 { // the step's length is then a guess
+	if r.shift > 0 || r.isSecant() { // the step's length is then a guess
 		s.longest = min(s.longest, tune.stepCap*(1+maxAbs(r.at.X))/maxAbs(r.step.v[:r.n]))
 	}
 	for s.length = s.longest; s.length > shortestStep*s.longest || r.isLong(s.length); s.length *= r.shortening(&s, err) {
+		if s.before.allowance = 0; s.length == s.longest && r.shift == 0 && !r.plan.cautious && !r.isSecant() {
+			s.before.allowance = r.filter.allowance(r.mu)
+		}
 		if err = r.poll(); err != nil {
 			return s, err
 		}
-		if err = r.tryLength(&s); err == nil && s.verdict == byFilter && s.length == 1 {
+		if err = r.tryLength(&s); err == nil && s.verdict == byFilter && s.length == 1 && !r.plan.cautious {
 			err = r.extend(&s)
 		}
 		if err == nil && s.verdict != rejected {
@@ -110,7 +113,7 @@ func (r *run) extend(s *stride) error {
 		err := r.placeTrial()
 		if err == nil {
 			c := r.measureChange()
-			if c.phi < s.change.phi && c.lagrangian < s.change.lagrangian && c.theta <= max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small) {
+			if c.phi < s.change.phi && c.theta <= max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small) {
 				fast := c.phi < tune.extendOn*s.change.phi
 				if s.change, s.extent = c, alpha; fast {
 					continue
@@ -131,15 +134,15 @@ func (r *run) judge(s *stride) verdict {
 	if !(c.theta <= r.filter.large && finite(c.phi)) {
 		return rejected
 	}
-	if r.pace == eager && r.filter.accepts(b, c, s.length, r.mu) && c.theta <= tune.thetaJump*max(b.theta, tune.thetaBase) && c.lagrangian <= tune.phiJump*b.price+tune.slopeJump*s.length*math.Abs(b.phiSlope)+b.meritNoise+b.phiNoise {
+	if r.plan.pace == eager && r.filter.accepts(b, c, s.length, r.mu) {
 		return byFilter
 	}
-	if (r.pace != eager || b.theta <= r.filter.small || s.length >= tune.meritFrom*s.longest) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
+	if (r.plan.pace != eager || b.theta <= r.filter.small || s.length >= tune.meritFrom*s.longest) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
 		return byMerit
 	}
 	if s.length == s.longest {
 		invisible := b.meritNoise + invisibleChange*(1+math.Abs(r.at.F))
-		if math.Abs(b.meritSlope) <= invisible && c.merit <= tune.trustRise*invisible {
+		if math.Abs(b.meritSlope) <= invisible && c.merit <= invisible {
 			return byTrust
 		}
 	}
@@ -175,7 +178,7 @@ func (r *run) placeTrial() error {
 		return err
 	}
 	for i := range r.m {
-		if r.hasSlack(i) && tune.slackReset > 0 {
+		if r.hasSlack(i) {
 			r.resetSlack(q, i)
 		}
 	}
@@ -205,7 +208,7 @@ func (r *run) correct(s *stride, last *float64) (bool, error) {
 		mismatch += excess * excess
 	}
 	mismatch = math.Sqrt(mismatch)
-	if !(mismatch > s.before.thetaNoise && mismatch > tune.socLeast*s.length*s.before.theta && mismatch < tune.socRate**last) {
+	if !(mismatch > s.before.thetaNoise && mismatch > 0.1*s.length*s.before.theta && mismatch < *last/2) {
 		return false, nil
 	}
 	*last = mismatch
@@ -214,7 +217,7 @@ func (r *run) correct(s *stride, last *float64) (bool, error) {
 	} else if err != nil {
 		return false, err
 	}
-	if maxAbs(r.solution[:r.n]) > tune.socSize*s.length*maxAbs(r.step.v[:r.n]) {
+	if maxAbs(r.solution[:r.n]) > s.length*maxAbs(r.step.v[:r.n]) {
 		return false, nil
 	}
 	for j := range r.n {

@@ -43,7 +43,7 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 
 	// The run holds the analysis alone, so that a solve from within a callback makes its own.
 	r.analysis, s.analysis = s.analysis, nil
-	if r.analysis.serves(problem) {
+	if r.serves(problem) {
 		r.system.Configure(options)
 	} else if r.analysis, err = analyse(problem, options); err != nil {
 		return r.conclude(going, err)

@@ -15,7 +15,7 @@ var (
 )
 
 // prepare evaluates the problem at the start and chooses the method's units.
-func (r *run) prepare() error {
+func (r *run) prepare(first bool) error {
 	r.readLimits()
 	x, unit := r.at.X, r.origin
 	for j, given := range r.start.X {
@@ -24,17 +24,21 @@ func (r *run) prepare() error {
 		}
 	}
 	r.placeStart(unit)
-	r.model.Prepare(x)
+	if r.model.Prepare(x); first {
+		copy(r.result.X, x)
+	}
 	if err := r.evaluate(); err != nil {
 		return err
 	}
-	r.model.ChooseUnits(unit, r.start.X, &r.at.Point, &r.trial.Point)
+	if r.model.ChooseUnits(unit, r.start.X, &r.at.Point, &r.trial.Point); r.plan.userUnits {
+		fill(unit, 1)
+	}
 	if r.placeStart(unit) {
 		if err := r.evaluate(); err != nil {
 			return err
 		}
 	}
-	if r.options.CheckDerivatives {
+	if r.options.CheckDerivatives && first {
 		if err := r.checkDerivatives(); err != nil {
 			return err
 		}
@@ -45,6 +49,8 @@ func (r *run) prepare() error {
 	r.scaleLimits(&r.model.Scale)
 	r.listLimits()
 	copy(r.origin, x)
+	r.firstDigest = r.jacobianDigest()
+	r.firstValue, r.hasObjective, r.differences, r.fitted = r.at.F, true, nil, false
 	return nil
 }
 
@@ -52,7 +58,7 @@ func (r *run) prepare() error {
 func (r *run) placeStart(unit []float64) (moved bool) {
 	box, distance := r.model.Box, push
 	if r.isWarm() {
-		distance = 0
+		distance = 1e-14 // a function may be undefined on the bound itself
 	}
 	for j, x := range r.start.X {
 		if low, high := box.Lower[j], box.Upper[j]; finite(low) || finite(high) {
@@ -62,7 +68,7 @@ func (r *run) placeStart(unit []float64) (moved bool) {
 			x = clamp(x, low, high)
 		}
 		moved = moved || x != r.at.X[j]
-		r.at.X[j], r.result.X[j] = x, x
+		r.at.X[j] = x
 	}
 	return moved
 }
@@ -87,7 +93,9 @@ func (r *run) readLimits() {
 	for i := 0; i < r.m && (p.CLower != nil || p.CUpper != nil); i++ {
 		r.lower[r.n+i], r.upper[r.n+i] = limitAt(p.CLower, i, -1), limitAt(p.CUpper, i, 1)
 	}
+	clear(r.omega)
 	copy(r.omega, p.Omega)
+	r.softRows, r.limits = 0, r.limits[:0]
 }
 
 func (r *run) scaleLimits(scale *model.Scale) {
@@ -122,9 +130,9 @@ func inside(value, low, high, distance float64) float64 {
 
 // begin sets the slacks, multipliers and parameters for an iteration from the current x. Slacks keep
 // the given relative distance from their limits.
-func (r *run) begin(pace pace, mu, distance float64) error {
-	r.parameters = parameters{pace: pace, lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1)}
-	if pace == steady && r.m > 0 {
+func (r *run) begin(mu, distance float64) error {
+	r.parameters = parameters{lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1)}
+	if r.plan.pace == steady && r.m > 0 {
 		r.omegaTilde = firstOmegaTilde
 	}
 	p := r.at
@@ -134,7 +142,7 @@ func (r *run) begin(pace pace, mu, distance float64) error {
 	for k := range r.limits {
 		r.mu = mu
 		p.gap[k] = r.limits[k].gapAt(p.v, 1)
-		if p.z[k] = mu / firstBarrier; distance < push || tune.centralZ > 0 {
+		if p.z[k] = mu / firstBarrier; distance < push {
 			p.z[k] = min(mu/p.gap[k], largestEstimate)
 		}
 	}
@@ -142,8 +150,10 @@ func (r *run) begin(pace pace, mu, distance float64) error {
 	clear(r.lambda)
 	r.shift, r.lastShift = 0, 0
 	r.forgetCurvature()
-	if err := r.estimateMultipliers(); err != nil {
-		return err
+	if r.unestimated = tune.lazyY > 0 && r.plan.pace == eager; !r.unestimated {
+		if err := r.estimateMultipliers(); err != nil {
+			return err
+		}
 	}
 	if r.options.Method != Penalty {
 		copy(r.lambda, p.y)
@@ -174,6 +184,9 @@ func (r *run) estimateMultipliers() error {
 		if r.dualDiagonal[i] = tune.estimateDelta + r.omega[i]; r.hasSlack(i) {
 			r.dualDiagonal[i]++
 		}
+		if !finite(r.lower[r.n+i]) && !finite(r.upper[r.n+i]) {
+			r.dualDiagonal[i] = ignoredRow
+		}
 	}
 	err := r.factorize()
 	if err == nil {
@@ -188,27 +201,58 @@ func (r *run) estimateMultipliers() error {
 	return err
 }
 
-// beginWarm continues from an earlier solution. Its gaps and multipliers are opened up in proportion
-// to how far it is from solving this problem, so that limits can become active or inactive.
-func (r *run) beginWarm() error {
-	r.parameters = parameters{pace: r.firstPace(), lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1),
-		omegaTilde: min(r.start.OmegaTilde, firstOmegaTilde)}
-	p, scale, multipliers := r.at, &r.model.Scale, r.scratch
+// beginWarm continues from the user's earlier solution, and reports whether that has solved the problem.
+func (r *run) beginWarm() (solved bool, err error) {
+	scale := &r.model.Scale
 	known := func(values []float64, k int) float64 {
 		if values == nil || !finite(values[k]) {
 			return 0
 		}
 		return clamp(values[k]*scale.F, -1e100, 1e100)
 	}
-	for i, row := range scale.Row {
-		p.y[i] = known(r.start.Multipliers, i) / row
-		p.s[i] = clamp(p.C[i]+r.omega[i]*p.y[i], r.lower[r.n+i], r.upper[r.n+i])
+	z := r.fitting.columns // no fit is running
+	recall := func() {
+		for i, row := range scale.Row {
+			r.at.y[i] = known(r.start.Multipliers, i) / row
+		}
+		for j, variable := range scale.Variable {
+			z[j] = known(r.start.BoundMultipliers, j) * variable
+		}
 	}
-	if r.options.Method != Penalty {
+	if recall(); len(r.limits) > 0 && r.options.Method == MALM {
+		if solved, err = r.solveByActiveSet(z); solved || err != nil {
+			return solved, err
+		}
+		if err = r.returnTo(r.origin); err != nil {
+			return false, err
+		}
+		recall()
+	}
+	copy(r.scratch, z)
+	return false, r.beginNear(r.scratch, min(r.start.OmegaTilde, firstOmegaTilde), r.start.Barrier*scale.F)
+}
+
+func (r *run) beginFromFit() error {
+	for j, z := range r.dual {
+		if r.scratch[j] = 0; r.room(j, r.at.X[j], z) < push {
+			r.scratch[j] = z
+		}
+	}
+	return r.beginNear(r.scratch, 0, 0)
+}
+
+// beginNear continues from a point that is close to a solution, with its y and with the z of its
+// variables at the start of multipliers. Gaps and multipliers are opened up in proportion to the
+// residual, so that limits can still become active or inactive.
+func (r *run) beginNear(multipliers []float64, omegaTilde, mu float64) error {
+	r.parameters = parameters{lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1), omegaTilde: omegaTilde}
+	r.shift, r.lastShift = 0, 0
+	p := r.at
+	for i, c := range p.C {
+		p.s[i] = clamp(c+r.omega[i]*p.y[i], r.lower[r.n+i], r.upper[r.n+i])
+	}
+	if clear(r.lambda); r.options.Method != Penalty {
 		copy(r.lambda, p.y)
-	}
-	for j, variable := range scale.Variable {
-		multipliers[j] = known(r.start.BoundMultipliers, j) * variable
 	}
 	copy(multipliers[r.n:], p.y)
 	for k, l := range r.limits {
@@ -219,7 +263,7 @@ func (r *run) beginWarm() error {
 		return nil
 	}
 	residual := r.subproblemResidual()
-	r.mu = clamp(max(r.start.Barrier*scale.F, tune.warmShare*math.Pow(residual, tune.warmPower)), r.leastBarrier(), firstBarrier)
+	r.mu = clamp(max(mu, tune.warmShare*math.Pow(residual, tune.warmPower)), r.leastBarrier(), firstBarrier)
 	for k, l := range r.limits {
 		wanted := min(r.mu/max(p.z[k], math.Sqrt(r.mu)), push*(r.upper[l.index]-r.lower[l.index]))
 		if l.sign*(p.v[l.index]-l.value) < wanted {

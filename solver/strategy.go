@@ -1,49 +1,93 @@
 package solver
 
-import "errors"
+import (
+	"errors"
+	"math"
 
-// maxRescues bounds how often one attempt restores the rows or starts its parameters afresh.
-var maxRescues = 12
+	"gonum.org/v1/gonum/floats"
+)
+
+// plan is one way to attempt a problem. Where one fails on a hard problem, another often succeeds.
+type plan struct {
+	pace pace
+	// userUnits leaves the variables unscaled.
+	userUnits bool
+	// cautious restores the rows first, then keeps close to them, and takes no step on speculation.
+	cautious bool
+}
+
+var malmPlans = []plan{{pace: eager}, {pace: eager, userUnits: true, cautious: true}, {pace: steady}}
+
+var (
+	// maxRescues bounds how often one attempt restores the rows.
+	maxRescues = 12
+	// An attempt that has needed a rescue makes way for the next after troubledSteps.
+	troubledSteps = 500
+)
+
+// errOverdue ends an attempt that has used up its steps.
+var errOverdue = errors.New("the attempt is overdue")
 
 // solve chooses the phases. An error ends it at once.
 func (r *run) solve() (outcome, error) {
-	if err := r.prepare(); err != nil {
-		return going, err
+	plans := malmPlans
+	if r.options.Method != MALM {
+		plans = []plan{{pace: steady}}
 	}
-	r.firstValue, r.hasObjective = r.at.F, true
-	if r.model.Constant && r.options.Method == MALM && r.m > 0 {
-		if end, err := r.solveWithoutObjective(); end != going || err != nil {
-			return end, err
+	for k, plan := range plans {
+		r.plan = plan
+		if k > 0 && (r.hopeless || r.best.passable(r.options.Tol) || r.frozen || r.m == 0 && !plan.userUnits) {
+			continue
 		}
-	}
-	end, err := r.attempt(r.firstPace(), r.isWarm())
-	if err != nil || end == solved || end == unbounded {
-		return end, err
-	}
-	if r.options.Method == MALM && !r.best.passable(r.options.Tol) && r.m > 0 && tune.second > 0 {
-		if err := r.returnTo(r.origin); err != nil {
+		if err := r.prepare(k == 0); k > 0 && errors.Is(err, ErrUndefined) {
+			continue
+		} else if err != nil {
 			return going, err
 		}
-		if again, err := r.attempt(steady, false); err != nil || again == solved || again == unbounded {
-			return again, err
+		end, err := r.follow(k == 0)
+		if r.due = noLimit; errors.Is(err, errOverdue) {
+			continue
+		}
+		if err != nil || end == solved || end == unbounded {
+			return end, err
 		}
 	}
 	return r.explainFailure()
 }
 
-func (r *run) firstPace() pace {
-	if r.options.Method == MALM {
-		return eager
+// follow carries out the plan from the start.
+func (r *run) follow(first bool) (outcome, error) {
+	if r.model.Constant && r.options.Method == MALM && r.m > 0 && r.plan.pace == eager {
+		if end, err := r.solveWithoutObjective(); end != going || err != nil {
+			return end, err
+		}
 	}
-	return steady
+	if r.plan.cautious && r.hardRows > 0 {
+		r.due = r.result.Steps + troubledSteps
+		if _, err := r.fit(scaledAim, func() bool { return r.now.infeasibility <= tune.feasibleTo }); err != nil {
+			return going, err
+		}
+		r.due = noLimit
+		if err := r.moveInside(push * tune.feasiblePush); err != nil {
+			return going, err
+		}
+	}
+	return r.attempt(first && r.isWarm(), troubledSteps)
 }
 
 // attempt iterates from the current x, and comes to the rescue when the iteration gets stuck.
-func (r *run) attempt(pace pace, warm bool) (end outcome, err error) {
-	if warm {
-		err = r.beginWarm()
+func (r *run) attempt(warm bool, patience int) (end outcome, err error) {
+	began := r.result.Steps
+	if r.fitted {
+		r.fitted, err = false, r.beginFromFit()
+	} else if warm {
+		var done bool
+		if done, err = r.beginWarm(); done {
+			r.confirm()
+			return solved, nil
+		}
 	} else {
-		err = r.begin(pace, firstBarrier, push)
+		err = r.begin(firstBarrier, push)
 	}
 	for rescues, stalls := 0, 0; err == nil; {
 		if end, err = r.iterate(); err != nil {
@@ -59,13 +103,17 @@ func (r *run) attempt(pace pace, warm bool) (end outcome, err error) {
 			if rescues++; rescues > maxRescues {
 				return stalled, nil
 			}
+			r.due = began + patience
 			if restored, err := r.restore(); err != nil || !restored {
+				r.hopeless = err == nil && r.rowsAreLinear()
 				return infeasible, err
 			}
 		case stalled:
 			if stalls++; stalls > int(tune.stalls) || r.best.passable(r.options.Tol) {
 				return stalled, nil
 			}
+			r.rescaleObjective()
+			r.differenced = r.canDifference()
 			err = r.resume()
 		default:
 			return end, nil
@@ -101,7 +149,16 @@ func (r *run) restore() (bool, error) {
 // resume starts the multipliers and parameters afresh at the current x.
 func (r *run) resume() error {
 	mu := clamp(max(tune.resumeMu*r.mu, r.now.infeasibility*tune.resumeShare), r.leastBarrier(), firstBarrier)
-	distance, moved := min(push, mu*tune.resumePush), false
+	distance := min(push, mu*tune.resumePush)
+	if err := r.moveInside(distance); err != nil {
+		return err
+	}
+	return r.begin(mu, distance)
+}
+
+// moveInside takes x a relative distance from its bounds, if the functions are defined there.
+func (r *run) moveInside(distance float64) error {
+	moved := false
 	for j, x := range r.at.X {
 		r.trial.X[j] = inside(x, r.lower[j], r.upper[j], distance)
 		moved = moved || r.trial.X[j] != x
@@ -117,7 +174,7 @@ func (r *run) resume() error {
 			return err
 		}
 	}
-	return r.begin(r.pace, mu, distance)
+	return nil
 }
 
 func (r *run) returnTo(x []float64) error {
@@ -140,21 +197,21 @@ func (r *run) solveWithoutObjective() (outcome, error) {
 	defer func() { r.hasObjective = true }()
 	tol := r.options.Tol
 	if r.softRows == 0 {
-		_, err := r.fit(scaledAim, func() bool { return !r.model.Constant || r.now.error() <= tol/100 })
+		end, err := r.fit(scaledAim, func() bool { return !r.model.Constant || r.now.error() <= tol/100 })
 		if err == nil && r.model.Constant && r.now.passable(tol) {
 			r.confirm()
 			return solved, nil
+		}
+		if r.hopeless = err == nil && r.model.Constant && end == minimal && r.rowsAreLinear(); r.hopeless {
+			return infeasible, nil
 		}
 		if err == nil {
 			err = r.returnTo(r.origin)
 		}
 		return going, err
 	}
-	if r.hardRows > 0 {
-		return going, nil
-	}
 	end, err := r.fit(softAim, func() bool { return !r.model.Constant })
-	if err != nil || end != minimal {
+	if r.fitted = r.model.Constant && err == nil; err != nil || end != minimal || r.hardRows > 0 {
 		return going, err
 	}
 	if r.now.userError > tol {
@@ -172,34 +229,84 @@ func (r *run) solveWithoutObjective() (outcome, error) {
 	return solved, nil
 }
 
+// rowsAreLinear reports whether the Jacobian is what it was at the start. The violation is then convex,
+// and no other attempt can do better.
+func (r *run) rowsAreLinear() bool {
+	return r.result.Steps > 0 && math.Abs(r.jacobianDigest()-r.firstDigest) <= 1e3*r.model.DerivativeNoise()*math.Abs(r.firstDigest) &&
+		!floats.EqualApprox(r.at.X, r.origin, push)
+}
+
+func (r *run) jacobianDigest() (digest float64) {
+	for k, value := range r.at.J {
+		digest += math.Abs(value) * float64(16+k%15)
+	}
+	return digest
+}
+
+// searchNearby looks for a feasible point from a few starts around the user's, ever further away.
+// The violation can have local minima, and so can be reported too early.
+func (r *run) searchNearby() error {
+	for k, distance := range []float64{0.1, 0.5, 1} {
+		if r.hopeless || r.best.infeasibility <= looseTol {
+			break
+		}
+		scatter(r.at.X, uint64(k))
+		for j, x := range r.origin {
+			r.at.X[j] = inside(x+distance*(1+math.Abs(x))*r.at.X[j], r.lower[j], r.upper[j], push)
+		}
+		r.due = r.result.Steps + troubledSteps/4
+		err := r.evaluate()
+		if err == nil {
+			_, err = r.fit(scaledAim, func() bool { return r.now.infeasibility <= r.options.Tol/100 })
+		}
+		if r.due = noLimit; err != nil && !errors.Is(err, errOverdue) && !errors.Is(err, ErrUndefined) {
+			return err
+		}
+	}
+	return nil
+}
+
 // explainFailure tells an infeasible problem from a stalled solve, by minimising the violation.
 func (r *run) explainFailure() (outcome, error) {
 	tol := max(r.options.Tol, looseTol)
 	if r.best.passable(tol) {
 		return solved, nil
 	}
-	if r.best.infeasibility <= tol {
+	if r.frozen {
 		return stalled, nil
 	}
+	r.hasObjective = false
+	if err := r.searchNearby(); err != nil {
+		return going, err
+	}
+	r.hasObjective = true
 	if err := r.returnToBest(); err != nil {
 		return going, err
 	}
-	r.hasObjective = false
-	end, err := r.fit(userAim, func() bool { return r.now.infeasibility <= r.options.Tol })
-	if r.hasObjective = true; err != nil {
+	if r.best.infeasibility > tol {
+		r.hasObjective = false
+		end, err := r.fit(userAim, func() bool { return r.now.infeasibility <= r.options.Tol })
+		if r.hasObjective = true; err != nil {
+			return going, err
+		}
+		if r.now.infeasibility > tol {
+			if r.keep(); end == minimal && !r.rowsHoldToRounding() {
+				return infeasible, nil
+			}
+			return stalled, nil
+		}
+	}
+	if r.options.Method == MALM {
+		r.plan.pace = eager
+	}
+	if err := r.moveInside(push * tune.feasiblePush); err != nil {
 		return going, err
 	}
-	if r.now.infeasibility > tol {
-		if r.keep(); end == minimal {
-			return infeasible, nil
-		}
-		return stalled, nil
-	}
-	if err = r.resume(); err == nil {
-		var again outcome
-		if again, err = r.attempt(r.firstPace(), false); again == solved || again == unbounded {
-			return again, err
+	end, err := r.attempt(false, math.MaxInt32)
+	if end != solved && end != unbounded {
+		if end = stalled; r.best.passable(tol) {
+			end = solved
 		}
 	}
-	return stalled, err
+	return end, err
 }

@@ -31,6 +31,12 @@ func clamp(value, low, high float64) float64 {
 	return value
 }
 
+func fill(values []float64, value float64) {
+	for k := range values {
+		values[k] = value
+	}
+}
+
 func maxAbs(values []float64) (largest float64) {
 	for _, value := range values {
 		if size := math.Abs(value); size > largest {

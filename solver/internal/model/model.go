@@ -83,6 +83,7 @@ func (m *Model) Prepare(start []float64) {
 	m.Scale = Scale{F: 1, Variable: storage[:m.N], Row: storage[m.N : m.N+m.M]}
 	storage = storage[m.N+m.M:]
 	m.x, m.weights, m.listed = storage[:m.N:m.N], storage[m.N:][:m.M:m.M], storage[m.N+m.M:]
+	m.Fixed, m.Constant = nil, false
 	for j := range m.N {
 		if m.Box.Lower[j] == m.Box.Upper[j] {
 			m.Fixed = append(m.Fixed, int32(j))

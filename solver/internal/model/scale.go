@@ -15,7 +15,7 @@ type Scale struct {
 // Slopes within these ranges are left alone: the user's units are usually better than a guess.
 var (
 	SmallObjective, LargeObjective = 0.1, 100.0
-	SmallRow, LargeRow             = 0.1, 100.0
+	SmallRow, LargeRow             = 0.1, 10.0
 )
 
 const (
@@ -77,9 +77,9 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 func factor(slope, small, large float64) float64 {
 	switch {
 	case slope > large:
-		return powerOfTwo(large / slope)
+		return PowerOfTwo(large / slope)
 	case slope > 0 && slope < small:
-		return powerOfTwo(ScaleUpTo / slope)
+		return PowerOfTwo(ScaleUpTo / slope)
 	default:
 		return 1
 	}
@@ -87,8 +87,8 @@ func factor(slope, small, large float64) float64 {
 
 var ScaleUpTo = 1.0
 
-// powerOfTwo rounds down to a power of two, within the extreme factors.
-func powerOfTwo(value float64) float64 {
+// PowerOfTwo rounds down to a power of two, within the extreme factors.
+func PowerOfTwo(value float64) float64 {
 	_, exponent := math.Frexp(max(1/extremeFactor, min(value, extremeFactor)))
 	return math.Ldexp(1, exponent-1)
 }

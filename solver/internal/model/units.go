@@ -25,7 +25,7 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 			size = widest
 		}
 		if unit[j], sizes[j], weights[j] = 1, size, 0; low < high && (size > LargeSize || widest < SmallSize) {
-			unit[j] = powerOfTwo(size)
+			unit[j] = PowerOfTwo(size)
 		} else if size < SmallSize {
 			doubtful = true
 		}
@@ -42,9 +42,9 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 		switch weight := weights[j]; {
 		case unit[j] != 1 || size >= SmallSize:
 		case size > 0 && weight*size >= Influence:
-			unit[j] = powerOfTwo(size)
+			unit[j] = PowerOfTwo(size)
 		case size == 0 && (weight > OddSlope || weight < 1/OddSlope && weight > 1/(OddSlope*OddSlope)):
-			unit[j] = powerOfTwo(max(1/weight, 1/(OddSlope*OddSlope)))
+			unit[j] = PowerOfTwo(max(1/weight, 1/(OddSlope*OddSlope)))
 		}
 	}
 }
