@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from . import _abi
-from ._arrays import Array
-from ._functions import Function, ValueAndGradient, read_derivative, read_function
+from ._arrays import Array, as_matrix
+from ._functions import Function, ValueAndGradient, is_jax, read_derivative, read_function
 from ._hessian import Hessian
+from ._jax import Traced
+from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega
 from ._model import Model
 from ._result import Result
@@ -26,6 +29,9 @@ class Objective:
         self.value: Function | None = None
         self.gradient: Function | None = None
         self.pair: ValueAndGradient | None = None
+        self.uses_jax = is_jax(jac)
+        if self.uses_jax:
+            jac, hess = None, None if is_jax(hess) else hess
         self.hessian = read_derivative(hess, "hess", args)
         if jac is True:
             self.pair = ValueAndGradient(read_function(fun, "fun", args))
@@ -57,11 +63,16 @@ class Assembly:
         if bounds is not None:
             lower, upper = read_bounds(bounds, len(start))
             self._bounds, probe = (lower.tobytes(), upper.tobytes()), probe_point(start, lower, upper)
+        traced = _trace_rows(weighted + hard, probe) if objective.uses_jax else {}
         self._stack = stack = Stack(weighted, hard, probe)
         self._omega = read_omega(omega, stack.weighted_rows)
         if self._omega is not None:
             self._omega = self._omega.ljust(8 * stack.m, b"\0")
-        stack.choose_layouts(probe, jac_sparsity)
+        stack.declare(jac_sparsity)
+        if objective.uses_jax:
+            _differentiate(objective, stack, traced, probe, hess_sparsity)
+        for rows in stack.parts:
+            rows.choose_layout(probe)
         self._hessian = Hessian(objective.hessian, stack, probe, hess_sparsity)
 
     def model(self) -> Model:
@@ -90,6 +101,22 @@ class Assembly:
             _abi.NO_HESSIAN if uncovered else 0,
         )
 
+    def owner(self, row: int) -> tuple[str, int]:
+        """Returns the name of the Jacobian that holds a row, and the row's index in it."""
+        rows = next(rows for rows in self._stack.parts if row < rows.span.stop)
+        return rows.block.jac_name, row - rows.span.start
+
+    def single_hessians(self) -> Iterator[tuple[str, bool, Model]]:
+        """Yields each given Hessian's name, whether it takes weights, and a model that has no other Hessian."""
+        model = self.model()
+        for name, owner in self._hessian.sources:
+            gaps = b"".join(
+                bytes([rows.gaps() | (0 if rows is owner or rows.block.hess is None else _abi.NO_HESSIAN)]) * rows.size
+                for rows in self._stack.parts
+            )
+            alone = model._replace(row_gaps=gaps, objective_gaps=0 if owner is None else _abi.NO_HESSIAN)
+            yield name, owner is not None, alone
+
     def pattern_grew(self) -> bool:
         """Says whether a pattern has outgrown the last model."""
         return self._stack.grew() or self._hessian.grew()
@@ -99,3 +126,30 @@ class Assembly:
         result.nhev = self._hessian.objective_calls
         if self._objective.pair is not None:
             result.nfev = self._objective.pair.calls
+
+
+def _trace_rows(blocks: list[Block], probe: Array) -> dict[str, Traced]:
+    """Compiles the blocks that bring no Jacobian. The others need not be written for JAX."""
+    traced = {}
+    for block in blocks:
+        if block.jac is None and block.matrix is None:
+            traced[block.name] = Traced(block.parts or [block.fun], block.name, probe)
+            block.fun = traced[block.name].values
+    return traced
+
+
+def _differentiate(objective: Objective, stack: Stack, traced: dict[str, Traced], probe: Array, sparsity: Any) -> None:
+    """Fills in the missing derivatives from JAX."""
+    keys = None if sparsity is None else symmetric_keys(as_matrix(sparsity, "hess_sparsity", (stack.n, stack.n)))
+    if objective.value is not None:
+        function = Traced([objective.value], "fun", probe)
+        objective.value, objective.gradient = function.values, function.gradient()
+        if objective.hessian is None:
+            hessian = function.hessian(keys)
+            objective.hessian = lambda x: hessian(x, np.ones(1))
+    for rows in stack.parts:
+        block = rows.block
+        if block.name in traced:
+            block.jac = traced[block.name].jacobian(rows.declared)
+            block.hess = block.hess or traced[block.name].hessian(keys)
+            block.hess_name = block.hess_name or f"the Hessian of {block.name}"

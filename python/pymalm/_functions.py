@@ -24,11 +24,18 @@ def read_function(function: Any, name: str, args: tuple[Any, ...] = ()) -> Funct
     return with_args(function, args)
 
 
+def is_jax(derivative: Any) -> bool:
+    """Says whether an argument asks for JAX."""
+    return isinstance(derivative, str) and derivative == "jax"
+
+
 def read_derivative(derivative: Any, name: str, args: tuple[Any, ...] = ()) -> Function | None:
     """Returns None for each of SciPy's ways to ask for an estimate, since the core chooses its own."""
     if derivative is None or derivative is False or hasattr(derivative, "get_matrix"):  # BFGS() and SR1()
         return None
     if isinstance(derivative, str):
+        if is_jax(derivative):
+            raise ValueError(f'{name} is "jax"; leave it out, and give jac="jax", which supplies every derivative')
         if derivative not in _DIFFERENCE_SCHEMES:
             raise ValueError(f"{name} is {derivative!r}; expected a function, None or one of {_DIFFERENCE_SCHEMES}")
         return None

@@ -12,7 +12,7 @@ from ._functions import Function
 from ._layout import DenseLayout, Layout, SparseLayout, entry_keys, symmetric_keys
 from ._memory import check_dense
 from ._model import Pattern
-from ._stack import PatternGrewError, Stack, pack
+from ._stack import PatternGrewError, Rows, Stack, pack
 
 # Expanding a LinearOperator takes n products and n² numbers at every step. Beyond this n, an estimate is cheaper.
 _LARGEST_OPERATOR = 1000
@@ -20,16 +20,23 @@ _LARGEST_OPERATOR = 1000
 
 @dataclass
 class _Term:
-    """The objective's Hessian if `span` is None, and otherwise that of the rows in it."""
+    """The Hessian of some rows, or of the objective if `rows` is None."""
 
-    subject: str
+    name: str
     function: Function
-    span: slice | None
+    rows: Rows | None
     calls: int = 0
 
+    @property
+    def subject(self) -> str:
+        return f"the value of {self.name}"
+
     def __call__(self, x: Array, weights: Array) -> Any:
-        self.calls += 1
-        return self.function(x.copy()) if self.span is None else self.function(x.copy(), weights[self.span].copy())
+        if self.rows is None:
+            self.calls += 1
+            return self.function(x.copy())
+        self.rows.block.nhev += 1
+        return self.function(x.copy(), weights[self.rows.span].copy())
 
 
 class Hessian:
@@ -37,7 +44,7 @@ class Hessian:
 
     def __init__(self, hess: Function | None, stack: Stack, probe: Array, sparsity: Any) -> None:
         self._shape = (stack.n, stack.n)
-        self._objective = None if hess is None else _Term("the value of hess", hess, None)
+        self._objective = None if hess is None else _Term("hess", hess, None)
         self._terms: list[_Term] = []
         self._count = 0
         self._keys = [] if sparsity is None else [symmetric_keys(as_matrix(sparsity, "hess_sparsity", self._shape))]
@@ -47,7 +54,7 @@ class Hessian:
         for rows in stack.parts:
             block = rows.block
             if block.hess is not None:
-                term = _Term(f"the value of {block.hess_name}", block.hess, rows.span)
+                term = _Term(block.hess_name, block.hess, rows)
                 if not self._admit(term, probe, stack.m):
                     block.hess = None
         self._layout = self._choose_layout()
@@ -61,6 +68,11 @@ class Hessian:
     def objective_calls(self) -> int:
         """The calls of `hess` so far."""
         return 0 if self._objective is None else self._objective.calls
+
+    @property
+    def sources(self) -> list[tuple[str, Rows | None]]:
+        """The name and the rows of each term. The objective has no rows."""
+        return [(term.name, term.rows) for term in self._terms]
 
     def _admit(self, term: _Term, probe: Array, m: int) -> bool:
         """Learns a term's pattern. Returns False for a term that is better left to the core's estimate."""
@@ -109,11 +121,11 @@ class Hessian:
         """Returns the lower triangle's values on the fixed pattern."""
         total = np.zeros(self._count)
         for term in self._terms:
-            if term.span is None and sigma == 0:
+            if term.rows is None and sigma == 0:
                 continue
             values = self._layout.values(self._as_matrix(term(x, weights), term.subject), term.subject)
             if len(values) == self._count:  # after a growth the rest are still asked, so that one restart serves all
-                total += sigma * values if term.span is None else values
+                total += sigma * values if term.rows is None else values
         if self.grew():
             raise PatternGrewError
         return total

@@ -48,7 +48,7 @@ def minimize(
         omega: One number ≥ 0, or one for each row of `cons`. 0 makes a row hard.
         args: Further arguments for `fun`, `cons` and their derivatives.
         method: "malm", or the baselines "alm" (for omega = 0) and "penalty".
-        jac: ∇f(x, *args), or True if `fun` returns (f, ∇f).
+        jac: ∇f(x, *args), True if `fun` returns (f, ∇f), or "jax" to take every missing derivative from JAX.
         hess: ∇²f(x, *args): dense, sparse or a LinearOperator.
         cons_jac: The m×n Jacobian of `cons`, dense or sparse.
         cons_hess: Σ vᵢ∇²cᵢ as a function of (x, v, *args), dense or sparse.

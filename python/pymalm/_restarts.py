@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import time
+from functools import partial
 from typing import Any
 
 from . import _core
 from ._arrays import Array
 from ._assembly import Assembly
+from ._blame import restate
 from ._callbacks import Observer
 from ._history import History, Step
 from ._library import Handle
+from ._model import Model
 from ._options import apply_options, describe_options
 from ._result import Result
 from ._stack import PatternGrewError
@@ -24,7 +27,12 @@ def solve(
     """Returns one result, whose counts, history and limits cover all the legs."""
     handle, began = Handle(), time.monotonic()
     apply_options(handle, options)
-    result = _core.solve(handle, assembly.model(), start, warm_start, observer, (PatternGrewError,))
+    try:
+        result = _core.solve(handle, assembly.model(), start, warm_start, observer, (PatternGrewError,))
+    except ValueError as error:
+        if not (options.get("check_derivatives") and str(error) == handle.message()):
+            raise
+        raise ValueError(restate(str(error), assembly, partial(_check, start))) from None
     while assembly.pattern_grew():
         earlier, elapsed = result, time.monotonic() - began
         if earlier.nit:
@@ -39,6 +47,19 @@ def solve(
             result.message += f" These figures count from step {earlier.nit}, after which a sparse pattern grew."
     assembly.count_calls(result)
     return result
+
+
+def _check(start: Array, model: Model) -> str | None:
+    """Returns the core's report on the model's derivatives, if one is wrong."""
+    handle = Handle()
+    apply_options(handle, {"check_derivatives": True, "maxiter": 0})
+    try:
+        _core.solve(handle, model, start, None, None, (PatternGrewError,))
+    except ValueError as error:
+        if str(error) != handle.message():
+            raise
+        return str(error)
+    return None
 
 
 def _remaining(options: dict[str, Any], steps: int, seconds: float) -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_real, as_vector, is_sparse
-from ._functions import Function, read_derivative, read_function
+from ._functions import Function, read_derivative, read_function, with_args
 
 
 @dataclass
@@ -28,6 +28,13 @@ class Block:
     sparsity: Any = None
     matrix: Any = None
     """The constant Jacobian of linear rows."""
+    parts: list[Function] | None = None
+    """The functions that `fun` joins and flattens, if it is not the user's own."""
+    size: int = 0
+    """The number of rows, once `fun` has been called."""
+    nfev: int = 0
+    njev: int = 0
+    nhev: int = 0
 
 
 def holds_numbers(cons: Any) -> bool:
@@ -90,7 +97,9 @@ def _from_function_list(functions: list[Any], jac: Any, hess: Any, args: tuple[A
             parts = enumerate(functions)
             return np.concatenate([as_vector(f(x.copy(), *rest), f"the value of cons[{k}]").copy() for k, f in parts])
 
-        return [_from_functions("", joined, jac, hess, args)]
+        block = _from_functions("", joined, jac, hess, args)
+        block.parts = [with_args(function, args) for function in functions]
+        return [block]
     count = len(functions)
     if any(not isinstance(derivative, (list, tuple)) or len(derivative) != count for derivative in given):
         raise ValueError(f"cons_jac and cons_hess must both be single functions, or both lists of {count} like cons")
@@ -99,6 +108,8 @@ def _from_function_list(functions: list[Any], jac: Any, hess: Any, args: tuple[A
 
 
 def _from_scipy(item: Any, name: str, n: int) -> Block:
+    if isinstance(item, Block):
+        return item
     if isinstance(item, dict):
         return _from_dict(item, name)
     if not (hasattr(item, "lb") and hasattr(item, "ub") and (hasattr(item, "A") or hasattr(item, "fun"))):
@@ -138,11 +149,12 @@ def _from_dict(item: dict[str, Any], name: str) -> Block:
         raise ValueError(f"{name} has no 'fun'")
     args = item.get("args", ())
     args = tuple(args) if isinstance(args, (tuple, list, np.ndarray)) else (args,)
-    jac_name = f"{name}['jac']"
+    jac_name, fun = f"{name}['jac']", read_function(item["fun"], f"{name}['fun']", args)
     return Block(
         name,
-        read_function(item["fun"], f"{name}['fun']", args),
+        lambda x: as_real(fun(x), f"the value of {name}").reshape(-1),  # SLSQP takes values of any shape
         jac_name,
         read_derivative(item.get("jac"), jac_name, args),
         upper=0.0 if kind.lower() == "eq" else np.inf,
+        parts=[fun],
     )

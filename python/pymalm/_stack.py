@@ -32,18 +32,27 @@ class Rows:
     """A block whose size is known, at its place among all the rows."""
 
     layout: Layout
+    declared: Indices | None
 
     def __init__(self, block: Block, first: int, probe: Array) -> None:
         self.block = block
         self._subject, self._jac_subject = f"the value of {block.name}", f"the value of {block.jac_name}"
-        self.size = len(as_vector(block.fun(probe.copy()), self._subject))
+        block.nfev += 1
+        self.size = block.size = len(as_vector(block.fun(probe.copy()), self._subject))
         self.span = slice(first, first + self.size)
         self.shape = (self.size, len(probe))
         self.lower, self.upper = read_limits(block.lower, block.upper, self.size, block.name)
         self._constant: Array | None = None
 
-    def choose_layout(self, probe: Array, declared: Indices | None) -> None:
-        """Finds the pattern of the block's Jacobian. `declared` is its part of `jac_sparsity`."""
+    def declare(self, keys: Indices | None) -> None:
+        """Joins the block's part of `jac_sparsity` with its own pattern."""
+        block, known = self.block, [] if keys is None else [keys]
+        if block.sparsity is not None:
+            known.append(entry_keys(as_matrix(block.sparsity, f"{block.name}.finite_diff_jac_sparsity", self.shape)))
+        self.declared = np.concatenate(known) if known else None
+
+    def choose_layout(self, probe: Array) -> None:
+        """Finds the pattern of the block's Jacobian."""
         block = self.block
         if block.matrix is not None:
             matrix = block.matrix
@@ -51,10 +60,9 @@ class Rows:
             self.layout = DenseLayout(self.shape) if dense else SparseLayout(self.shape, entry_keys(matrix))
             self._constant = self.layout.values(matrix, block.jac_name)
             return
-        known = [] if declared is None else [declared]
-        if block.sparsity is not None:
-            known.append(entry_keys(as_matrix(block.sparsity, f"{block.name}.finite_diff_jac_sparsity", self.shape)))
+        known = [] if self.declared is None else [self.declared]
         if block.jac is not None:
+            block.njev += 1
             matrix = as_matrix(block.jac(probe.copy()), self._jac_subject, self.shape)
             if known or is_sparse(matrix):
                 keys = entry_keys(matrix)
@@ -71,6 +79,7 @@ class Rows:
 
     def values(self, x: Array) -> Array:
         """Returns the block's part of c(x)."""
+        self.block.nfev += 1
         values = as_vector(self.block.fun(x), self._subject)
         if len(values) != self.size:
             raise ValueError(f"{self._subject} changed its length from {self.size} to {len(values)}")
@@ -80,6 +89,7 @@ class Rows:
         """Returns the block's Jacobian on its layout, or None if the core estimates it."""
         if self.block.jac is None:
             return self._constant
+        self.block.njev += 1
         return self.layout.values(as_matrix(self.block.jac(x), self._jac_subject, self.shape), self._jac_subject)
 
 
@@ -96,8 +106,8 @@ class Stack:
         self.parts = [rows for rows in self.parts if rows.size]
         self._counts: list[int] = []
 
-    def choose_layouts(self, probe: Array, sparsity: Any) -> None:
-        """Finds each block's pattern. `sparsity` covers the rows of `cons`, or all the rows."""
+    def declare(self, sparsity: Any) -> None:
+        """Hands each block its part of `jac_sparsity`, which covers the rows of `cons` or all the rows."""
         covered, keys = 0, np.empty(0, np.int64)
         if sparsity is not None:
             shape = np.shape(sparsity)
@@ -109,7 +119,7 @@ class Stack:
             if rows.span.stop <= covered:
                 first, last = rows.span.start * self.n, rows.span.stop * self.n
                 declared = keys[np.searchsorted(keys, first) : np.searchsorted(keys, last)] - first
-            rows.choose_layout(probe, declared)
+            rows.declare(declared)
 
     def has_jacobian(self) -> bool:
         """Says whether any block has a Jacobian."""

@@ -1,0 +1,91 @@
+"""Results in the terms of SLSQP and trust-constr."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_matrix
+from ._limits import NO_LIMIT, read_limits
+from ._result import Result
+from ._rows import Block
+
+_SHARED_FIELDS = ("message", "success", "status", "fun", "x", "nit", "jac", "nfev", "njev", "nhev", "maxcv")
+
+# MALM has no trust region and no conjugate gradients, but scripts that log these must still run.
+_ABSENT_PARTS = {"tr_radius": np.nan, "cg_niter": 0, "cg_stop_cond": 0}
+
+
+def as_scipy_state(step: Result) -> Any:
+    """Returns what a callback sees, with trust-constr's names beside MALM's."""
+    from scipy.optimize import OptimizeResult
+
+    return OptimizeResult(step, **_trust_constr_figures(step, step["seconds"]))
+
+
+def as_scipy_result(result: Result, blocks: list[Block], bounded: bool, seconds: float) -> Any:
+    """Returns an OptimizeResult. As in trust-constr, lists have an item for each constraint and one for the bounds."""
+    from scipy.optimize import OptimizeResult
+
+    ends = np.cumsum([block.size for block in blocks], dtype=int)
+    values, multipliers = np.split(result.constr.copy(), ends)[:-1], np.split(result.multipliers, ends)[:-1]
+    lagrangian_gradient = _lagrangian_gradient(result, blocks, multipliers)
+    converted = OptimizeResult(
+        {name: result[name] for name in _SHARED_FIELDS},
+        multipliers=_slsqp_multipliers(blocks, multipliers),
+        bound_multipliers=result.bound_multipliers,
+        grad=result.jac,
+        lagrangian_grad=lagrangian_gradient,
+        optimality=result.optimality,
+        constr=values + [result.x.copy()] * bounded,
+        v=[-y for y in multipliers] + [-result.bound_multipliers] * bounded,
+        constr_nfev=[0 if block.matrix is not None else block.nfev for block in blocks] + [0] * bounded,
+        constr_njev=[block.njev for block in blocks] + [0] * bounded,
+        constr_nhev=[block.nhev for block in blocks] + [0] * bounded,
+        method="malm",
+        **_trust_constr_figures(result, seconds),
+    )
+    vars(converted)["malm"] = result  # not an item, or SciPy would print all of it
+    return converted
+
+
+def _trust_constr_figures(point: Result, seconds: float) -> dict[str, Any]:
+    return {
+        "niter": point.nit,
+        "constr_violation": point.maxcv,
+        "barrier_parameter": point.barrier,
+        "execution_time": seconds,
+        **_ABSENT_PARTS,
+    }
+
+
+def _slsqp_multipliers(blocks: list[Block], multipliers: list[Array]) -> Array:
+    """SLSQP lists equalities and then inequalities, with one multiplier ≥ 0 for each finite limit.
+
+    Within a constraint, lower limits come before upper ones. The inequalities of a constraint that also holds
+    equalities come last.
+    """
+    equalities, inequalities, last = [np.empty(0)], list[Array](), list[Array]()
+    for block, y in zip(blocks, multipliers, strict=True):
+        lower, upper = read_limits(block.lower, block.upper, block.size, block.name)
+        equal = lower == upper
+        equalities.append(y[equal])
+        sides = np.concatenate([y[~equal & (lower > -NO_LIMIT)], -y[~equal & (upper < NO_LIMIT)]])
+        (last if equal.any() else inequalities).append(np.maximum(sides, 0.0))
+    return np.concatenate(equalities + inequalities + last)
+
+
+def _lagrangian_gradient(result: Result, blocks: list[Block], multipliers: list[Array]) -> Array | None:
+    """Returns None if a Jacobian was estimated, since the core keeps its estimates."""
+    gradient = result.jac - result.bound_multipliers
+    for block, y in zip(blocks, multipliers, strict=True):
+        if block.matrix is not None:
+            gradient -= block.matrix.T @ y
+        elif block.size and block.jac is None:
+            return None
+        elif block.size and block.jac is not None:
+            block.njev += 1
+            shape = (block.size, len(gradient))
+            gradient -= as_matrix(block.jac(result.x.copy()), f"the value of {block.jac_name}", shape).T @ y
+    return gradient

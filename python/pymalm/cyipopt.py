@@ -1,0 +1,168 @@
+"""cyipopt's `Problem` on MALM, so that a script runs after `from pymalm import cyipopt`.
+
+>>> class Circle:
+...     def objective(self, x): return -x[0] - x[1]
+...     def constraints(self, x): return [x @ x]
+>>> problem = Problem(n=2, m=1, problem_obj=Circle(), cl=[2], cu=[2])
+>>> problem.add_option("max_iter", 100)
+>>> x, info = problem.solve([2, 1])
+>>> x.round(5), info["status"], info["mult_g"].round(5)
+(array([1., 1.]), 0, array([0.5]))
+"""
+
+from __future__ import annotations
+
+import warnings
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from . import _problem
+from ._arrays import Array, as_real, as_scalar, as_vector
+from ._options import describe_options
+from ._status import Status
+
+__all__ = ["CyIpoptEvaluationError", "Problem"]
+
+_METHODS = (
+    "objective",
+    "gradient",
+    "constraints",
+    "jacobian",
+    "jacobianstructure",
+    "hessian",
+    "hessianstructure",
+    "intermediate",
+)
+
+_RENAMED_OPTIONS = {"max_iter": "maxiter", "max_cpu_time": "max_time", "max_wall_time": "max_time"}
+
+# These choose among IPOPT's algorithms and outputs, and do not change what is asked for.
+_IGNORED_PREFIXES = (
+    "acceptable_", "bound_frac", "bound_push", "derivative_test_", "hessian_constant", "jac_c_constant",
+    "jac_d_constant", "limited_memory_", "linear_", "ma27_", "ma57_", "ma77_", "ma86_", "ma97_", "mehrotra_", "mu_",
+    "mumps_", "nlp_scaling_", "pardiso_", "print_", "sb", "warm_start_",
+)  # fmt: skip
+
+# IPOPT's ApplicationReturnStatus.
+_CODES = {
+    Status.CONVERGED: 0,
+    Status.INFEASIBLE: 2,
+    Status.STALLED: 3,
+    Status.UNBOUNDED: 4,
+    Status.STOPPED: 5,
+    Status.ITERATION_LIMIT: -1,
+    Status.TIME_LIMIT: -4,
+    Status.EVALUATION_ERROR: -13,
+}
+
+
+class CyIpoptEvaluationError(ArithmeticError):
+    """A model raises this where it has no value. The step is then shortened."""
+
+
+class Problem:
+    """As `pymalm.Problem`, with cyipopt's methods. Without `problem_obj`, a subclass is its own model."""
+
+    # The attributes' names are mangled, so that they cannot meet those of a subclass.
+
+    def __init__(
+        self,
+        n: int,
+        m: int,
+        problem_obj: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        cl: Any = None,
+        cu: Any = None,
+        *,
+        omega: Any = 0.0,
+    ) -> None:
+        self.__model = self if problem_obj is None else problem_obj
+        self.__sizes, self.__limits, self.__omega = (n, m), (lb, ub, cl, cu), omega
+        self.__options: dict[str, Any] = {}
+        self.__estimated: dict[str, bool] = {}
+        self.__scaling = {"option": 1.0, "user": 1.0}
+        self.__uses_user_scaling = False
+        self.__built: tuple[object, _problem.Problem] | None = None
+        self.__build()
+
+    def add_option(self, keyword: str | bytes, val: Any) -> None:
+        """Sets one of IPOPT's options, or of MALM's. One without a counterpart warns, unless it only tunes IPOPT."""
+        name, value = (item.decode() if isinstance(item, bytes) else item for item in (keyword, val))
+        name = _RENAMED_OPTIONS.get(name, name)
+        if name in describe_options():
+            self.__options[name] = value
+        elif name == "print_level":
+            self.__options["disp"] = value >= 5  # the level at which IPOPT prints its steps
+        elif name == "derivative_test":
+            self.__options["check_derivatives"] = value != "none"
+        elif name in ("hessian_approximation", "jacobian_approximation", "gradient_approximation"):
+            self.__estimated[name.removesuffix("_approximation")] = value != "exact"
+        elif name == "obj_scaling_factor":
+            self.__scaling["option"] = as_scalar(value, name)
+        elif name == "nlp_scaling_method":
+            self.__uses_user_scaling = value == "user-scaling"
+        elif not name.startswith(_IGNORED_PREFIXES):
+            warnings.warn(f"the option {name!r} has no counterpart in MALM, and is ignored", RuntimeWarning, 2)
+
+    def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
+        """MALM finds its own scales. Under "user-scaling", a negative `obj_scaling` still means to maximise."""
+        self.__scaling["user"] = as_scalar(obj_scaling, "obj_scaling")
+
+    def solve(self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()) -> tuple[Array, dict[str, Any]]:
+        """Returns x and cyipopt's `info`, in IPOPT's signs and status codes. `info["malm"]` is the `Result`."""
+        problem, sign = self.__build(), self.__sign()
+        warm_start: Any = None
+        if any(np.size(given) for given in (lagrange, zl, zu)):
+            y = _given_or_zero(lagrange, "lagrange", problem.m)
+            z = _given_or_zero(zl, "zl", problem.n) - _given_or_zero(zu, "zu", problem.n)
+            warm_start = {"x": x, "multipliers": -y, "bound_multipliers": z}
+        result = problem.solve(x, warm_start=warm_start, options=self.__options)
+        return result.x, {
+            "x": result.x,
+            "g": result.constr,
+            "obj_val": sign * result.fun,
+            "mult_g": -result.multipliers,
+            "mult_x_L": np.maximum(result.bound_multipliers, 0.0),
+            "mult_x_U": np.maximum(-result.bound_multipliers, 0.0),
+            "status": _CODES[result.status],
+            "status_msg": result.message.encode(),
+            "malm": result,
+        }
+
+    def close(self) -> None:
+        """Frees the analysis of the patterns."""
+        self.__built = None
+
+    def __sign(self) -> float:
+        factor = self.__scaling["option"] * (self.__scaling["user"] if self.__uses_user_scaling else 1.0)
+        return -1.0 if factor < 0 else 1.0
+
+    def __build(self) -> _problem.Problem:
+        """Keeps the problem, and so its analysis, until an option changes the model."""
+        hidden, sign = {name for name, estimated in self.__estimated.items() if estimated}, self.__sign()
+        if self.__built is None or self.__built[0] != (hidden, sign):
+            if "hessian" in hidden:  # IPOPT would not ask for it, so it may be anything
+                hidden = hidden | {"hessianstructure"}
+            methods = {name: getattr(self.__model, name, None) for name in _METHODS if name not in hidden}
+            model = SimpleNamespace(**methods | (_negated(methods) if sign < 0 else {}))
+            problem = _problem.Problem(*self.__sizes, model, *self.__limits, omega=self.__omega)
+            self.__built = ((hidden - {"hessianstructure"}, sign), problem)
+        return self.__built[1]
+
+
+def _given_or_zero(values: Any, name: str, size: int) -> Array:
+    return as_vector(values, name, size) if np.size(values) else np.zeros(size)
+
+
+def _negated(methods: dict[str, Any]) -> dict[str, Any]:
+    """Returns the methods that change when −f takes the place of f."""
+    negated = {
+        "objective": lambda x: -as_real(methods["objective"](x), "the value of objective"),
+        "gradient": lambda x: -as_real(methods["gradient"](x), "the value of gradient"),
+        "hessian": lambda x, w, sigma: methods["hessian"](x, w, -sigma),
+        "intermediate": lambda mode, count, f, *rest: methods["intermediate"](mode, count, -f, *rest),
+    }
+    return {name: method for name, method in negated.items() if methods.get(name) is not None}
