@@ -129,6 +129,31 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
     return status;
 }
 
+static int estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
+                               const malm_result *result, malm_covariance *covariance) {
+    if (!problem) return refuse(solver, "problem is null");
+    if (!x) return refuse(solver, "x is null; it must hold the fit's solution");
+    if (!covariance) return refuse(solver, "covariance is null");
+    int code = widen(solver, "malm_problem", &solver->problem, sizeof solver->problem, problem);
+    if (code == 0 && result) code = widen(solver, "malm_result", &solver->result, sizeof solver->result, result);
+    if (code == 0) code = widen(solver, "malm_covariance", &solver->covariance, sizeof *covariance, covariance);
+    if (code == 0) code = goCovariance(solver, (double *)x);
+    if (code == 0) memcpy(covariance, &solver->covariance, smaller(solver->covariance.size, sizeof *covariance));
+    return code;
+}
+
+int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
+                             const malm_result *result, malm_covariance *covariance) {
+    int code = enter(solver);
+    if (code != 0) return code;
+    code = estimate_covariance(solver, problem, x, result, covariance);
+    solver->problem = (malm_problem){0};
+    solver->result = (malm_result){0};
+    solver->covariance = (malm_covariance){0};
+    leave(solver);
+    return code;
+}
+
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity) {
     int64_t count = enter(solver);
     if (count != 0) return count;

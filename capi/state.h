@@ -12,6 +12,7 @@ struct malm_solver {
     size_t text_capacity;
     malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
     malm_result result;
+    malm_covariance covariance;
     malm_call call;
     malm_step step;
 };

@@ -71,6 +71,10 @@ enum {
 /* A limit of this magnitude or more is no limit. */
 #define MALM_NO_LIMIT 1e19
 
+/* A covariance is limited to this many unknowns, and to this value of m n^2. */
+#define MALM_COVARIANCE_MAX_UNKNOWNS 1000
+#define MALM_COVARIANCE_MAX_WORK 2e10
+
 /* Options, the analysis of the last patterns, and the last message and history. */
 typedef struct malm_solver malm_solver;
 
@@ -98,7 +102,7 @@ typedef struct malm_call {
     const malm_step *step; /* for progress: the step just taken; otherwise null */
 } malm_call;
 
-/* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called malm_solve, and must leave
+/* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
  * by returning: no longjmp and no C++ exception. */
 typedef int (*malm_function)(const malm_call *call);
 
@@ -176,6 +180,26 @@ typedef struct malm_result {
     int64_t hessian_calls;     /* calls of hessian */
 } malm_result;
 
+/* The uncertainty of a fit's unknowns. The caller sets size, the two flags and the arrays. */
+typedef struct malm_covariance {
+    size_t size;            /* sizeof(malm_covariance) as the caller compiled it */
+    int32_t absolute_sigma; /* if not 0, omega holds the variances; otherwise reduced_chi_square scales it */
+    int32_t linearise_only; /* if not 0, only jacobian and the two active arrays are filled, at any size */
+
+    /* The caller's arrays, filled unless they are null. An unknown on a bound has a variance and covariances of 0.
+     * One that the data do not determine has an infinite variance, and covariances of NaN. */
+    double *matrix;          /* n n values: the covariance */
+    double *standard_errors; /* n values: the square roots of its diagonal */
+    double *jacobian;        /* a value for each entry of the pattern; a repeated position has the sum in its first */
+    int8_t *active_bounds;   /* n values: -1 at a lower limit or equal ones, 1 at an upper limit, otherwise 0 */
+    int8_t *active_rows;     /* m values, likewise; a row with omega > 0 is active when it counts as a residual */
+
+    int64_t rank;               /* the directions that the active limits leave free and the residuals determine */
+    int64_t degrees_of_freedom; /* the number of residuals less rank */
+    int64_t undetermined;       /* the number of unknowns whose variance is infinite */
+    double reduced_chi_square;  /* the sum of residual^2 / omega over degrees_of_freedom; NaN when that is 0 */
+} malm_covariance;
+
 /* Describes an option. The library owns it and its strings, which stay valid. */
 typedef struct malm_option {
     const char *name;          /* for malm_set_option */
@@ -206,13 +230,22 @@ const malm_option *malm_option_at(int index);
  * The solver keeps its analysis for the next solve while the patterns stay the same. */
 int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm_result *result);
 
+/* Estimates the covariance of a fit's unknowns at its solution x, to first order and within the active bounds and
+ * hard rows. A fit has a null objective; its residuals are the rows with omega > 0, and omega is their variance.
+ * The multipliers and bound_multipliers of the solve's result tell which inequalities are active. Where they or
+ * result are null, only those that x meets to rounding count. A missing Jacobian comes from central differences.
+ * Returns 0, MALM_TIME_LIMIT, MALM_STOPPED or a negative error, and writes to covariance only with 0. Beyond the
+ * limits above the error is MALM_TOO_LARGE. max_time counts from this call, and the last solve's history is kept. */
+int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
+                             const malm_result *result, malm_covariance *covariance);
+
 /* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
  * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.
  * Returns the number of records in the whole history, or a negative error. */
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity);
 
-/* Says in UTF-8 how the last solve ended or, if that came later, why a call was refused. While the solver is busy
- * it says so instead. Never null; valid until the solver's next call, other than malm_message. */
+/* Says in UTF-8 how the last solve or covariance ended or, if that came later, why a call was refused. While the
+ * solver is busy it says so instead. Never null; valid until the solver's next call, other than malm_message. */
 const char *malm_message(const malm_solver *solver);
 
 /* Returns the name of a status or error without its prefix, such as "CONVERGED", or "UNKNOWN". */

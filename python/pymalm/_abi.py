@@ -7,6 +7,7 @@ from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int, c_int32, c_i
 OK, UNDEFINED, ABORT = 0, 1, 2
 INVALID_INPUT, UNKNOWN_OPTION, TOO_LARGE, WRONG_DERIVATIVE = -1, -2, -3, -4
 NO_JACOBIAN, NO_HESSIAN, LINEAR = 1, 2, 4
+COVARIANCE_MAX_UNKNOWNS, COVARIANCE_MAX_WORK = 1000, 2e10
 
 Function = CFUNCTYPE(c_int, c_void_p)
 
@@ -99,6 +100,25 @@ class Result(Structure):
         ("constraints_calls", c_int64),
         ("jacobian_calls", c_int64),
         ("hessian_calls", c_int64),
+    )
+
+
+class Covariance(Structure):
+    """malm_covariance."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("absolute_sigma", c_int32),
+        ("linearise_only", c_int32),
+        ("matrix", c_void_p),
+        ("standard_errors", c_void_p),
+        ("jacobian", c_void_p),
+        ("active_bounds", c_void_p),
+        ("active_rows", c_void_p),
+        ("rank", c_int64),
+        ("degrees_of_freedom", c_int64),
+        ("undetermined", c_int64),
+        ("reduced_chi_square", c_double),
     )
 
 

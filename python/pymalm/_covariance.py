@@ -1,0 +1,76 @@
+"""One call of malm_estimate_covariance."""
+
+from __future__ import annotations
+
+from ctypes import addressof, sizeof
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _abi
+from ._arrays import Array
+from ._callbacks import Callbacks
+from ._library import Handle
+from ._model import Model
+from ._result import Result
+from ._status import Status
+
+
+class Estimate(NamedTuple):
+    """What the core found at a fit's point. `figures` holds the numbers of the malm_covariance."""
+
+    jacobian: Array
+    active_bounds: NDArray[np.int8]
+    matrix: Array | None
+    stderr: Array | None
+    figures: _abi.Covariance
+    message: str
+
+
+def size_fault(n: int, m: int) -> str | None:
+    """Says why a fit is too large for a covariance, if it is."""
+    unknowns, work = _abi.COVARIANCE_MAX_UNKNOWNS, _abi.COVARIANCE_MAX_WORK
+    if n <= unknowns and m * n * n <= work:
+        return None
+    return f"it is limited to n = {unknowns} and m·n² = {work:.0e}, but n is {n} and m is {m}"
+
+
+def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, absolute_sigma: bool) -> Estimate:
+    """Linearises the model at the result's point and, if `wanted`, estimates the covariance.
+
+    Raises what the model's functions raise, or `UnavailableError`.
+    """
+    n = model.n
+    jacobian, active = np.zeros(model.jacobian_pattern.size), np.zeros(n, np.int8)
+    matrix, stderr = (np.empty((n, n)), np.empty(n)) if wanted else (None, None)
+    addresses = [None if array is None else array.ctypes.data for array in (matrix, stderr, jacobian, active)]
+    figures = _abi.Covariance(sizeof(_abi.Covariance), absolute_sigma, not wanted, *addresses)
+    x, y, z = (np.ascontiguousarray(solved[name]) for name in ("x", "multipliers", "bound_multipliers"))
+    outcome = _abi.Result(sizeof(_abi.Result), 0, 0, y.ctypes.data, z.ctypes.data)
+
+    callbacks = Callbacks.take()
+    problem, failures = callbacks.bind(model, None), callbacks.failures
+    try:
+        callbacks.running = True
+        code = handle.library.estimate_covariance(
+            handle.address, addressof(problem), x.ctypes.data, addressof(outcome), addressof(figures)
+        )
+    finally:
+        callbacks.running = False
+    if failures:
+        callbacks.close()
+        try:
+            raise failures[0]
+        finally:
+            failures.clear()  # a traceback leads back to this list
+    callbacks.release()
+    if code in (Status.TIME_LIMIT, _abi.INVALID_INPUT, _abi.TOO_LARGE):
+        raise UnavailableError(str(handle.refusal(code)))
+    if code != 0:
+        raise handle.refusal(code)
+    return Estimate(jacobian, active, matrix, stderr, figures, handle.message())
+
+
+class UnavailableError(Exception):
+    """The core could not describe the point, which is no reason to lose the fit."""

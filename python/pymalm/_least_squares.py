@@ -1,0 +1,201 @@
+"""`least_squares`: fits with bounds, constraints and standard errors."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _covariance
+from ._arrays import INDEX, Array, is_sparse
+from ._assembly import Assembly, Objective
+from ._functions import Function, read_derivative, read_function
+from ._library import Handle
+from ._limits import probe_point, read_limits, read_start
+from ._minimize import minimize
+from ._model import Model
+from ._options import apply_options, merge_options
+from ._residuals import Residuals
+from ._result import Result
+from ._rows import read_cons, read_constraints
+from ._stack import PatternGrewError
+from ._status import Status
+
+# Away from a solution a covariance means nothing. A stalled fit is often one that rounding keeps from its last digit.
+_AT_A_SOLUTION = (Status.CONVERGED, Status.STALLED)
+_LEADING_FIELDS = ("message", "success", "status", "x", "stderr", "cost", "fun", "residuals", "covariance")
+_ESTIMATED_FIELDS = ("stderr", "covariance", "dof", "rank", "reduced_chi_square", "jac", "grad", "active_mask")
+
+
+def least_squares(
+    fun: Function,
+    x0: Any = None,
+    *,
+    jac: Any = None,
+    sigma: Any = None,
+    absolute_sigma: bool = False,
+    bounds: Any = None,
+    constraints: Any = (),
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    covariance: bool = True,
+    callback: Function | None = None,
+    warm_start: Result | None = None,
+    options: Mapping[str, Any] | None = None,
+    **more_options: Any,
+) -> Result:
+    """Minimises ‖fun(x) / sigma‖² / 2, subject to `bounds` and `constraints`, and estimates the errors of x.
+
+    Args:
+        fun: The m residuals, as fun(x, *args, **kwargs).
+        x0: The start. It is never changed.
+        jac: Their m×n Jacobian, dense or sparse; None for differences; or "jax".
+        sigma: The residuals' standard deviations, one for all or one each, or their m×m covariance matrix.
+        absolute_sigma: True takes `sigma` as it is. False takes it up to a factor, which the residuals' scatter gives.
+        bounds: SciPy's `Bounds`, or (lb, ub), each a number or n of them. This is not `minimize`'s list of pairs.
+        constraints: Hard rows, as in `minimize`.
+        args: Further arguments for `fun` and `jac`.
+        kwargs: Keywords for `fun` and `jac`.
+        covariance: False skips the covariance.
+        callback: As in `minimize`. An `intermediate_result` also has `cost`.
+        warm_start: An earlier fit. Its x is the default `x0`.
+        options: Options by name, such as `tol`, `maxiter` and `jac_sparsity`, which may also be given as keywords.
+
+    Returns:
+        A `Result` as from `minimize`, with these fields changed or added.
+
+        - `cost` is ‖fun‖² / 2, where `fun` holds the residuals divided by `sigma`; `residuals` holds them undivided.
+        - `jac` is the Jacobian of `fun`, sparse if `jac` or `jac_sparsity` is, and `grad` is the gradient of `cost`.
+        - `active_mask` is −1 for an unknown on its lower bound, 1 on its upper bound, and otherwise 0.
+        - `covariance` and `stderr` are of first order, within the active bounds and constraints. An unknown on a bound
+          has an error of 0. One that the data do not determine has an infinite error, with a `RuntimeWarning`.
+        - `rank` counts the free directions that the data determine, `dof` is m − rank, and `reduced_chi_square` is
+          2·cost / dof.
+        - `constr` and `multipliers` hold the residuals' rows, then those of `constraints`.
+
+        `covariance`, `stderr`, `rank`, `dof` and `reduced_chi_square` are None unless the fit converged or stalled,
+        n ≤ 1000 and m·n² ≤ 2e10; `message` says why. When `max_time` runs out or `fun` has no value, so are `jac`,
+        `grad` and `active_mask`.
+
+    >>> import numpy as np
+    >>> t, y = np.arange(5.0), np.array([2.1, 1.2, 0.75, 0.42, 0.3])
+    >>> fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1.0, 1.0], bounds=(0, np.inf))
+    >>> fit.x.round(3), fit.stderr.round(3), fit.dof
+    (array([2.087, 0.521]), array([0.028, 0.014]), 3)
+    """
+    began = time.monotonic()
+    start = read_start(x0, warm_start, None)
+    lower, upper = _read_bounds(bounds, len(start))
+    pairs = np.column_stack([lower, upper])
+    settings = merge_options(options, more_options)
+    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints  # they are read twice
+    args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+    given = read_derivative(_with_keywords(jac, kwargs), "jac", args)
+    function = read_function(_with_keywords(fun, kwargs), "fun", args)
+    residuals = Residuals(function, given, sigma, probe_point(start, lower, upper))
+    if residuals.weights.mixes_rows:
+        settings.pop("jac_sparsity", None)
+    jacobian = None if given is None else residuals.jacobian
+
+    result = minimize(
+        None, residuals.values, start, omega=1.0, cons_jac=jacobian, bounds=pairs, constraints=constraints,
+        callback=_with_cost(callback), warm_start=warm_start, options=settings,
+    )  # fmt: skip
+
+    result.update(dict.fromkeys(_ESTIMATED_FIELDS), cost=result.penalty, fun=result.constr[: residuals.m].copy())
+    result.residuals = residuals.weights.undo(result["fun"])
+    if result.status not in (Status.TIME_LIMIT, Status.EVALUATION_ERROR):
+        n, sparsity = len(start), settings.get("jac_sparsity")
+        hard = read_constraints(constraints, n)
+        assembly = Assembly(
+            Objective(None, None, None, ()), read_cons(residuals.values, jacobian, None, (), n), hard, result.x,
+            omega=1.0, bounds=pairs, jac_sparsity=sparsity, hess_sparsity=None,
+        )  # fmt: skip
+        if residuals.sparse_type is None and is_sparse(sparsity):
+            residuals.sparse_type = type(sparsity.tocsr())
+        handle, limits = Handle(), {name: settings[name] for name in ("max_time", "max_memory") if name in settings}
+        if "max_time" in limits:
+            limits["max_time"] = max(0.0, float(limits["max_time"]) - (time.monotonic() - began))
+        apply_options(handle, limits)
+        _add_errors(result, handle, assembly, residuals, covariance, bool(absolute_sigma))
+    result.nfev, result.njev = residuals.nfev, residuals.njev
+    return Result({name: result[name] for name in _LEADING_FIELDS} | result)
+
+
+def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        return read_limits(bounds.lb, bounds.ub, n, "bounds")
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise ValueError("bounds must be a Bounds object or (lb, ub), and not a pair for each unknown") from None
+    return read_limits(lower, upper, n, "bounds")
+
+
+def _with_keywords(function: Any, keywords: Mapping[str, Any] | None) -> Any:
+    return functools.partial(function, **keywords) if keywords and callable(function) else function
+
+
+def _with_cost(callback: Any) -> Any:
+    try:
+        if list(inspect.signature(callback).parameters) != ["intermediate_result"]:
+            return callback
+    except (TypeError, ValueError):  # None, or a built-in function without a signature
+        return callback
+
+    def observe(intermediate_result: Result) -> None:
+        intermediate_result.cost = intermediate_result.penalty
+        callback(intermediate_result=intermediate_result)
+
+    return observe
+
+
+def _add_errors(
+    result: Result, handle: Handle, assembly: Assembly, residuals: Residuals, wanted: bool, absolute_sigma: bool
+) -> None:
+    fault = _covariance.size_fault(len(result.x), len(result.constr))
+    if result.status not in _AT_A_SOLUTION:
+        fault = "x is not a solution"
+    found = None
+    while found is None:
+        model = assembly.model()
+        try:
+            found = _covariance.estimate(
+                handle, model, result, wanted=wanted and not fault, absolute_sigma=absolute_sigma
+            )
+        except PatternGrewError:
+            continue
+        except _covariance.UnavailableError as error:
+            result.message += f" There is no Jacobian or covariance: {error}."
+            return
+    result.jac = _jacobian_of(model, found.jacobian, residuals)
+    result.grad = result.jac.T @ result["fun"]
+    result.active_mask = found.active_bounds.astype(int)
+    if wanted and fault:
+        result.message += f" There is no covariance: {fault}."
+    elif wanted:
+        figures = found.figures
+        result.update(covariance=found.matrix, stderr=found.stderr, dof=figures.degrees_of_freedom, rank=figures.rank)
+        result.reduced_chi_square = figures.reduced_chi_square
+        if figures.undetermined:
+            result.message += f" {found.message}"
+            warnings.warn(found.message, RuntimeWarning, stacklevel=3)
+
+
+def _jacobian_of(model: Model, values: Array, residuals: Residuals) -> Any:
+    """Returns the residuals' rows of the model's Jacobian."""
+    shape, pattern = (residuals.m, model.n), model.jacobian_pattern
+    if pattern.rows is None or pattern.columns is None:
+        return values.reshape(model.m, model.n)[: residuals.m]
+    rows, columns = np.frombuffer(pattern.rows, INDEX), np.frombuffer(pattern.columns, INDEX)
+    own = rows < residuals.m
+    if residuals.sparse_type is not None:
+        return residuals.sparse_type((values[own], (rows[own], columns[own])), shape=shape)
+    dense = np.zeros(shape)
+    dense[rows[own], columns[own]] = values[own]
+    return dense

@@ -1,0 +1,102 @@
+"""A fit's residuals: the user's function and Jacobian, divided by `sigma`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_matrix, as_real, as_vector, broadcast, is_sparse
+from ._functions import Function
+
+# A covariance matrix may be this far from symmetric, relative to its diagonal: enough for one kept in float32.
+_ASYMMETRY = 1e-6
+
+
+class Weights:
+    """`sigma`, which turns residuals into uncorrelated ones of variance 1."""
+
+    def __init__(self, sigma: Any, m: int) -> None:
+        self._deviations: Array | None = None
+        self._factor: Array | None = None
+        if sigma is None:
+            return
+        values = as_real(sigma, "sigma")
+        if not np.isfinite(values).all():
+            raise ValueError("sigma holds NaN or an infinity; expected finite numbers")
+        if values.shape == (m, m) and m > 1:
+            self._factor = _cholesky(values)
+            self._inverse = np.tril(np.linalg.inv(self._factor))
+        elif values.size in (1, m) and values.size == max(values.shape, default=1):
+            self._deviations = broadcast(values, "sigma", m).copy()
+            if (least := self._deviations.min()) <= 0:
+                raise ValueError(f"sigma is {least} at index {self._deviations.argmin()}; expected a number > 0")
+        else:
+            raise ValueError(f"sigma has shape {values.shape}; expected one number, {m} of them, or ({m}, {m})")
+
+    @property
+    def mixes_rows(self) -> bool:
+        """Says whether a weighted residual depends on several of the user's."""
+        return self._factor is not None
+
+    def apply(self, residuals: Any) -> Any:
+        """Weighs a vector, which JAX may be tracing."""
+        if self._factor is not None:
+            return residuals @ self._inverse.T
+        return residuals if self._deviations is None else residuals / self._deviations
+
+    def apply_to_rows(self, matrix: Any) -> Any:
+        """Weighs a dense or sparse matrix."""
+        if self._factor is not None:
+            return self._inverse @ as_real(matrix, "the value of jac")
+        if self._deviations is None:
+            return matrix
+        if not is_sparse(matrix):
+            return matrix / self._deviations[:, None]
+        entries = matrix.tocoo(copy=True)
+        entries.data = entries.data / self._deviations[entries.row]
+        return entries
+
+    def undo(self, weighted: Array) -> Array:
+        """Returns the residuals in the user's units."""
+        if self._factor is not None:
+            return self._factor @ weighted
+        return weighted.copy() if self._deviations is None else weighted * self._deviations
+
+
+def _cholesky(matrix: Array) -> Array:
+    sizes = np.sqrt(np.abs(matrix.diagonal()))
+    if (np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(sizes, sizes)).any():
+        raise ValueError("sigma is not symmetric; expected a covariance matrix")
+    try:
+        return np.asarray(np.linalg.cholesky(matrix), np.float64)
+    except np.linalg.LinAlgError:
+        raise ValueError("sigma is not positive definite; expected a covariance matrix") from None
+
+
+class Residuals:
+    """Calls `fun` and `jac`, counts the calls, and checks and weighs the values."""
+
+    def __init__(self, fun: Function, jac: Function | None, sigma: Any, probe: Array) -> None:
+        self._fun, self._jac = fun, jac
+        self.nfev, self.njev = 1, 0
+        self.m = len(as_vector(fun(probe.copy()), "the value of fun"))
+        if self.m == 0:
+            raise ValueError("the value of fun is empty; expected at least one residual")
+        self.weights = Weights(sigma, self.m)
+        self.sparse_type: Any = None
+        """The CSR class that goes with the sparse matrices from `jac`."""
+
+    def values(self, x: Array) -> Any:
+        """Returns the weighted residuals."""
+        self.nfev += 1
+        return self.weights.apply(as_vector(self._fun(x), "the value of fun", self.m))
+
+    def jacobian(self, x: Array) -> Any:
+        """Returns their Jacobian."""
+        assert self._jac is not None
+        self.njev += 1
+        matrix = self.weights.apply_to_rows(as_matrix(self._jac(x), "the value of jac", (self.m, len(x))))
+        if self.sparse_type is None and is_sparse(matrix):
+            self.sparse_type = type(matrix.tocsr())
+        return matrix
