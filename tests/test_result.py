@@ -2,10 +2,8 @@
 
 import copy
 import doctest
-import importlib
 import pickle
 import pickletools
-import pkgutil
 
 import numpy as np
 import pytest
@@ -121,12 +119,12 @@ def test_bad_options_are_named(settings, error, message):
         two_circles().minimize(**settings)
 
 
-def test_examples_in_docstrings():
+def test_examples_in_methods_of_public_classes():
+    """--doctest-modules misses these, because the classes name another module than their methods do."""
     runner = doctest.DocTestRunner()
-    modules = [importlib.import_module(f"pymalm.{module.name}") for module in pkgutil.iter_modules(pymalm.__path__)
-               if module.name != "libmalm"]  # fmt: skip
-    for module in [pymalm, *modules]:
-        for test in doctest.DocTestFinder().find(module, extraglobs=vars(pymalm)):
-            runner.run(test)
+    for name in pymalm.__all__:
+        if isinstance(public := getattr(pymalm, name), type):
+            for test in doctest.DocTestFinder().find(public, module=False, globs=vars(pymalm)):
+                runner.run(test)
     assert runner.tries >= 5
     assert runner.failures == 0

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from ctypes import string_at
 from typing import Any, overload
 
-from . import _abi
+from . import _abi, _html
 from ._record import Record
 
 _FIELDS = tuple(field[0] for field in _abi.Step._fields_)
@@ -58,7 +58,7 @@ def format_step(step: Step) -> str:
 
 
 class History(Sequence[Step]):
-    """One `Step` for each Newton step. It prints as a table."""
+    """One `Step` for each Newton step. It prints as a table, and `pandas.DataFrame(history)` takes it."""
 
     __module__ = "pymalm"
     __slots__ = ("_steps",)
@@ -89,6 +89,9 @@ class History(Sequence[Step]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return History, (self._unpacked(),)
+
+    def _repr_html_(self) -> str:
+        return _html.listing(HEADER.split(), self, lambda step: format_step(step).split())
 
     def __repr__(self) -> str:
         return "\n".join([HEADER, *map(format_step, self)])

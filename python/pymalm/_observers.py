@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _live
 from ._arrays import Array
 from ._callbacks import Observer
 from ._functions import Function, read_function
@@ -17,7 +18,10 @@ _LINES_PER_HEADER = 25
 
 
 def print_step(step: Step, x: Array) -> bool:
-    """Prints one line of `disp`."""
+    """Shows a step for `disp`: in a notebook's live display, or else as a line of text."""
+    if _live.in_notebook():
+        _live.show_step(step)
+        return True
     if (step.nit - 1) % _LINES_PER_HEADER == 0:
         print(HEADER)
     print(format_step(step), flush=True)
@@ -25,8 +29,11 @@ def print_step(step: Step, x: Array) -> bool:
 
 
 def print_ending(result: Result) -> None:
-    """Prints the last line of `disp`."""
-    print(f"{result.status.name}: {result.message}", flush=True)
+    """Shows how the solve ended, for `disp`."""
+    if _live.in_notebook():
+        _live.show_ending(result)
+    else:
+        print(f"{result.status.name}: {result.message}", flush=True)
 
 
 def join(observers: list[Observer]) -> Observer | None:

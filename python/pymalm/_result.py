@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import pickle
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import _html, _plots
 from ._arrays import Array
 from ._history import History, Step
 from ._record import Record
 from ._status import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # A pickle holds only built-in types, so it depends on no private name and on no version of NumPy.
 # New fields need no new format; a field that changes its meaning does.
@@ -25,6 +29,7 @@ class Result(Record):
     """The end of a solve: a dict with attribute access, like SciPy's `OptimizeResult`.
 
     Signs follow ∇f − Jᵀy − z = 0: a multiplier is ≥ 0 at a lower limit and ≤ 0 at an upper one.
+    A notebook shows it as a table, and `plot` draws the convergence.
     """
 
     __module__ = "pymalm"
@@ -68,6 +73,27 @@ class Result(Record):
     history: History
     """One record for each step."""
 
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draws the convergence with matplotlib, on `ax` or in a new figure, and returns the axes.
+
+        The curves are the dual residual, the violation of the hard rows, and how much f + penalty changed in each
+        step, on a logarithmic scale. Zeros leave gaps.
+
+        >>> import pymalm
+        >>> result = pymalm.minimize(lambda x: -x[0] - x[1], lambda x: x @ x - 2, [2.0, 1.0])
+        >>> result.plot().get_xlabel()
+        'Newton step'
+        """
+        status = self.get("status")
+        return _plots.convergence(self.get("history", ()), status.name if isinstance(status, Status) else "", ax)
+
+    def _repr_html_(self) -> str:
+        history = self.get("history")
+        return _html.result_table({**self, "history": _count(history)} if isinstance(history, History) else self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
     def __repr__(self) -> str:
         width = max((len(str(name)) for name in self), default=0)
         indent = " " * (width + 2)
@@ -87,11 +113,15 @@ class Result(Record):
             self[name] = _decode(kind, value)
 
 
+def _count(history: History) -> str:
+    return f"{len(history)} step{'' if len(history) == 1 else 's'}"
+
+
 def _show(value: Any, width: int) -> str:
     if isinstance(value, Status):
         return f"{value.name} ({value.value})"
     if isinstance(value, History):
-        return f"{len(value)} step{'' if len(value) == 1 else 's'}"
+        return _count(value)
     if isinstance(value, np.ndarray):
         return np.array2string(value, max_line_width=width, threshold=_PRINTED_ELEMENTS)
     if isinstance(value, str):

@@ -1,0 +1,92 @@
+"""The figures, drawn with matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._arrays import Array
+from ._extras import require
+from ._history import Step
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIGURE_INCHES = (6.4, 3.4)
+_MOST_MARKERS = 60
+
+# Labels keep this far apart, as a fraction of the axes.
+_LABEL_WIDTH, _LABEL_HEIGHT = 0.15, 0.07
+
+
+def _prepare(ax: Axes | None) -> Axes:
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot", "plot()")
+        ax = pyplot.figure(figsize=_FIGURE_INCHES, layout="constrained").add_subplot()
+        ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def convergence(steps: Sequence[Step], title: str, ax: Axes | None) -> Axes:
+    """Draws what should fall to zero, against the step."""
+    ax = _prepare(ax)
+    numbers = [step.nit for step in steps]
+    with np.errstate(invalid="ignore"):
+        changes = np.abs(np.diff([step.fun + step.penalty for step in steps], prepend=np.nan))
+    curves = {
+        "optimality": np.array([step.optimality for step in steps]),
+        "maxcv": np.array([step.maxcv for step in steps]),
+        "change of objective": changes,
+    }
+    marker = "o" if len(steps) <= _MOST_MARKERS else ""
+    for label, values in curves.items():
+        visible = np.isfinite(values) & (values > 0)
+        if visible.any():
+            ax.semilogy(numbers, np.where(visible, values, np.nan), marker=marker, markersize=3.5, label=label)
+    if ax.lines:
+        ax.legend(frameon=False)
+    else:
+        note = "Every residual is 0." if steps else "No step was taken."
+        ax.text(0.5, 0.5, note, ha="center", transform=ax.transAxes)
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set(xlabel="Newton step", title=title)
+    return ax
+
+
+def trade_off(norms: Array, values: Array, solved: Sequence[bool], labels: Sequence[str], ax: Axes | None) -> Axes:
+    """Draws f against ‖c‖. The line joins the successes alone."""
+    ax = _prepare(ax)
+    good = np.array(solved, dtype=np.bool_)
+    ax.plot(norms[good], values[good], marker="o", markersize=4.5)
+    if not good.all():
+        ax.plot(norms[~good], values[~good], "x", color="tab:red", label="not converged")
+        ax.legend(frameon=False)
+    _scale_norms(ax, norms[np.isfinite(norms)])
+    ax.margins(0.12)
+    ax.set(xlabel="‖c(x)‖", ylabel="f(x)")
+    _label_points(ax, np.column_stack([norms, values]), labels)
+    return ax
+
+
+def _scale_norms(ax: Axes, norms: Array) -> None:
+    positive = norms[norms > 0]
+    if len(positive) and positive.max() > 10 * positive.min():
+        if len(positive) == len(norms):
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=positive.min())
+
+
+def _label_points(ax: Axes, points: Array, labels: Sequence[str]) -> None:
+    ax.autoscale_view()
+    to_axes = ax.transData + ax.transAxes.inverted()
+    taken: list[Array] = []
+    for point, label in zip(points, labels, strict=True):
+        if np.isfinite(point).all():
+            place = to_axes.transform(point)
+            if not any((np.abs(place - other) < (_LABEL_WIDTH, _LABEL_HEIGHT)).all() for other in taken):
+                taken.append(place)
+                ax.annotate(label, (point[0], point[1]), (4, 5), textcoords="offset points", fontsize="small")
