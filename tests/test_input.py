@@ -103,6 +103,13 @@ def test_sparse_matrices(form, kind):
     assert_allclose(result.x, solve().x, atol=1e-8)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, int])
+def test_derivatives_in_other_number_types(dtype):
+    assert_clean(**then("hess", lambda matrix: matrix.astype(dtype)))
+    sparse = solve(**then("hess", sp.csr_array))
+    assert_array_equal(solve(**then("hess", lambda matrix: sp.csr_array(matrix.astype(dtype)))).x, sparse.x)
+
+
 def test_scalar_row_with_a_vector_as_its_jacobian():
     result = pymalm.minimize(np.sum, lambda x: x @ x - 2, [-2, 0], cons_jac=lambda x: 2 * x)
     assert_allclose(result.x, [-1, -1], atol=1e-7)

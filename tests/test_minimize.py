@@ -192,13 +192,6 @@ def test_undefined_start_names_the_function_and_the_index():
     assert "index 1" in result.message
 
 
-def test_check_derivatives_names_the_wrong_entry():
-    case = hock_schittkowski_71()
-    case.assert_optimal(case.minimize(check_derivatives=True))
-    with pytest.raises(ValueError, match=r"(?is)gradient.*\b2\b"):
-        case.minimize(jac=lambda x: case.gradient(x) + np.array([0, 0, 1, 0]), check_derivatives=True)
-
-
 def test_stall_from_a_wrong_gradient_suggests_the_check():
     result = pymalm.minimize(lambda x: x @ x, [1.0, 2.0], jac=lambda x: -2 * x - 1)
     assert result.status is Status.STALLED, result

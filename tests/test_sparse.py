@@ -146,6 +146,13 @@ def test_missing_hessians_need_no_dense_matrix(missing):
     chain.assert_optimal(chain.solve(**dict.fromkeys(missing), max_memory=2e8))
 
 
+def test_limited_memory_solves_a_hundred_thousand_unknowns():
+    chain = Chain(100_000)
+    result = chain.solve(x0=np.ones(chain.n), hess=None, cons_hess=None, max_memory=1e9)
+    chain.assert_optimal(result)
+    assert result.nhev == 0
+
+
 def test_dense_jacobian_with_entries_outside_its_declared_pattern():
     chain = Chain(60)
     pattern = chain.cons_jac(np.zeros(60))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, Indices
+from ._extras import require
 from ._functions import Function
 from ._memory import check_dense
 
@@ -18,7 +19,7 @@ class Traced:
     """One function of x, with its values flattened into a vector. `parts` are joined end to end."""
 
     def __init__(self, parts: Sequence[Function], name: str, probe: Array) -> None:
-        self._jax = _import_jax()
+        self._jax = require("jax", "jax", 'jac="jax"')
         self._parts, self._name, self._n = parts, name, len(probe)
         self._flat = self._jax.jit(self._flatten)
         self.size = self._trace(probe)
@@ -70,7 +71,7 @@ class Traced:
             raise
         if any(isinstance(value, jax.Array) and value.dtype == np.float32 for value in program.consts):
             warnings.warn(
-                f"{self._name} uses a JAX array that was made in float32, and so holds only 7 digits; make it with NumPy",
+                f"{self._name} uses a JAX array that was made in float32, and so holds 7 digits; make it with NumPy",
                 RuntimeWarning,
                 stacklevel=6,
             )
@@ -86,8 +87,8 @@ class Traced:
 
     def _float64(self) -> Any:
         """The setting holds for this thread, and only inside the `with`."""
-        switch = getattr(self._jax, "enable_x64", None) or importlib.import_module("jax.experimental").enable_x64
-        return switch(True)
+        home = self._jax if hasattr(self._jax, "enable_x64") else importlib.import_module("jax.experimental")
+        return home.enable_x64(True)
 
     def _compile(self, function: Function) -> Function:
         compiled = self._jax.jit(function)
@@ -133,10 +134,3 @@ def _group_columns(pattern: Any) -> Indices:
         for row in members:
             taken[row] |= free
     return groups
-
-
-def _import_jax() -> Any:
-    try:
-        return importlib.import_module("jax")
-    except ImportError as error:
-        raise ImportError('jac="jax" needs JAX: pip install "pymalm[jax]"') from error

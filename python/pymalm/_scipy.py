@@ -16,6 +16,7 @@ from ._options import describe_options
 from ._result import Result
 from ._rows import read_constraints
 from ._scipy_result import as_scipy_result, as_scipy_state
+from ._status import Status
 
 # These tune parts of SLSQP and trust-constr that MALM does not have, or that it tunes for itself.
 _STEP_OPTIONS = ("eps", "finite_diff_rel_step")
@@ -69,6 +70,8 @@ def scipy_method(
         hess = functools.partial(_operator, read_function(hessp, "hessp"))
     unused_steps = [name for name in _STEP_OPTIONS if options.get(name) is not None]
     verbosity, tol, warm_start = _pop_verbosity(options), _pop_tolerance(options), options.pop("warm_start", None)
+    if isinstance(options.get("maxiter"), (float, np.floating)):
+        options["maxiter"] = np.floor(options["maxiter"])
     blocks = read_constraints(constraints, np.size(x0))
     result = minimize(
         fun,
@@ -84,7 +87,7 @@ def scipy_method(
         options=_known_options(options),
         disp=verbosity >= 2,
     )
-    if unused_steps and result.status.name == "STALLED":
+    if unused_steps and result.status is Status.STALLED:
         result.message += f" The option {unused_steps[0]} was not used: MALM chooses the steps of its differences."
     if verbosity == 1:
         print(f"{result.status.name}: {result.message}")

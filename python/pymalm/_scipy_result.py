@@ -13,8 +13,14 @@ from ._rows import Block
 
 _SHARED_FIELDS = ("message", "success", "status", "fun", "x", "nit", "jac", "nfev", "njev", "nhev", "maxcv")
 
-# MALM has no trust region and no conjugate gradients, but scripts that log these must still run.
-_ABSENT_PARTS = {"tr_radius": np.nan, "cg_niter": 0, "cg_stop_cond": 0}
+# MALM has none of these parts of trust-constr, but scripts that log them must still run.
+_ABSENT_PARTS = {
+    "tr_radius": np.nan,
+    "constr_penalty": np.nan,
+    "barrier_tolerance": np.nan,
+    "cg_niter": 0,
+    "cg_stop_cond": 0,
+}
 
 
 def as_scipy_state(step: Result) -> Any:

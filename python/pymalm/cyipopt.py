@@ -95,7 +95,7 @@ class Problem:
         if name in describe_options():
             self.__options[name] = value
         elif name == "print_level":
-            self.__options["disp"] = value >= 5  # the level at which IPOPT prints its steps
+            self.__options["disp"] = int(value) >= 5  # the level at which IPOPT prints its steps
         elif name == "derivative_test":
             self.__options["check_derivatives"] = value != "none"
         elif name in ("hessian_approximation", "jacobian_approximation", "gradient_approximation"):

@@ -1,0 +1,114 @@
+"""Scripts written for cyipopt, with only the import changed."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from reference import Case, hock_schittkowski_71
+
+from pymalm import cyipopt
+
+
+def problem_of(case):
+    return cyipopt.Problem(n=case.n, m=case.m, problem_obj=case, lb=case.lb, ub=case.ub, cl=case.cl, cu=case.cu)
+
+
+@pytest.mark.filterwarnings("error")
+def test_info_has_the_signs_of_ipopt():
+    case = hock_schittkowski_71()
+    problem = problem_of(case)
+    for name, value in {"mu_strategy": "adaptive", "tol": 1e-9, b"sb": b"yes", "print_level": 0}.items():
+        problem.add_option(name, value)
+    x, info = problem.solve(case.x0)
+    problem.close()
+    case.assert_optimal(info["malm"])
+    assert (info["status"], info["obj_val"]) == (0, case.objective(x))
+    assert info["status_msg"].decode() == info["malm"].message
+    assert_allclose(info["g"], [25, 40])
+    slope = case.gradient(x) + case.dense_jacobian(x).T @ info["mult_g"] - info["mult_x_L"] + info["mult_x_U"]
+    assert_allclose(slope, 0, atol=1e-7)
+    assert info["mult_x_L"][0] > 1
+
+    _, again = problem.solve(x, lagrange=info["mult_g"], zl=info["mult_x_L"], zu=info["mult_x_U"])
+    assert again["status"] == 0
+    assert again["malm"].nit < problem.solve(x)[1]["malm"].nit
+
+
+def test_subclass_is_its_own_model():
+    class Model(cyipopt.Problem):
+        def __init__(self):
+            self.counts = []
+            super().__init__(2, 1, cl=[1], cu=[2e19])
+
+        def objective(self, x):
+            return x[0] - np.log(x[0]) + x[1] ** 2 if x[0] > 0 else self.undefined()
+
+        def undefined(self):
+            raise cyipopt.CyIpoptEvaluationError
+
+        def constraints(self, x):
+            return x[1:]
+
+        def intermediate(self, alg_mod, iter_count, *figures):
+            self.counts.append(iter_count)
+
+    model = Model()
+    x, info = model.solve([10, 10])
+    assert_allclose(x, [1, 1], atol=1e-6)
+    assert model.counts == list(range(1, info["malm"].nit + 1))
+
+
+def test_hessian_structure_in_the_upper_triangle():
+    case = hock_schittkowski_71()
+    case.hessianstructure = lambda: np.tril_indices(4)[::-1]
+    problem = problem_of(case)
+    problem.add_option("derivative_test", "second-order")
+    case.assert_optimal(problem.solve(case.x0)[1]["malm"])
+
+
+def test_limited_memory_never_calls_the_hessian():
+    case = hock_schittkowski_71()
+    case.hessian = lambda *_: pytest.fail("called")
+    problem = problem_of(case)
+    problem.add_option("hessian_approximation", "limited-memory")
+    case.assert_optimal(problem.solve(case.x0)[1]["malm"])
+
+
+@pytest.mark.parametrize("by_option", [True, False])
+def test_negative_scaling_maximises(by_option):
+    case, seen = Case(lambda x, y: 3 - (x - 1) ** 2 - y**2, [4, 4], lambda x, y: [y], cl=1, cu=1), []
+    case.intermediate = lambda mode, count, f, *_: seen.append(f)
+    problem = problem_of(case)
+    problem.add_option("derivative_test", "second-order")
+    if by_option:
+        problem.add_option("obj_scaling_factor", -1.0)
+    else:
+        problem.set_problem_scaling(-2, [1, 1], [1])
+        problem.add_option("nlp_scaling_method", "user-scaling")
+    x, info = problem.solve(case.x0)
+    assert_allclose([*x, info["obj_val"], seen[-1]], [1, 1, 2, 2], atol=1e-7)
+
+
+@pytest.mark.parametrize(("name", "value", "status"), [("max_iter", 2, -1), ("max_cpu_time", 0.0, -4)])
+def test_limits(name, value, status):
+    case = hock_schittkowski_71()
+    problem = problem_of(case)
+    problem.add_option(name, value)
+    assert problem.solve(case.x0)[1]["status"] == status
+
+
+def test_printing_and_the_derivative_test(capsys):
+    case = hock_schittkowski_71()
+    problem = problem_of(case)
+    problem.add_option("print_level", 5)
+    assert problem.solve(case.x0)[1]["malm"].message in capsys.readouterr().out
+    case.gradient = lambda x: x
+    problem = problem_of(case)
+    problem.add_option("derivative_test", "first-order")
+    with pytest.raises(ValueError, match=r"gradient\[0\]"):
+        problem.solve(case.x0)
+
+
+def test_option_without_a_counterpart_warns():
+    with pytest.warns(RuntimeWarning, match="constr_viol_tol") as caught:
+        problem_of(hock_schittkowski_71()).add_option("constr_viol_tol", 1e-3)
+    assert caught[0].filename == __file__
