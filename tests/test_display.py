@@ -45,7 +45,7 @@ def result():
 def test_table_holds_every_field(result):
     texts = Page(result).texts
     assert set(result) - {"message"} <= set(texts)
-    assert {result.message, "CONVERGED"} <= set(texts)
+    assert {result.message.removeprefix("Converged: "), "CONVERGED"} <= set(texts)
     assert float(texts[texts.index("fun") + 1]) == pytest.approx(result.fun, rel=1e-7)
 
 

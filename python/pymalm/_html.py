@@ -86,9 +86,11 @@ def badge(status: Status) -> str:
 
 def headline(status: Any, message: Any) -> str:
     """Returns the status and the message in one paragraph."""
-    mark = badge(status) if isinstance(status, Status) else ""
+    mark, text = "", abridge(message)
+    if isinstance(status, Status):
+        mark, text = badge(status), text.removeprefix(f"{status.name.capitalize()}: ")
     style = "margin:0.4em 0;max-width:56em;display:flex;gap:0.6em;align-items:baseline"
-    return f'<div class="{_NO_MATH}" style="{style}">{mark}{escape(abridge(message))}</div>'
+    return f'<div class="{_NO_MATH}" style="{style}">{mark}{escape(text)}</div>'
 
 
 def result_table(result: Mapping[str, Any]) -> str:

@@ -25,9 +25,12 @@ _NEARLY_FEASIBLE = 1e-6
 
 
 class Ranking(list[Result]):
-    """The list that `multistart` returns. It shows as a table."""
+    """The list that `multistart` returns. It shows as a table, and pickles as a plain list."""
 
     __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
 
     def _repr_html_(self) -> str:
         columns = ("start", "status", "fun + penalty", "maxcv", "nit", "x")

@@ -85,7 +85,8 @@ class Result(Record):
         'Newton step'
         """
         status = self.get("status")
-        return _plots.convergence(self.get("history", ()), status.name if isinstance(status, Status) else "", ax)
+        title = status.name.capitalize().replace("_", " ") if isinstance(status, Status) else ""
+        return _plots.convergence(self.get("history", ()), title, ax)
 
     def _repr_html_(self) -> str:
         history = self.get("history")
