@@ -138,11 +138,9 @@ func (t *tangent) evaluate(p *Problem, x []float64) error {
 	}
 	if slices.Contains(given, false) {
 		differences := deriv.NewJacobian(t.layout.Pattern, p.N, given, box, x)
-		// The first round measures the noise and the curvature, from which the second takes its steps.
-		for range 2 {
-			if err := differences.Estimate(t.slopes, t.errs, rows, x, t.values, deriv.Central); err != nil {
-				return err
-			}
+		smooth := withoutCubicTerm(rows, slices.Clone(x), t.values)
+		if err := differences.Estimate(t.slopes, t.errs, smooth, x, t.values, deriv.Central); err != nil {
+			return err
 		}
 	}
 	for k, slope := range t.slopes {
@@ -152,6 +150,31 @@ func (t *tangent) evaluate(p *Problem, x []float64) error {
 		}
 	}
 	return nil
+}
+
+// withoutCubicTerm returns a function with f's value and slopes at the centre, and no third derivative there:
+//
+//	g(c + d) = f(c) + (8·(f(c + d/2) − f(c)) − (f(c + d) − f(c))) / 3.
+//
+// Differences of g are Richardson's extrapolation. They stay accurate when f varies on a far shorter length than
+// the variable's size, as it does with the position of a narrow peak.
+func withoutCubicTerm(f deriv.Function, centre, atCentre []float64) deriv.Function {
+	middle, atMiddle := make([]float64, len(centre)), make([]float64, len(atCentre))
+	return func(out, x []float64) error {
+		for j, c := range centre {
+			middle[j] = c + (x[j]-c)/2
+		}
+		if err := f(out, x); err != nil {
+			return err
+		}
+		if err := f(atMiddle, middle); err != nil {
+			return err
+		}
+		for i, value := range atCentre {
+			out[i] = value + (8*(atMiddle[i]-value)-(out[i]-value))/3
+		}
+		return nil
+	}
 }
 
 func (t *tangent) readJacobian(p *Problem, x []float64) error {

@@ -101,7 +101,7 @@ def test_version_is_that_of_the_go_package(library):
     assert f'const Version = "{version}"' in (ROOT / "solver" / "version.go").read_text()
 
 
-@pytest.mark.parametrize("name", ["Step", "Call", "Problem", "Result", "Option"])
+@pytest.mark.parametrize("name", ["Step", "Call", "Problem", "Result", "Covariance", "Option"])
 def test_python_structs_match_the_header(program, tmp_path, name):
     body = re.search(rf"struct malm_{name.lower()} {{(.*?)}} malm_", HEADER.read_text(), re.DOTALL)[1]
     fields = re.findall(r"(\w+);", re.sub(r"/\*.*?\*/", "", body, flags=re.DOTALL))

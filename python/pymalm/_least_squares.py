@@ -6,7 +6,7 @@ import functools
 import inspect
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,15 @@ import numpy as np
 from . import _covariance
 from ._arrays import INDEX, Array, is_sparse
 from ._assembly import Assembly, Objective
-from ._functions import Function, read_derivative, read_function
+from ._functions import Function, is_jax, read_derivative, read_function
 from ._library import Handle
-from ._limits import probe_point, read_limits, read_start
+from ._limits import read_limits, read_start
 from ._minimize import minimize
 from ._model import Model
 from ._options import apply_options, merge_options
-from ._residuals import Residuals
+from ._residuals import Residuals, mixes_rows
 from ._result import Result
-from ._rows import read_cons, read_constraints
+from ._rows import Block, read_constraints
 from ._stack import PatternGrewError
 from ._status import Status
 
@@ -86,45 +86,58 @@ def least_squares(
     >>> t, y = np.arange(5.0), np.array([2.1, 1.2, 0.75, 0.42, 0.3])
     >>> fit = least_squares(lambda p: p[0] * np.exp(-p[1] * t) - y, [1.0, 1.0], bounds=(0, np.inf))
     >>> fit.x.round(3), fit.stderr.round(3), fit.dof
-    (array([2.087, 0.521]), array([0.028, 0.014]), 3)
+    (array([2.085, 0.522]), array([0.034, 0.017]), 3)
     """
     began = time.monotonic()
     start = read_start(x0, warm_start, None)
-    lower, upper = _read_bounds(bounds, len(start))
-    pairs = np.column_stack([lower, upper])
+    pairs = np.column_stack(_read_bounds(bounds, len(start)))
     settings = merge_options(options, more_options)
-    constraints = list(constraints) if isinstance(constraints, Iterator) else constraints  # they are read twice
     args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
-    given = read_derivative(_with_keywords(jac, kwargs), "jac", args)
-    function = read_function(_with_keywords(fun, kwargs), "fun", args)
-    residuals = Residuals(function, given, sigma, probe_point(start, lower, upper))
-    if residuals.weights.mixes_rows:
+    residuals = Residuals(
+        read_function(_with_keywords(fun, kwargs), "fun", args),
+        None if is_jax(jac) else read_derivative(_with_keywords(jac, kwargs), "jac", args),
+        sigma,
+    )
+    if mixes_rows(sigma):
         settings.pop("jac_sparsity", None)
-    jacobian = None if given is None else residuals.jacobian
+    sparsity: Any = settings.get("jac_sparsity")
+    if is_sparse(sparsity):
+        residuals.sparse_type = type(sparsity.tocsr())
 
+    # The blocks serve the covariance too: they keep their counts, and the derivatives that JAX compiled.
+    # In a list, minimize would take one for a start.
+    weighted, hard = [residuals.block], read_constraints(constraints, len(start))
     result = minimize(
-        None, residuals.values, start, omega=1.0, cons_jac=jacobian, bounds=pairs, constraints=constraints,
+        None, iter(weighted), start, omega=1.0, jac="jax" if is_jax(jac) else None, bounds=pairs, constraints=hard,
         callback=_with_cost(callback), warm_start=warm_start, options=settings,
     )  # fmt: skip
 
     result.update(dict.fromkeys(_ESTIMATED_FIELDS), cost=result.penalty, fun=result.constr[: residuals.m].copy())
     result.residuals = residuals.weights.undo(result["fun"])
     if result.status not in (Status.TIME_LIMIT, Status.EVALUATION_ERROR):
-        n, sparsity = len(start), settings.get("jac_sparsity")
-        hard = read_constraints(constraints, n)
         assembly = Assembly(
-            Objective(None, None, None, ()), read_cons(residuals.values, jacobian, None, (), n), hard, result.x,
+            Objective(None, None, None, ()), _first_order(weighted), _first_order(hard), result.x,
             omega=1.0, bounds=pairs, jac_sparsity=sparsity, hess_sparsity=None,
         )  # fmt: skip
-        if residuals.sparse_type is None and is_sparse(sparsity):
-            residuals.sparse_type = type(sparsity.tocsr())
-        handle, limits = Handle(), {name: settings[name] for name in ("max_time", "max_memory") if name in settings}
-        if "max_time" in limits:
-            limits["max_time"] = max(0.0, float(limits["max_time"]) - (time.monotonic() - began))
-        apply_options(handle, limits)
+        handle = _handle_with_limits(settings, time.monotonic() - began)
         _add_errors(result, handle, assembly, residuals, covariance, bool(absolute_sigma))
-    result.nfev, result.njev = residuals.nfev, residuals.njev
+    result.nfev, result.njev = residuals.block.nfev, residuals.block.njev
     return Result({name: result[name] for name in _LEADING_FIELDS} | result)
+
+
+def _first_order(blocks: list[Block]) -> list[Block]:
+    for block in blocks:
+        block.hess = None
+    return blocks
+
+
+def _handle_with_limits(settings: dict[str, Any], seconds_spent: float) -> Handle:
+    handle = Handle()
+    limits: dict[str, Any] = {name: settings[name] for name in ("max_time", "max_memory") if name in settings}
+    if "max_time" in limits:
+        limits["max_time"] = max(0.0, float(limits["max_time"]) - seconds_spent)
+    apply_options(handle, limits)
+    return handle
 
 
 def _read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:

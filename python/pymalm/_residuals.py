@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import importlib
 from typing import Any
 
 import numpy as np
 
 from ._arrays import Array, as_matrix, as_real, as_vector, broadcast, is_sparse
 from ._functions import Function
+from ._rows import Block
 
 # A covariance matrix may be this far from symmetric, relative to its diagonal: enough for one kept in float32.
 _ASYMMETRY = 1e-6
+
+
+def mixes_rows(sigma: Any) -> bool:
+    """Says whether `sigma` is a matrix, with which a weighted residual depends on several of the user's."""
+    shape = as_real(1.0 if sigma is None else sigma, "sigma").shape
+    return len(shape) == 2 and min(shape) > 1
 
 
 class Weights:
@@ -33,11 +41,6 @@ class Weights:
                 raise ValueError(f"sigma is {least} at index {self._deviations.argmin()}; expected a number > 0")
         else:
             raise ValueError(f"sigma has shape {values.shape}; expected one number, {m} of them, or ({m}, {m})")
-
-    @property
-    def mixes_rows(self) -> bool:
-        """Says whether a weighted residual depends on several of the user's."""
-        return self._factor is not None
 
     def apply(self, residuals: Any) -> Any:
         """Weighs a vector, which JAX may be tracing."""
@@ -75,28 +78,37 @@ def _cholesky(matrix: Array) -> Array:
 
 
 class Residuals:
-    """Calls `fun` and `jac`, counts the calls, and checks and weighs the values."""
+    """Turns `fun` and `jac` into a block of weighted rows. The first call of `fun` shows how many there are."""
 
-    def __init__(self, fun: Function, jac: Function | None, sigma: Any, probe: Array) -> None:
-        self._fun, self._jac = fun, jac
-        self.nfev, self.njev = 1, 0
-        self.m = len(as_vector(fun(probe.copy()), "the value of fun"))
-        if self.m == 0:
-            raise ValueError("the value of fun is empty; expected at least one residual")
-        self.weights = Weights(sigma, self.m)
+    weights: Weights
+
+    def __init__(self, fun: Function, jac: Function | None, sigma: Any) -> None:
+        self._fun, self._sigma = fun, sigma
+        self.m = 0
         self.sparse_type: Any = None
-        """The CSR class that goes with the sparse matrices from `jac`."""
+        """The CSR class that goes with the user's sparse matrices."""
+        weighted_jac = None if jac is None else lambda x: self._weigh_rows(jac(x), len(x))
+        self.block = Block("fun", self._values, "jac", weighted_jac, parts=[self._traced_values])
 
-    def values(self, x: Array) -> Any:
-        """Returns the weighted residuals."""
-        self.nfev += 1
-        return self.weights.apply(as_vector(self._fun(x), "the value of fun", self.m))
+    def _values(self, x: Array) -> Any:
+        return self._weigh(as_vector(self._fun(x), "the value of fun"))
 
-    def jacobian(self, x: Array) -> Any:
-        """Returns their Jacobian."""
-        assert self._jac is not None
-        self.njev += 1
-        matrix = self.weights.apply_to_rows(as_matrix(self._jac(x), "the value of jac", (self.m, len(x))))
+    def _traced_values(self, x: Any) -> Any:
+        jnp = importlib.import_module("jax.numpy")
+        return self._weigh(jnp.ravel(jnp.asarray(self._fun(x))))
+
+    def _weigh(self, values: Any) -> Any:
+        if len(values) == 0:
+            raise ValueError("the value of fun is empty; expected at least one residual")
+        if self.m == 0:
+            self.weights = Weights(self._sigma, len(values))
+            self.m = len(values)
+        if len(values) != self.m:
+            raise ValueError(f"the value of fun changed its length from {self.m} to {len(values)}")
+        return self.weights.apply(values)
+
+    def _weigh_rows(self, value: Any, n: int) -> Any:
+        matrix = self.weights.apply_to_rows(as_matrix(value, "the value of jac", (self.m, n)))
         if self.sparse_type is None and is_sparse(matrix):
             self.sparse_type = type(matrix.tocsr())
         return matrix
