@@ -196,3 +196,22 @@ def test_stall_from_a_wrong_gradient_suggests_the_check():
     result = pymalm.minimize(lambda x: x @ x, [1.0, 2.0], jac=lambda x: -2 * x - 1)
     assert result.status is Status.STALLED, result
     assert "check_derivatives" in result.message
+
+
+@pytest.mark.parametrize("limited", [True, False])
+@pytest.mark.parametrize("steps", range(1, 12))
+def test_solve_that_is_ended_returns_its_best_point(steps, limited):
+    case, seen = two_circles(), []
+
+    def watch(x):
+        seen.append(x)
+        if len(seen) == steps and not limited:
+            raise StopIteration
+
+    def merit(x):
+        return case.objective(x) + np.sum(case.constraints(x) ** 2 / (2 * case.omega))
+
+    result = case.minimize(callback=watch, maxiter=steps if limited else None)
+    if not result.success:
+        assert_allclose(merit(result.x), min(map(merit, [case.x0, *seen])), rtol=1e-12)
+    assert_allclose(result.fun + result.penalty, merit(result.x), rtol=1e-9)

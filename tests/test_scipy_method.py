@@ -34,10 +34,10 @@ def distance(x):
             so.NonlinearConstraint(lambda x: x[3:5], -1, 2),
             {"type": "eq", "fun": lambda x: x[5]},
         ],
-        {"type": "ineq", "fun": lambda x: x.reshape(2, 3), "jac": lambda x: np.eye(6)},
+        {"type": "ineq", "fun": lambda x: x, "jac": lambda x: np.eye(6)},
         (),
     ],
-    ids=["dicts", "objects", "matrix of values", "none"],
+    ids=["dicts", "objects", "one dict", "none"],
 )
 def test_result_reads_like_that_of_slsqp(constraints):
     arguments = {"fun": distance, "x0": np.zeros(6), "constraints": constraints, "options": {"ftol": 1e-10}}

@@ -29,7 +29,7 @@ class Block:
     matrix: Any = None
     """The constant Jacobian of linear rows."""
     parts: list[Function] | None = None
-    """The functions that `fun` joins and flattens, if it is not the user's own."""
+    """The functions that `fun` joins, if it is made of several."""
     size: int = 0
     """The number of rows, once `fun` has been called."""
     nfev: int = 0
@@ -149,12 +149,11 @@ def _from_dict(item: dict[str, Any], name: str) -> Block:
         raise ValueError(f"{name} has no 'fun'")
     args = item.get("args", ())
     args = tuple(args) if isinstance(args, (tuple, list, np.ndarray)) else (args,)
-    jac_name, fun = f"{name}['jac']", read_function(item["fun"], f"{name}['fun']", args)
+    jac_name = f"{name}['jac']"
     return Block(
         name,
-        lambda x: as_real(fun(x), f"the value of {name}").reshape(-1),  # SLSQP takes values of any shape
+        read_function(item["fun"], f"{name}['fun']", args),
         jac_name,
         read_derivative(item.get("jac"), jac_name, args),
         upper=0.0 if kind.lower() == "eq" else np.inf,
-        parts=[fun],
     )
