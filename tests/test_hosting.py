@@ -218,6 +218,19 @@ def test_pool(run_script, method):
     assert run_script(script) == "[True, True]"
 
 
+def test_jax_after_a_fork_is_refused(run_script):
+    script = """
+        warnings.filterwarnings("ignore", ".*fork.*", RuntimeWarning)
+        def solve():
+            try:
+                return pymalm.minimize(lambda x: x @ x, [1.0], jac="jax").message
+            except RuntimeError as error:
+                return str(error)
+        print("Converged" in solve(), in_child(lambda: "spawn" in solve()))
+    """
+    assert run_script(script) == "True True"
+
+
 def test_numpy_is_the_only_dependency(run_script):
     script = """
         pymalm.minimize(np.sum, [1, 2], bounds=[(0, 3)] * 2, constraints={"type": "eq", "fun": np.prod})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -14,12 +15,17 @@ from ._extras import require
 from ._functions import Function
 from ._memory import check_dense
 
+# Holds the id of the process in which JAX first ran. A forked child inherits it.
+_first_use: dict[str, int] = {}
+
 
 class Traced:
     """One function of x, with its values flattened into a vector. `parts` are joined end to end."""
 
     def __init__(self, parts: Sequence[Function], name: str, probe: Array) -> None:
         self._jax = require("jax", "jax", 'jac="jax"')
+        if _first_use.setdefault("process", os.getpid()) != os.getpid():
+            raise RuntimeError('JAX ran before this process was forked, and would hang; start processes with "spawn"')
         self._parts, self._name, self._n = parts, name, len(probe)
         self._flat = self._jax.jit(self._flatten)
         self.size = self._trace(probe)
