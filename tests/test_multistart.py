@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose
 import pymalm
 from pymalm import Status, multistart
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:os.fork:RuntimeWarning")
 
 STARTS = [[1.5], [-1.5], [0.9], [-0.8]]
 BAD = [50.0]
@@ -47,6 +47,12 @@ def assert_ranked(results):
     assert_allclose([result.x[0] for result in results[:4]], [low, low, high, high], atol=1e-6)
     assert sorted(result.start_index for result in results) == list(range(len(results)))
     assert all(result.success and result.error is None for result in results[:4])
+
+
+@pytest.fixture(autouse=True)
+def without_jax(monkeypatch):
+    """Other tests import JAX, which would turn every fork into a spawn."""
+    monkeypatch.delitem(sys.modules, "jax", raising=False)
 
 
 @pytest.fixture(params=["fork", "spawn"])
@@ -220,6 +226,16 @@ def test_script_without_a_main_guard_is_told_so(tmp_path):
     )
     ended = subprocess.run([sys.executable, script], env=ENVIRONMENT, capture_output=True, text=True, timeout=60)
     assert "multistart under `if __name__" in ended.stderr.splitlines()[-1]
+
+
+def test_jax_is_never_forked():
+    script = (
+        "import multiprocessing, pymalm, jax.numpy as jnp\n"
+        "multiprocessing.set_start_method('fork')\n"
+        "jnp.ones(2).sum()\n"
+        "print(pymalm.multistart(lambda x: jnp.sum(jnp.cosh(x)), None, [[1.0]], jac='jax', workers=2)[0].success)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], env=ENVIRONMENT, text=True, timeout=60) == "True\n"
 
 
 def test_progress_counts_the_starts(capsys):

@@ -60,7 +60,8 @@ def multistart(
 
             - 1: in this thread.
             - A larger number, or -1 for all processors: in new processes, started by `multiprocessing`'s current
-              method. None outlives the call, even after Ctrl-C.
+              method, or spawned if JAX is imported. None outlives the call, even after Ctrl-C. A script that spawns
+              needs the usual `if __name__ == "__main__":`.
             - A `concurrent.futures` executor. A `ProcessPoolExecutor` breaks when a process dies; the starts that it
               held then run in new processes, without its initializer.
             - A Dask `Client` (the extra `dask`), whose workers need pymalm. A lost worker's starts run again.

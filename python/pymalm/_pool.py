@@ -58,7 +58,7 @@ class _Worker:
 def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Generator[Outcome, None, None]:
     """Yields outcomes as they arrive. However the generator ends, no process outlives it."""
     job.pack()
-    context = context or multiprocessing.get_context()
+    context = context or _choose_context()
     waiting = deque(tasks)
     workers: list[_Worker] = []
 
@@ -97,9 +97,15 @@ def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Gen
         with _interrupts_deferred():
             for worker in workers:
                 worker.end()
-    advice = 'Unless processes are forked, a script must call multistart under `if __name__ == "__main__":`'
+    advice = 'With spawned processes, as under JAX, a script must call multistart under `if __name__ == "__main__":`'
     for index, _ in waiting:
         yield Outcome.failure(index, RuntimeError(f"the worker processes ended as they started ({ending}). {advice}"))
+
+
+def _choose_context() -> Any:
+    """Follows multiprocessing's start method, except that JAX would deadlock in a forked child."""
+    method = multiprocessing.get_start_method()
+    return multiprocessing.get_context("spawn" if method == "fork" and "jax" in sys.modules else method)
 
 
 @contextmanager
