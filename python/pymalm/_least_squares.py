@@ -105,7 +105,7 @@ def least_squares(
         residuals.sparse_type = type(sparsity.tocsr())
 
     # The blocks serve the covariance too: they keep their counts, and the derivatives that JAX compiled.
-    # In a list, minimize would take one for a start.
+    # `cons` is an iterator, because minimize would take a list of blocks for a start.
     weighted, hard = [residuals.block], read_constraints(constraints, len(start))
     result = minimize(
         None, iter(weighted), start, omega=1.0, jac="jax" if is_jax(jac) else None, bounds=pairs, constraints=hard,
@@ -195,6 +195,8 @@ def _add_errors(
         figures = found.figures
         result.update(covariance=found.matrix, stderr=found.stderr, dof=figures.degrees_of_freedom, rank=figures.rank)
         result.reduced_chi_square = figures.reduced_chi_square
+        if result.status is Status.STALLED:
+            result.message += " The standard errors hold only if x is a solution."
         if figures.undetermined:
             result.message += f" {found.message}"
             warnings.warn(found.message, RuntimeWarning, stacklevel=3)
