@@ -22,6 +22,8 @@ const (
 	Forward Scheme = iota
 	// Central is of second order, also at a bound, and costs two calls for each group.
 	Central
+	// Extrapolated refines Central from long steps, and costs up to about twelve calls for each group.
+	Extrapolated
 )
 
 // Box holds the bounds of every variable, with ±Inf where there is none.

@@ -96,7 +96,7 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	moved := d.distanceMoved()
 	d.known = false
 	order := 1
-	if scheme == Central {
+	if scheme != Forward {
 		order = 2
 	}
 	for _, j := range d.groups.Index {
@@ -106,7 +106,7 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	if err := d.differ(order, moved); err != nil {
 		return err
 	}
-	if scheme == Central || d.requestUnresolved() {
+	if scheme != Forward || d.requestUnresolved() {
 		if err := d.review(scheme); err != nil {
 			return err
 		}

@@ -111,8 +111,17 @@ func (m *Model) DerivativeNoise() float64 {
 	}
 }
 
-// Sharpen makes the differences central from now on.
-func (m *Model) Sharpen() { m.differences.scheme = deriv.Central }
+// CanSharpen reports whether a more accurate kind of difference remains.
+func (m *Model) CanSharpen() bool {
+	return m.differences != nil && m.differences.scheme < deriv.Extrapolated
+}
+
+// Sharpen moves on to the next kind of difference: from forward to central, and then to extrapolated.
+func (m *Model) Sharpen() {
+	if m.CanSharpen() {
+		m.differences.scheme++
+	}
+}
 
 // DualError fills the error that the last differences leave in σ∇f − Jᵀy, in the method's units.
 func (m *Model) DualError(out []float64, sigma float64, y []float64) {
