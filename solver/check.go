@@ -5,7 +5,6 @@ import (
 	"strings"
 
 	"malm/solver/internal/deriv"
-	"malm/solver/internal/model"
 	"malm/solver/internal/sparse"
 )
 
@@ -69,25 +68,12 @@ func (r *run) checkHessian() ([]string, error) {
 		return nil, err
 	}
 	slope := func(out, x []float64) error {
-		copy(r.trial.X, x)
-		return r.slopeAt(out, &r.trial.Point, sigma, y)
+		err := r.derivativesAt(&r.trial.Point, x)
+		r.formSlope(out, &r.trial.Point, sigma, y)
+		return err
 	}
 	wrong, err := deriv.Check(r.hessian.Pattern, values, true, nil, slope, r.at.X, r.model.Box)
 	return describeMismatches(wrong, func(m deriv.Mismatch) string { return fmt.Sprintf("Hessian[%d, %d]", m.Row, m.Column) }), err
-}
-
-// slopeAt evaluates σ∇f − Jᵀy at p.X.
-func (r *run) slopeAt(out []float64, p *model.Point, sigma float64, y []float64) error {
-	err := r.poll()
-	if err == nil && r.model.Estimates() {
-		err = r.model.Values(p)
-	}
-	if err == nil {
-		err = r.model.Derivatives(p)
-	}
-	clear(out)
-	r.addSlope(out, p, sigma, y, 1)
-	return err
 }
 
 func describeMismatches(wrong []deriv.Mismatch, name func(deriv.Mismatch) string) (lines []string) {

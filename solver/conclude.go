@@ -79,6 +79,9 @@ func (r *run) describe(end outcome, err error) (Status, string) {
 	case end == infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", r.violatedRows())
+	case r.blurred:
+		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
+			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", maxAbs(r.result.Multipliers), r.best.userError)
 	case r.frozen:
 		return Stalled, fmt.Sprintf("x cannot be improved in floating point, but rounding keeps the optimality conditions at %.2g, "+
 			"above tol = %g. x is probably a solution: rescale f or the variables, or raise tol.", r.best.userError, r.options.Tol)
@@ -94,10 +97,13 @@ func (r *run) describeSolution() string {
 	var buffer [192]byte
 	text := append(buffer[:0], "Converged: the optimality conditions hold to "...)
 	text = strconv.AppendFloat(text, r.best.userError, 'e', 1, 64)
-	if r.best.userError <= r.options.Tol {
+	switch {
+	case r.best.userError <= r.options.Tol:
 		text = append(text, ", within tol = "...)
-	} else {
+	case r.best.userError <= looseTol:
 		text = append(text, ". That is within 1e-6; rounding kept them from reaching tol = "...)
+	default:
+		text = append(text, ". That is within the error of the differences; give derivatives to reach tol = "...)
 	}
 	return string(append(strconv.AppendFloat(text, r.options.Tol, 'g', -1, 64), '.'))
 }

@@ -43,6 +43,11 @@ func (f *filter) follow(mu float64) {
 	}
 }
 
+// ceiling is the largest θ of a trial point. It grows with the rows' terms, or x could not travel far.
+func (f *filter) ceiling(b *baseline) float64 {
+	return max(f.large, tune.ceilingShare*b.thetaNoise/noiseFactor)
+}
+
 // descends reports whether the step promises so much more in φ than in θ that it is held to that.
 func (f *filter) descends(b *baseline, alpha float64) bool {
 	return b.phiSlope < 0 && b.theta <= f.small && alpha*math.Pow(-b.phiSlope, 2.3) > math.Pow(b.theta, 1.1)

@@ -432,12 +432,38 @@ func (r *run) tryFitStep(promised float64, hidden bool) (gain float64, err error
 		gain = hopeless
 	}
 	if err == nil && gain >= leastGain {
-		err = r.completeTrial()
+		if err = r.completeTrial(); err == nil && r.losesVariable() {
+			gain = 0
+		}
 	}
 	if err != nil {
 		return hopeless, err
 	}
 	return gain, nil
+}
+
+// losesVariable reports whether a long move has carried a variable onto a plateau, such as the tail of
+// an exponential, from which no gradient would bring it back.
+func (r *run) losesVariable() bool {
+	const long, lost = 3, 1e-6
+	far := func(j int) bool { return math.Abs(r.move.v[j]) > long*math.Abs(r.at.X[j]) }
+	before, after, found := r.scratch, r.spare.X, false
+	for j := range r.n {
+		before[j], found = 0, found || far(j)
+	}
+	if !found || r.fitAim != softAim {
+		return false
+	}
+	clear(after)
+	for k, j := range r.jacobian.Index {
+		before[j], after[j] = larger(before[j], math.Abs(r.at.J[k])), larger(after[j], math.Abs(r.trial.J[k]))
+	}
+	for j := range r.n {
+		if far(j) && r.at.X[j] != 0 && after[j] < lost*before[j] {
+			return true
+		}
+	}
+	return false
 }
 
 func (r *run) completeTrial() error {

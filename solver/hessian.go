@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/model"
 	"malm/solver/internal/sparse"
@@ -50,8 +52,9 @@ type estimates struct {
 	// differenced says that differences have taken over from a dense secant that led nowhere.
 	differenced bool
 	// sigma and weights are the coefficients of the functions whose curvature is being estimated.
-	sigma   float64
-	weights []float64
+	sigma        float64
+	weights      []float64
+	missingSlope deriv.Function
 	// probe is the point at which differences evaluate the gradient.
 	probe                model.Point
 	given, slope, stride []float64
@@ -110,13 +113,13 @@ func (r *run) formHessian(sigma float64, y []float64) error {
 	}
 	if r.differences == nil {
 		r.differences = deriv.NewHessian(r.curvature, deriv.Box{Lower: r.lower[:r.n], Upper: r.upper[:r.n]}, r.origin)
+		r.missingSlope = r.missingSlopeAt
 		r.probe = model.Point{X: make([]float64, r.n), G: make([]float64, r.n),
 			C: make([]float64, r.m), J: make([]float64, len(r.jacobian.Index))}
 	}
 	r.weighMissing(sigma, y)
-	clear(r.slope)
-	r.addSlope(r.slope, &r.at.Point, r.sigma, r.weights, 1)
-	if err := r.differences.Estimate(r.hessianValues, r.missingSlopeAt, r.at.X, r.slope, r.model.DerivativeNoise()); err != nil {
+	r.formSlope(r.slope, &r.at.Point, r.sigma, r.weights)
+	if err := r.differences.Estimate(r.hessianValues, r.missingSlope, r.at.X, r.slope, r.model.DerivativeNoise()); err != nil {
 		return err
 	}
 	return r.addGivenPart(sigma, y)
@@ -142,24 +145,48 @@ func (r *run) rowGap(i int) Gap {
 	return r.problem.RowGaps[i]
 }
 
-// addSlope adds a multiple of σ∇f − Jᵀy at p.
-func (r *run) addSlope(out []float64, p *model.Point, sigma float64, y []float64, factor float64) {
-	for j, g := range p.G {
-		out[j] += factor * sigma * g
-	}
+// formSlope fills σ∇f − Jᵀy at p.
+func (r *run) formSlope(out []float64, p *model.Point, sigma float64, y []float64) {
+	floats.ScaleTo(out, sigma, p.G)
 	for i, weight := range y {
-		if weight != 0 {
-			values := p.J[r.jacobian.Start[i]:r.jacobian.Start[i+1]]
-			for k, j := range r.jacobian.Line(i) {
-				out[j] -= factor * weight * values[k]
-			}
+		values := p.J[r.jacobian.Start[i]:r.jacobian.Start[i+1]]
+		for k, j := range r.jacobian.Line(i) {
+			out[j] -= weight * values[k]
+		}
+	}
+}
+
+// addSlopeChange adds a multiple of the change in the weighted functions' gradient from the current point to p.
+// It subtracts before it multiplies, because the weights can be huge and cancel.
+func (r *run) addSlopeChange(out []float64, p *model.Point, factor float64) {
+	for j, g := range p.G {
+		out[j] += factor * r.sigma * (g - r.at.G[j])
+	}
+	for i, weight := range r.weights {
+		for k := r.jacobian.Start[i]; k < r.jacobian.Start[i+1] && weight != 0; k++ {
+			out[r.jacobian.Index[k]] -= factor * weight * (p.J[k] - r.at.J[k])
 		}
 	}
 }
 
 func (r *run) missingSlopeAt(out, x []float64) error {
-	copy(r.probe.X, x)
-	return r.slopeAt(out, &r.probe, r.sigma, r.weights)
+	err := r.derivativesAt(&r.probe, x)
+	copy(out, r.slope)
+	r.addSlopeChange(out, &r.probe, 1)
+	return err
+}
+
+// derivativesAt evaluates the first derivatives at x, and the values only if differences need them.
+func (r *run) derivativesAt(p *model.Point, x []float64) error {
+	copy(p.X, x)
+	err := r.poll()
+	if err == nil && r.model.Estimates() {
+		err = r.model.Values(p)
+	}
+	if err == nil {
+		err = r.model.Derivatives(p)
+	}
+	return err
 }
 
 // addGivenPart adds the user's Hessian of the functions that it covers.
@@ -203,8 +230,7 @@ func (r *run) learnCurvature() {
 	for j, x := range r.at.X {
 		r.stride[j], r.slope[j] = x-r.trial.X[j], 0
 	}
-	r.addSlope(r.slope, &r.at.Point, r.sigma, r.weights, 1)
-	r.addSlope(r.slope, &r.trial.Point, r.sigma, r.weights, -1)
+	r.addSlopeChange(r.slope, &r.trial.Point, -1)
 	if r.secant != nil {
 		r.secant.Update(r.stride, r.slope)
 	} else {

@@ -18,6 +18,8 @@ const (
 	infeasible
 	// blocked means that the steps cannot reduce the violation of the hard rows.
 	blocked
+	// stiff means that the soft rows' curvature keeps the steps short, as long as ω̃ is 0.
+	stiff
 	stalled
 )
 
@@ -31,6 +33,8 @@ type progress struct {
 	stuck      int
 	// multiplier is the largest y of a hard row when θ last fell.
 	multiplier float64
+	// strained counts the latest steps that were all shifted, with large multipliers of soft rows.
+	strained int
 	// far counts the steps for which x has been far away.
 	far int
 	// failed says that the last search found no point.
@@ -152,6 +156,9 @@ func (r *run) observe(w *progress, s *stride) {
 			w.value = value
 		}
 	}
+	if w.strained++; r.shift == 0 || r.softRows == 0 || r.plan.pace != eager || r.model.Constant || maxAbs(r.at.y) < 1e3*max(1, maxAbs(r.at.G)) {
+		w.strained = 0
+	}
 	_, left, y := r.unmet()
 	switch theta := s.change.theta; {
 	case theta < tune.thetaGain*w.leastTheta:
@@ -168,8 +175,9 @@ func (r *run) observe(w *progress, s *stride) {
 // ending decides whether the iteration is over.
 func (r *run) ending(w *progress) (outcome, error) {
 	q, tol := &r.now, r.options.Tol
-	exhausted := w.failed || w.idle >= patienceFar || w.idle >= patienceNear && q.passable(tol)
-	if r.model.Coarse() && (exhausted || q.error() <= max(tol, sharpenAt) || r.dualIsNoise()) {
+	exhausted := w.failed || w.idle >= patienceFar || w.idle >= patienceNear && (q.passable(tol) || q.blurred)
+	if r.model.Coarse() && (exhausted || q.error() <= max(tol, sharpenAt) || r.dualIsNoise()) ||
+		r.model.CanSharpen() && (q.blurred || exhausted && q.userError > max(tol, looseTol) && q.scaledError < 1e-3) {
 		*w = newProgress()
 		return going, r.sharpen()
 	}
@@ -180,8 +188,11 @@ func (r *run) ending(w *progress) (outcome, error) {
 		return unbounded, nil
 	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort):
 		return blocked, nil
+	case w.strained >= int(tune.strainSteps):
+		return stiff, nil
 	case exhausted:
-		r.frozen = !r.isSecant() && q.userError < 1 && q.scaledError <= tol && r.stepSize() <= tol
+		r.blurred = q.blurred
+		r.frozen = !r.isSecant() && !r.model.Estimates() && q.userError < 1 && q.scaledError <= tol && r.stepSize() <= tol
 		return stalled, nil
 	}
 	return going, nil
@@ -192,9 +203,15 @@ func (r *run) dualIsNoise() bool { return r.subproblemResidual() < tune.noiseLea
 
 func (r *run) sharpen() error {
 	r.model.Sharpen()
-	if err := r.model.Derivatives(&r.at.Point); err != nil {
+	copy(r.trial.X, r.at.X)
+	copy(r.trial.C, r.at.C)
+	r.trial.F = r.at.F
+	if err := r.model.Derivatives(&r.trial.Point); errors.Is(err, ErrUndefined) {
+		return nil
+	} else if err != nil {
 		return err
 	}
+	r.at.G, r.at.J, r.trial.G, r.trial.J = r.trial.G, r.trial.J, r.at.G, r.at.J
 	r.best = unassessed // it was judged by the coarse differences
 	r.factored = false
 	r.assess()
@@ -258,7 +275,7 @@ func (r *run) stepSize() (size float64) {
 // divergence, so a point that is only far counts too once the steps have had time to turn back.
 func (r *run) isDiverging(w *progress, exhausted bool) bool {
 	size := maxAbs(r.at.X)
-	if size < farAway*(1+maxAbs(r.origin)) && r.at.F > -abyss {
+	if size < farAway*(1+maxAbs(r.origin)) && r.at.F > -divergence {
 		w.far = 0
 		return false
 	}
@@ -267,7 +284,7 @@ func (r *run) isDiverging(w *progress, exhausted bool) bool {
 	}
 	for k, gap := range r.at.gap {
 		approached := r.factored && gap > 1e-3 && gap < r.trial.gap[k]*(1-1e-3)
-		if approached || gap < 1e-3*size && math.Abs(r.limits[k].value) > 1e-3*size {
+		if approached || gap < 1e-3*size && math.Abs(r.limits[k].value) > 1e-3*size && r.at.F > -abyss {
 			return false
 		}
 	}

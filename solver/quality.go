@@ -12,11 +12,16 @@ type quality struct {
 	// userError is the largest of the measures that tol bounds. scaledError is the same in the method's
 	// units; it keeps a problem in tiny units from passing before it is solved.
 	userError, scaledError float64
+	// lenientError is userError less the estimated error of differences.
+	lenientError float64
+	// blurred says that nothing but the error of differences keeps the point from passing.
+	blurred bool
 	// confirmed says that the point would be reported as a solution.
 	confirmed bool
 }
 
-var unassessed = quality{infeasibility: math.Inf(1), userError: math.Inf(1), scaledError: math.Inf(1), objective: math.Inf(1)}
+var unassessed = quality{infeasibility: math.Inf(1), userError: math.Inf(1), lenientError: math.Inf(1),
+	scaledError: math.Inf(1), objective: math.Inf(1)}
 
 const (
 	// looseTol is still a success where rounding puts tol out of reach. It leaves room below 1e-6 for
@@ -36,7 +41,7 @@ func (q *quality) error() float64 { return max(q.userError, q.scaledError/scaled
 // passable reports whether the point is a success if no better one can be reached.
 func (q *quality) passable(tol float64) bool {
 	tol = max(tol, looseTol)
-	return q.userError <= tol && q.scaledError <= 100*tol
+	return q.lenientError <= tol && q.scaledError <= 100*tol
 }
 
 // beats ranks solutions first, then by feasibility, then by value.
@@ -155,10 +160,12 @@ func (r *run) assessRows(u *units) {
 		}
 	}
 	q.userError = larger(q.userError, q.rowError)
+	q.lenientError = q.userError
 }
 
 func (r *run) assessVariables(u *units) {
 	q := &r.now
+	visible := q.userError
 	for j, scale := range r.model.Scale.Variable {
 		x, z := r.at.X[j], r.dual[j]
 		rounding, room := roundingAllowance*r.dualSize[j], r.room(j, x, z)
@@ -166,15 +173,25 @@ func (r *run) assessVariables(u *units) {
 			rounding = smaller(rounding, looseTol*u.userSlope*scale)
 		}
 		size := larger(0, math.Abs(z)-rounding)
-		// Differences count against the user's test, and are excused in the method's own.
-		uncertain := size + larger(0, r.dualError[j]-tune.errorShare*looseTol*u.userSlope*scale)*tune.errorWeight
-		q.userError = larger(q.userError, uncertain*smaller(1/(u.userSlope*scale), room/u.userValue))
+		weight, noise := smaller(1/(u.userSlope*scale), room/u.userValue), r.dualError[j]
+		// The error of differences is excused while it is small in the user's units or the method's.
+		// Beyond that the residual says nothing, and the error counts instead.
+		excused := looseTol * larger(u.userSlope*scale, u.slope)
+		if r.model.Constant {
+			excused = larger(excused, looseTol*r.dualSize[j])
+		}
+		doubt := larger(0, noise/tune.pessimism-excused)
+		q.userError = larger(q.userError, (size+doubt)*weight)
+		q.lenientError = larger(q.lenientError, (larger(0, size-smaller(noise, excused))+doubt)*weight)
+		visible = larger(visible, (size-noise)*weight)
 		reach := larger(1/u.slope, math.Abs(x)/larger(u.slope, u.value))
 		q.scaledError = larger(q.scaledError, larger(0, size-r.dualError[j])*smaller(reach, room/u.slope))
 		if !r.leansOnBound(j, u.userValue) {
 			q.optimality = larger(q.optimality, math.Abs(z)/(scale*r.model.Scale.F))
 		}
 	}
+	tol := max(r.options.Tol, looseTol)
+	q.blurred = visible <= tol && q.lenientError > tol
 }
 
 // leansOnBound reports whether a variable's dual residual is the multiplier of one of its bounds.

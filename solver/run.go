@@ -66,11 +66,11 @@ type run struct {
 	// firstValue is f at the start. hasObjective is false while f plays no part.
 	firstValue float64
 	// depth scales the least barrier down when x has not settled there.
-	depth                 float64
-	hasObjective          bool
-	plan                  plan
-	firstDigest           float64
-	hopeless, unestimated bool
+	depth                          float64
+	hasObjective                   bool
+	plan                           plan
+	firstDigest                    float64
+	hopeless, unestimated, blurred bool
 	// frozen says that the last stall came from rounding in x itself, which no other attempt can cure.
 	frozen bool
 	// fitted says that the current point is the end of a fit, with its multipliers.

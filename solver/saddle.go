@@ -3,6 +3,7 @@ package solver
 import (
 	"errors"
 	"math"
+	"slices"
 )
 
 // Newton's method keeps every symmetry of its start, and so can end on a saddle. A stationary point
@@ -107,8 +108,16 @@ func (r *run) leaveSaddle() (bool, error) {
 	if r.factored && r.shift == 0 && !r.isSecant() && !r.barrierHidCurvature() {
 		return false, nil
 	}
+	if r.model.Estimates() && r.isSecant() && !r.looksSymmetric() {
+		return false, nil
+	}
 	if known, err := r.trueHessian(1, r.at.y); err != nil || !known {
 		return false, err
+	}
+	for k, gap := range r.at.gap {
+		if gap > push { // a solve that took no step still has its first z
+			r.at.z[k] = min(r.at.z[k], r.options.Tol/gap)
+		}
 	}
 	r.linearise()
 	curvature, err := r.negativeCurvature()
@@ -136,6 +145,26 @@ func (r *run) leaveSaddle() (bool, error) {
 	r.forgetCurvature()
 	r.assess()
 	return true, r.record(1)
+}
+
+// looksSymmetric reports whether a variable has stayed where it began, or two have moved alike. Without
+// derivatives the search for curvature costs n² calls, so it is made only on that suspicion.
+func (r *run) looksSymmetric() bool {
+	moves := r.scratch[:0]
+	for j, x := range r.at.X {
+		if min(x-r.lower[j], r.upper[j]-x) > push/2 {
+			moves = append(moves, math.Abs(x-r.origin[j]))
+		}
+	}
+	slices.Sort(moves)
+	last := 0.0
+	for _, move := range moves {
+		if move-last <= 1e-5*(1+move) {
+			return true
+		}
+		last = move
+	}
+	return false
 }
 
 // barrierHidCurvature reports whether inactive limits added enough to the last system to make its inertia

@@ -131,7 +131,7 @@ func (r *run) extend(s *stride) error {
 
 func (r *run) judge(s *stride) verdict {
 	b, c := &s.before, &s.change
-	if !(c.theta <= r.filter.large && finite(c.phi)) {
+	if !(c.theta <= r.filter.ceiling(b) && finite(c.phi)) {
 		return rejected
 	}
 	if r.plan.pace == eager && r.filter.accepts(b, c, s.length, r.mu) {
@@ -154,7 +154,7 @@ func (r *run) shortening(s *stride, err error) float64 {
 	b, c := &s.before, &s.change
 	promised := -s.length * b.phiSlope
 	switch {
-	case err != nil || !(c.theta <= r.filter.large):
+	case err != nil || !(c.theta <= r.filter.ceiling(b)):
 		return tune.farCut
 	case promised > 0 && c.phi > 0 && r.filter.descends(b, s.length):
 		return clamp(promised/(2*(c.phi+promised)), tune.leastCut, 0.5)

@@ -36,7 +36,7 @@ func (r *run) solve() (outcome, error) {
 	}
 	for k, plan := range plans {
 		r.plan = plan
-		if k > 0 && (r.hopeless || r.best.passable(r.options.Tol) || r.frozen || r.m == 0 && !plan.userUnits) {
+		if k > 0 && (r.hopeless || r.blurred || r.best.passable(r.options.Tol) || r.frozen || r.m == 0 && !plan.userUnits) {
 			continue
 		}
 		if err := r.prepare(k == 0); k > 0 && errors.Is(err, ErrUndefined) {
@@ -104,12 +104,15 @@ func (r *run) attempt(warm bool, patience int) (end outcome, err error) {
 				return stalled, nil
 			}
 			r.due = began + patience
-			if restored, err := r.restore(); err != nil || !restored {
+			if restored, err := r.restore(rescues); err != nil || !restored {
 				r.hopeless = err == nil && r.rowsAreLinear()
 				return infeasible, err
 			}
+		case stiff:
+			r.plan.pace = steady
+			err = r.begin(max(r.mu, r.leastBarrier()), min(push, r.mu))
 		case stalled:
-			if stalls++; stalls > int(tune.stalls) || r.best.passable(r.options.Tol) {
+			if stalls++; stalls > int(tune.stalls) || r.best.passable(r.options.Tol) || r.blurred {
 				return stalled, nil
 			}
 			r.rescaleObjective()
@@ -131,11 +134,14 @@ func (r *run) confirm() {
 }
 
 // restore reduces the violation of the hard rows by a fit, and prepares to iterate from there.
-func (r *run) restore() (bool, error) {
-	goal, mu := 0.0, r.mu
+func (r *run) restore(rescues int) (bool, error) {
+	share, goal, mu := math.Pow(tune.restoreGain, float64(rescues)), -1.0, r.mu
+	if r.rowsAreLinear() {
+		share = 0
+	}
 	end, err := r.fit(scaledAim, func() bool {
-		if goal == 0 {
-			goal = tune.restoreGain * r.fitting.value
+		if goal < 0 {
+			goal = share * r.fitting.value
 		}
 		return r.fitting.value <= goal || r.now.infeasibility <= r.options.Tol
 	})
@@ -221,7 +227,7 @@ func (r *run) solveWithoutObjective() (outcome, error) {
 		}
 		r.assess()
 	}
-	if r.now.userError > max(tol, looseTol) {
+	if r.now.lenientError > max(tol, looseTol) {
 		return going, nil
 	}
 	r.now.scaledError = 0 // the fit's own test does not depend on units
@@ -272,7 +278,7 @@ func (r *run) explainFailure() (outcome, error) {
 	if r.best.passable(tol) {
 		return solved, nil
 	}
-	if r.frozen {
+	if r.frozen || r.blurred {
 		return stalled, nil
 	}
 	r.hasObjective = false
@@ -280,7 +286,11 @@ func (r *run) explainFailure() (outcome, error) {
 		return going, err
 	}
 	r.hasObjective = true
-	if err := r.returnToBest(); err != nil {
+	err := r.returnToBest()
+	if errors.Is(err, ErrUndefined) { // a simulation may fail where it once ran
+		err = r.returnTo(r.origin)
+	}
+	if err != nil {
 		return going, err
 	}
 	if r.best.infeasibility > tol {

@@ -8,14 +8,13 @@ import (
 	"strings"
 )
 
-var tune = struct{ cautiousRadius, crawlGain, crawlSteps, curvedEdge, dampingCarry, errorShare, errorWeight, escapeMu, escapeTheta, estimateDelta, extendFrom, extendMost, extendOn, extendSecant, extendShare, extendSmall, extendTheta, farCut, feasiblePush, feasibleTo, fitNoise, fitRate, fitRise, fitRounds, fitTiny, floorWhen, holdShare, idleChange, largestTwice, lazyY, leastCut, memory, meritFrom, noiseLead, radiusBand, reinAfter, reinFloor, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, settleDecrease, settleDeep, settleMost, settleRate, settleShift, settleStep, settleValues, shiftFall, shiftFirst, shiftRise, slowFit, stalls, stepCap, stuckStep, thetaGain, thetaMax, tightTheta, warmPower, warmShare, yGrowth float64 }{
+var tune = struct{ cautiousRadius, ceilingShare, crawlGain, crawlSteps, curvedEdge, dampingCarry, escapeMu, escapeTheta, estimateDelta, extendFrom, extendMost, extendOn, extendSecant, extendShare, extendSmall, extendTheta, farCut, feasiblePush, feasibleTo, fitNoise, fitRate, fitRise, fitRounds, fitTiny, floorWhen, holdShare, idleChange, largestTwice, lazyY, leastCut, memory, meritFrom, noiseLead, pessimism, radiusBand, reinAfter, reinFloor, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, settleDecrease, settleDeep, settleMost, settleRate, settleShift, settleStep, settleValues, shiftFall, shiftFirst, shiftRise, slowFit, stalls, stepCap, strainSteps, stuckStep, thetaGain, thetaMax, tightTheta, warmPower, warmShare, yGrowth float64 }{
 	cautiousRadius: 0.1,
+	ceilingShare:   0.001,
 	crawlGain:      1e-3,
 	crawlSteps:     200,
 	curvedEdge:     0.5,
 	dampingCarry:   0.1,
-	errorShare:     0.5,
-	errorWeight:    1,
 	escapeMu:       0.01,
 	escapeTheta:    0.1,
 	estimateDelta:  1e-8,
@@ -43,6 +42,7 @@ var tune = struct{ cautiousRadius, crawlGain, crawlSteps, curvedEdge, dampingCar
 	memory:         20,
 	meritFrom:      0.1,
 	noiseLead:      10,
+	pessimism:      30,
 	radiusBand:     1.3,
 	reinAfter:      15,
 	reinFloor:      1,
@@ -65,6 +65,7 @@ var tune = struct{ cautiousRadius, crawlGain, crawlSteps, curvedEdge, dampingCar
 	slowFit:        0.2,
 	stalls:         2,
 	stepCap:        2,
+	strainSteps:    6,
 	stuckStep:      0.01,
 	thetaGain:      0.9,
 	thetaMax:       10,
@@ -77,12 +78,11 @@ var tracing = env("TRACE") != ""
 
 func init() {
 	f := map[string]*float64{"cautiousRadius": &tune.cautiousRadius,
+		"ceilingShare":       &tune.ceilingShare,
 		"crawlGain":          &tune.crawlGain,
 		"crawlSteps":         &tune.crawlSteps,
 		"curvedEdge":         &tune.curvedEdge,
 		"dampingCarry":       &tune.dampingCarry,
-		"errorShare":         &tune.errorShare,
-		"errorWeight":        &tune.errorWeight,
 		"escapeMu":           &tune.escapeMu,
 		"escapeTheta":        &tune.escapeTheta,
 		"estimateDelta":      &tune.estimateDelta,
@@ -110,6 +110,7 @@ func init() {
 		"memory":             &tune.memory,
 		"meritFrom":          &tune.meritFrom,
 		"noiseLead":          &tune.noiseLead,
+		"pessimism":          &tune.pessimism,
 		"radiusBand":         &tune.radiusBand,
 		"reinAfter":          &tune.reinAfter,
 		"reinFloor":          &tune.reinFloor,
@@ -132,6 +133,7 @@ func init() {
 		"slowFit":            &tune.slowFit,
 		"stalls":             &tune.stalls,
 		"stepCap":            &tune.stepCap,
+		"strainSteps":        &tune.strainSteps,
 		"stuckStep":          &tune.stuckStep,
 		"thetaGain":          &tune.thetaGain,
 		"thetaMax":           &tune.thetaMax,

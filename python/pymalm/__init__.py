@@ -4,14 +4,32 @@
 """
 
 from ._history import History, Step
+from ._least_squares import least_squares
 from ._library import load as _load
 from ._minimize import minimize
+from ._multistart import multistart
 from ._options import Option, describe_options
 from ._problem import Problem
 from ._result import Result
+from ._scipy import scipy_method
 from ._status import Status
+from ._sweep import Sweep, sweep
 
-__all__ = ["History", "Option", "Problem", "Result", "Status", "Step", "describe_options", "minimize"]
+__all__ = [
+    "History",
+    "Option",
+    "Problem",
+    "Result",
+    "Status",
+    "Step",
+    "Sweep",
+    "describe_options",
+    "least_squares",
+    "minimize",
+    "multistart",
+    "scipy_method",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> str:
