@@ -37,6 +37,9 @@ type Options struct {
 	MaxBytes int64
 	// Poll, unless nil, is called on the calling goroutine every few milliseconds. True means stop.
 	Poll func() bool
+	// Factorizations is how many the solve is expected to take, which decides how much effort the
+	// ordering is worth; 0 means 15.
+	Factorizations int
 }
 
 // verdict is what a factorisation says of the inertia.
@@ -98,7 +101,7 @@ func New(hessian, jacobian sparse.Pattern, options Options) (*System, error) {
 // Configure readies the System for another solve, which then runs exactly as it would on a new one.
 func (s *System) Configure(options Options) {
 	s.Close()
-	s.maxBytes, s.factorized = options.MaxBytes, false
+	s.maxBytes, s.factorizations, s.factorized = options.MaxBytes, options.Factorizations, false
 	s.restart()
 	if s.sparse != nil {
 		s.sparse.current = false

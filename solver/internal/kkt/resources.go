@@ -13,6 +13,8 @@ type resources struct {
 	maxBytes int64
 	held     int64     // bytes that the paths have allocated
 	spare    []float64 // of the order of K, for use within one call
+
+	factorizations int // as in Options
 }
 
 // claim counts bytes as held, if they fit.

@@ -18,6 +18,7 @@ const keptBytesPerEntry = 16
 type sparsePaths struct {
 	current  bool // whether the pairs were chosen for the present solve
 	partner  []int32
+	expected int // the factorisations that the order was chosen for
 	lower    sparse.Pattern
 	symbolic *ldl.Symbolic
 	values   []float64 // H, J and the diagonal
@@ -38,9 +39,9 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 	if k.match(partner); r.interrupted() {
 		return ErrInterrupted
 	}
-	if p.symbolic == nil || !slices.Equal(partner, p.partner) {
+	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
 		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
-		*p = sparsePaths{partner: partner, values: p.values}
+		*p = sparsePaths{partner: partner, expected: r.factorizations, values: p.values}
 		if err := r.claim(keptBytesPerEntry * k.sparseEntries()); err != nil {
 			return err
 		}
@@ -48,7 +49,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		if r.interrupted() {
 			return ErrInterrupted
 		}
-		p.symbolic, err = ldl.Analyse(ldl.Shape{Lower: p.lower, Positive: k.n, Partner: partner}, r.team)
+		p.symbolic, err = ldl.Analyse(ldl.Shape{Lower: p.lower, Positive: k.n, Partner: partner, Factorizations: p.expected}, r.team)
 	}
 	p.current = err == nil
 	return err

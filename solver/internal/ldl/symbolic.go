@@ -1,6 +1,7 @@
 package ldl
 
 import (
+	"cmp"
 	"errors"
 
 	"malm/solver/internal/order"
@@ -8,12 +9,10 @@ import (
 	"malm/solver/internal/team"
 )
 
-const (
-	// None marks the absence of an index.
-	None = -1
-	// expectedFactorizations is how many factorisations share the cost of an ordering.
-	expectedFactorizations = 15
-)
+// None marks the absence of an index.
+const None = -1
+
+const defaultFactorizations = 15
 
 // Shape describes a sparse symmetric matrix.
 type Shape struct {
@@ -25,6 +24,8 @@ type Shape struct {
 	Positive int
 	// Partner pairs indices, both ways, that are eliminated together; it is None for the others.
 	Partner []int32
+	// Factorizations is how many share the cost of the ordering; 0 means 15.
+	Factorizations int
 }
 
 // Symbolic is an elimination order. Its nodes are the pairs and the unpaired indices.
@@ -49,7 +50,7 @@ func Analyse(shape Shape, t *team.Team) (*Symbolic, error) {
 	// The ordering takes each node for one row, and so underrates the work by the cube of their width.
 	width := 1 + float64(len(node)-len(leader))/float64(max(shape.Positive, len(node)-shape.Positive, 1))
 	ordering, err := order.Best(graph, order.Options{
-		Factorizations: int(expectedFactorizations * width * width * width),
+		Factorizations: int(float64(cmp.Or(shape.Factorizations, defaultFactorizations)) * width * width * width),
 		Poll:           func() bool { return t.Poll(0) },
 	})
 	if errors.Is(err, order.ErrInterrupted) {
