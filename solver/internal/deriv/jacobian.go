@@ -25,6 +25,8 @@ type Jacobian struct {
 	chosen []int32
 	// known says that the last estimate was completed, so that the next can be compared with it.
 	known bool
+	// extrapolator is made at its first use, which most solves never reach.
+	extrapolator *extrapolator
 }
 
 type variable struct {
@@ -123,6 +125,9 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 		values[slot], errs[slot] = 0, 0
 	}
 	d.known = true
+	if scheme == Extrapolated {
+		return d.extrapolate(values, errs)
+	}
 	return nil
 }
 

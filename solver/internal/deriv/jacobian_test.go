@@ -163,7 +163,7 @@ func TestBoxOfAFewRoundings(t *testing.T) {
 		box, calls := Box{[]float64{1}, []float64{1 + width*epsilon}}, 0
 		for x := 1.0; x <= box.Upper[0]; x += epsilon {
 			d := NewJacobian(dense(1, 1), 1, nil, box, []float64{x})
-			for _, scheme := range []Scheme{Forward, Central} {
+			for _, scheme := range []Scheme{Forward, Central, Extrapolated} {
 				values, errs := estimate(t, d, watched(t, box, &calls, scalar(math.Exp)), []float64{x}, []float64{math.Exp(x)}, 1, scheme)
 				if !(math.Abs(values[0]-math.E) <= errs[0]) {
 					t.Errorf("width %g: %g ± %g", width, values[0], errs[0])
@@ -210,7 +210,7 @@ func TestJacobianAllocatesNothing(t *testing.T) {
 	values, errs, f := make([]float64, len(w.a)), make([]float64, len(w.a)), Function(w.values)
 	if count := testing.AllocsPerRun(3, func() {
 		for k, x := range points {
-			if err := errors.Join(f(fx, x), d.Estimate(values, errs, f, x, fx, Scheme(k%2))); err != nil {
+			if err := errors.Join(f(fx, x), d.Estimate(values, errs, f, x, fx, Scheme(k))); err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -249,7 +249,7 @@ func TestWildFunctions(t *testing.T) {
 		values, errs := make([]float64, 9), make([]float64, 9)
 		for round := range 6 {
 			fx := []float64{size(), size(), size()}
-			err := d.Estimate(values, errs, f, x, fx, Scheme(r.IntN(2)))
+			err := d.Estimate(values, errs, f, x, fx, Scheme(r.IntN(3)))
 			if err == nil && slices.ContainsFunc(slices.Concat(values, errs), func(v float64) bool { return !finite(v) }) {
 				t.Fatalf("seed %d, round %d: %v ± %v", seed, round, values, errs)
 			}
