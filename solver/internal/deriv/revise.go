@@ -19,6 +19,9 @@ const (
 	loudestNoise = 1e-4
 	// faintNoise is the same for a disagreement between two schemes, which is weaker evidence.
 	faintNoise = 1e-10
+	// A row whose relative noise is over faintRow times that of a curved row has less say in the step.
+	// Else the far tails of a peak, which are all noise, would choose a step too long for the peak itself.
+	faintRow = 10
 	// longestShare of a variable's size, or of 1 if that is larger, limits every step.
 	longestShare = 0.093
 )
@@ -120,7 +123,7 @@ func (d *Jacobian) betterStep(j int32) float64 {
 	if b.best > worthwhile*h && b.rounding > negligible {
 		longer = b.best
 	}
-	if signal := d.signal(j, centralGoal); signal < 1 && !b.curved {
+	if signal := d.centralSignal(j); signal < 1 && !b.curved {
 		longer = max(longer, h*10/math.Sqrt(signal))
 	}
 	return min(longer, h*widestLeap, d.longestStep(j))
@@ -141,6 +144,7 @@ func (d *Jacobian) weigh(j int32) balance {
 	h := d.taken(j)
 	b := balance{best: h}
 	var noise, thirds float64
+	faintest := faintRow * d.clearestCurve(j)
 	for k, end := d.span(j); k < end; k++ {
 		e, r := &d.entries[k], &d.rows[d.Index[k]]
 		b.noisier = b.noisier || r.raised
@@ -156,8 +160,9 @@ func (d *Jacobian) weigh(j int32) balance {
 			third = min(e.third, 3*d.noise(j, k)/h/h/h)
 		}
 		if yardstick := d.yardstick(j, k, length); yardstick > 0 {
-			noise += d.noise(j, k) / yardstick
-			thirds += third / yardstick
+			weight := 1 / max(yardstick, d.noise(j, k)/faintest)
+			noise += weight * d.noise(j, k)
+			thirds += weight * third
 			b.rounding = max(b.rounding, d.rounding(j, k)/yardstick)
 			truncation := third * h * h / 6
 			b.truncated = b.truncated || truncation > negligible*yardstick || truncation*max(1, d.size(j)) > coarseError
@@ -167,4 +172,15 @@ func (d *Jacobian) weigh(j int32) balance {
 		b.best = best
 	}
 	return b
+}
+
+// clearestCurve returns the least relative noise among the entries of column j that showed a third derivative, or +Inf.
+func (d *Jacobian) clearestCurve(j int32) float64 {
+	least := math.Inf(1)
+	for k, end := d.span(j); k < end && d.variables[j].checked; k++ {
+		if noise, yardstick := d.noise(j, k), d.yardstick(j, k, 0); d.entries[k].residual > significant*noise && yardstick > 0 {
+			least = min(least, noise/yardstick)
+		}
+	}
+	return least
 }
