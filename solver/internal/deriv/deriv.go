@@ -37,6 +37,8 @@ const (
 	centralFraction = 6.06e-6
 	// leastFraction of |x| keeps the points of a difference some hundred roundings apart.
 	leastFraction = 1.1e-13
+	// movedInside is the usual distance from a bound to a start that was moved off it, as a share of 1 or of a narrower box.
+	movedInside = 1e-2
 	// leastUnit keeps the cube of a step from underflowing.
 	leastUnit = 1e-60
 )
@@ -50,6 +52,16 @@ func (b Box) unit(j int, x float64) float64 {
 		size = 1
 	}
 	return max(leastUnit, min(size, b.Upper[j]-b.Lower[j]))
+}
+
+// startUnit is unit, except for a start that lies as far inside a bound as a solver moves one.
+// That distance is the solver's choice, and says nothing of the variable's size.
+func (b Box) startUnit(j int, x float64) float64 {
+	neutral := b.unit(j, 1)
+	if share := b.gap(j, x) / neutral; share > movedInside/2 && share < 2*movedInside {
+		return max(neutral, b.unit(j, x))
+	}
+	return b.unit(j, x)
 }
 
 func (b Box) units(start []float64) []float64 {

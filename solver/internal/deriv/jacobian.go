@@ -81,7 +81,7 @@ func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []fl
 	d.groups = colour(c.Pattern, pattern.Lines(), c.occupied(func(int32) bool { return true }))
 	d.entries = make([]entry, len(c.Index))
 	for j := range d.variables {
-		d.variables[j] = variable{unit: box.unit(j, start[j]),
+		d.variables[j] = variable{unit: box.startUnit(j, start[j]),
 			forward: forwardFraction, central: centralFraction, shortest: math.Inf(1)}
 	}
 	for i := range d.rows {

@@ -132,12 +132,3 @@ func (d *Jacobian) signal(j int32, slopeGoal float64) float64 {
 	}
 	return best
 }
-
-// centralSignal asks more of a small variable. Its size may stem from a start beside a bound, or from a narrow box,
-// and then says nothing of the length on which functions vary.
-func (d *Jacobian) centralSignal(j int32) float64 {
-	if d.size(j) < smallByChance {
-		return d.signal(j, smallGoal)
-	}
-	return d.signal(j, centralGoal)
-}

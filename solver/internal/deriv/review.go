@@ -9,7 +9,6 @@ const (
 	// A step is too short unless its slope or its bend changes some row by so many times the noise.
 	forwardGoal = 1e3
 	centralGoal = 1e7
-	smallGoal   = 1e9
 	bendGoal    = 1e3
 
 	// Within the relative distance nearby, a bend that changes by the share bendJitter is probably noise.
@@ -85,7 +84,7 @@ func (d *Jacobian) review(scheme Scheme) error {
 // inDoubt reports whether the central difference of variable j needs a third point.
 func (d *Jacobian) inDoubt(j int32) bool {
 	v, size := &d.variables[j], d.size(j)
-	signal := d.centralSignal(j)
+	signal := d.signal(j, centralGoal)
 	v.resolved = v.resolved || signal >= 1
 	if v.checked = v.checked && d.findingHolds(j); v.checked {
 		return false
@@ -163,7 +162,7 @@ func (d *Jacobian) probe() error {
 			v := &d.variables[j]
 			v.checked = false
 			// A step that changes nothing, or is too short and about to grow, has no curve to measure.
-			signal := d.centralSignal(j)
+			signal := d.signal(j, centralGoal)
 			if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j)) {
 				group = append(group, j)
 			}

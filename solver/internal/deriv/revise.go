@@ -123,7 +123,7 @@ func (d *Jacobian) betterStep(j int32) float64 {
 	if b.best > worthwhile*h && b.rounding > negligible {
 		longer = b.best
 	}
-	if signal := d.centralSignal(j); signal < 1 && !b.curved {
+	if signal := d.signal(j, centralGoal); signal < 1 && !b.curved {
 		longer = max(longer, h*10/math.Sqrt(signal))
 	}
 	return min(longer, h*widestLeap, d.longestStep(j))

@@ -112,7 +112,7 @@ func (d *Jacobian) forgetLongStep(j int32) {
 	if v.order == 2 {
 		ample = ampleSignal
 	}
-	if v.checkedStep > longestCentral*d.size(j) && d.centralSignal(j) > ample {
+	if v.checkedStep > longestCentral*d.size(j) && d.signal(j, centralGoal) > ample {
 		v.finding = finding{}
 	}
 }
