@@ -2,6 +2,7 @@
 # make demo   solve the demo's problems
 # make test   the Go, C and Python tests
 # make lint   golangci-lint, ruff and mypy
+# make bench  every figure of docs/performance.md; NIST=folder adds NIST's fits. bench-quick is a first look
 # make clean  remove what these made
 
 GO ?= go
@@ -9,6 +10,8 @@ PYTHON ?= python3
 GOLANGCI_VERSION := v2.12.2
 
 VENV := .venv
+BENCH_VENV := .venv-bench
+BENCH := GO="$(GO)" $(BENCH_VENV)/bin/python -m benchmarks
 GOLANGCI ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
 
 # setup.py links with the same flags. The linker runs in another folder, so the script's path is absolute.
@@ -22,7 +25,7 @@ SONAME := libmalm.so.0
 LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
-.PHONY: lib demo test test-go test-python lint clean compilers
+.PHONY: lib demo test test-go test-python lint bench bench-quick clean compilers
 .PRECIOUS: $(VENV)/bin/pip
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
@@ -51,8 +54,18 @@ lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
+bench: lib $(BENCH_VENV)/installed
+	$(BENCH) run $(if $(NIST),--nist "$(patsubst ~/%,$(HOME)/%,$(NIST))")
+	$(BENCH) report
+
+bench-quick: lib $(BENCH_VENV)/installed
+	rm -rf build/bench-quick
+	$(BENCH) run --results build/bench-quick --parts small dense --suites circle linear equality
+	$(BENCH) run --results build/bench-quick --parts large --cases oscillator fit denoise
+	$(BENCH) report --results build/bench-quick --print
+
 clean:
-	rm -rf build dist $(VENV) python/*.egg-info python/pymalm/$(LIBRARY)
+	rm -rf build dist $(VENV) $(BENCH_VENV) python/*.egg-info python/pymalm/$(LIBRARY)
 
 compilers:
 	@command -v $(GO) >/dev/null || { echo "MALM needs Go, and '$(GO)' was not found. Install it from https://go.dev/dl/." >&2; exit 1; }
@@ -64,6 +77,11 @@ $(VENV)/bin/pip:
 # Installs the package in place, with the extra that the stamp is named after.
 $(VENV)/%.installed: pyproject.toml | $(VENV)/bin/pip lib
 	GO="$(GO)" $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
+
+$(BENCH_VENV)/installed: pyproject.toml | lib
+	$(PYTHON) -m venv $(BENCH_VENV)
+	GO="$(GO)" $(BENCH_VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
 	@touch $@
 
 build/tools/%/golangci-lint:

@@ -1,0 +1,1 @@
+"""MALM beside its peers. docs/performance.md has the results and says how to repeat them."""

@@ -1,0 +1,43 @@
+"""Times one solver on one case, and checks its answer."""
+
+import time
+from collections.abc import Callable
+from math import nan
+
+from . import memory, penalty
+from .case import Callbacks, Case
+from .isolate import time_limit
+from .outcome import Outcome
+from .parts import Part, family
+from .solvers import SOLVERS
+from .verdict import check
+
+# A solve is repeated this often, or until this many seconds are spent, and the quickest counts.
+REPEATS, ENOUGH = 3, 1.0
+
+
+def attempt(solver: str, part: Part, build: Callable[[], Case], best: float = nan) -> Outcome:
+    case = build()
+    given = case.lifted() if case.omega.any() and family(solver) not in ("pymalm", "minpack") else case
+    model = Callbacks(given)
+    times: list[float] = []
+    spent = 0.0
+    before, added = memory.restart_peak() if part.large else nan, nan
+    while len(times) < REPEATS and spent < ENOUGH:
+        with time_limit(part.limit):
+            model.seconds, model.calls, start = 0.0, 0, time.perf_counter()
+            answer = SOLVERS[solver](given, model)
+            total = time.perf_counter() - start
+        if part.large and not times:
+            added = memory.peak() - before
+        spent += total
+        times.append(total - model.seconds)
+    calls = model.calls
+    right, value = check(case, model if given is case else Callbacks(case), answer.x[: case.n], answer.y, best)
+    verdict = "failed" if not answer.success else "solved" if right else "false"
+    return Outcome(verdict, min(times), int(answer.steps), calls, float(value), added, case.n, case.m)
+
+
+def warm_up(solver: str) -> Outcome:
+    """Loads the solver's libraries, which no case should pay for."""
+    return attempt(solver, Part((solver,)), lambda: penalty.circle("shift", 0.1, 0.01))

@@ -1,0 +1,57 @@
+"""The parts of the benchmark, each of which can run alone."""
+
+from typing import NamedTuple
+
+
+class Part(NamedTuple):
+    solvers: tuple[str, ...]
+    suites: tuple[str, ...] = ()  # none for a part that is one measurement
+    large: bool = False  # each case gets a process of its own, and its memory is measured
+
+    @property
+    def limit(self) -> float:
+        """Seconds of processor time for a solve."""
+        return 300 if self.large else 20
+
+    def solvers_of(self, suite: str) -> tuple[str, ...]:
+        return tuple(name for name in self.solvers if name != "minpack" or suite == "nist")
+
+
+PARTS = {
+    "small": Part(
+        ("pymalm", "ipopt", "pounce", "uno", "minpack"),
+        (
+            "circle",
+            "linear",
+            "control",
+            "equality",
+            "twice",
+            "clash",
+            "general",
+            "bounds",
+            "free",
+            "equations",
+            "squares",
+            "nist",
+        ),
+    ),
+    "derivatives": Part(
+        ("pymalm-gradients", "slsqp-gradients", "pymalm-values", "slsqp-values"), ("equality", "bounds", "general")
+    ),
+    "large": Part(("pymalm", "ipopt", "pounce"), ("large-equality", "large-general"), large=True),
+    "growth": Part(("pymalm",), ("growth",), large=True),
+    "million": Part(("pymalm",)),
+    "repeats": Part(("pymalm",)),
+    "dense": Part(("pymalm", "openblas")),
+}
+
+_NAMES = {"pymalm": "MALM", "uno": "Uno", "openblas": "OpenBLAS"}
+
+
+def family(solver: str) -> str:
+    """ "slsqp-values" is of the family "slsqp"."""
+    return solver.partition("-")[0]
+
+
+def title(solver: str) -> str:
+    return _NAMES.get(family(solver), family(solver).upper())

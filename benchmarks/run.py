@@ -1,0 +1,80 @@
+"""Runs the chosen parts, and stores each result."""
+
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from math import nan
+
+from . import machine
+from .attempt import attempt, warm_up
+from .isolate import isolated
+from .outcome import Outcomes, count
+from .parts import PARTS, family
+from .programs import PROGRAMS
+from .store import Store
+from .suites import BEST, Suite, suites
+
+
+def run(args: Namespace, store: Store) -> bool:
+    """Returns False if the budget ended the run early."""
+    known, deadline = suites(args.nist), time.monotonic() + args.budget
+    if unknown := set(args.cases or ()).difference(*known.values()):
+        raise RuntimeError(f"no suite has a case called {', '.join(sorted(unknown))}")
+    chosen = list(_chosen(args))
+    if not chosen:
+        raise RuntimeError("none of those parts has those solvers and suites")
+    store.write({"description": machine.describe()}, "machine")
+    for part, suite, solver in chosen:
+        start = time.monotonic()
+        if not suite:
+            summary = _run_program(store, part, solver, args.keep)
+        elif not known[suite]:
+            summary = "SKIPPED: name the folder of NIST's .dat files with --nist, or NIST= for make"
+        else:
+            old = store.outcomes(part, solver, suite)
+            kept = {name for name in old if args.keep == "all" or (args.keep == "unsolved" and not old[name].solved)}
+            wanted = set(args.cases or known[suite]) - kept
+            cases = {name: build for name, build in known[suite].items() if name in wanted}
+            summary = _run_suite(store, part, solver, suite, cases, deadline) if cases else ""
+        if summary:
+            print(f"{part:12}{suite:15}{solver:17}{time.monotonic() - start:6.1f} s  {summary}", flush=True)
+        if time.monotonic() > deadline:
+            return False
+    return True
+
+
+def _chosen(args: Namespace) -> Iterator[tuple[str, str, str]]:
+    for name in args.parts:
+        part = PARTS[name]
+        for suite in part.suites or ("",):
+            if suite and args.suites and suite not in args.suites:
+                continue
+            for solver in part.solvers_of(suite):
+                if not args.solvers or {solver, family(solver)} & set(args.solvers):
+                    yield name, suite, solver
+
+
+def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
+    if keep == "all" and store.read(part, solver):
+        return ""
+    figures = PROGRAMS[part, solver]()
+    store.write(figures, part, solver)
+    return str(figures)
+
+
+def _run_suite(store: Store, name: str, solver: str, suite: str, cases: Suite, deadline: float) -> str:
+    part = PARTS[name]
+    jobs = [partial(attempt, solver, part, build, BEST.get(case, nan)) for case, build in cases.items()]
+    outcomes: Outcomes = {}
+    try:
+        with closing(isolated(jobs, partial(warm_up, solver), share=not part.large)) as results:
+            for case, outcome in zip(cases, results, strict=True):
+                outcomes[case] = outcome
+                if time.monotonic() > deadline:
+                    break
+    finally:
+        store.add(name, solver, suite, outcomes)
+    errors = "".join(f"\n    {case}: {o.note}" for case, o in outcomes.items() if o.verdict == "error")
+    return f"solved {count(outcomes, 'solved')} of {len(outcomes)}, false {count(outcomes, 'false')}{errors}"

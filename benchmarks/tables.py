@@ -1,0 +1,135 @@
+"""The page's tables, from the store. What has not been run is a dash."""
+
+from collections.abc import Iterator
+from math import nan
+from statistics import geometric_mean
+
+from .markdown import NOT_RUN, NOTHING, figure, mebibytes, table
+from .outcome import Outcome, Outcomes, count, fastest, middle, ratios
+from .parts import PARTS, title
+from .store import Store
+
+PEERS = ("ipopt", "pounce", "uno")
+SOLVERS = ("pymalm", *PEERS)
+ABSENT = Outcome(NOTHING)
+
+
+def _suites(store: Store, *parts: str) -> Iterator[tuple[str, dict[str, Outcomes]]]:
+    """Each suite's outcomes by solver."""
+    for part in parts:
+        for suite in PARTS[part].suites:
+            yield suite, {s: store.outcomes(part, s, suite) for s in (*SOLVERS, *PARTS[part].solvers)}
+
+
+def _size(runs: dict[str, Outcomes]) -> int:
+    return max(map(len, runs.values()))
+
+
+def _tally(outcomes: Outcomes, size: int) -> str:
+    if not outcomes:
+        return NOTHING
+    false = count(outcomes, "false")
+    partial = f" of {len(outcomes)} run" if len(outcomes) < size else ""
+    return f"{count(outcomes, 'solved')}{f' ({false})' if false else ''}{partial}"
+
+
+def _mean(factors: dict[str, float]) -> str:
+    return figure(geometric_mean(factors.values()), "×") if factors else NOTHING
+
+
+def solved(store: Store) -> str:
+    rows, remarks = [], ""
+    for suite, runs in _suites(store, "small", "large"):
+        size = _size(runs)
+        rows.append([f"`{suite}`", str(size or "not run"), *(_tally(runs[solver], size) for solver in SOLVERS)])
+        if runs.get("minpack"):
+            remarks += (
+                f"\n\nOn `{suite}`, SciPy's MINPACK at its tightest tolerances solves {_tally(runs['minpack'], size)}."
+            )
+    return table(["Suite", "Cases", *map(title, SOLVERS)], rows) + remarks
+
+
+def steps(store: Store) -> str:
+    rows = [
+        [f"`{suite}`", *(figure(middle(runs[solver], "steps")) for solver in SOLVERS)]
+        for suite, runs in _suites(store, "small", "large")
+        if _size(runs)
+    ]
+    return table(["Suite", *map(title, SOLVERS)], rows)
+
+
+def times(store: Store) -> str:
+    rows = []
+    for suite, runs in _suites(store, "small", "large"):
+        if ours := runs["pymalm"]:
+            others = [runs[peer] for peer in PEERS]
+            factors = [_mean(ratios(ours, theirs)) for theirs in (*others, fastest(others))]
+            rows.append([f"`{suite}`", figure(1e3 * middle(ours, "seconds"), " ms"), *factors])
+    return table(["Suite", "MALM's median", *map(title, PEERS), "Fastest peer on each case"], rows)
+
+
+def derivatives(store: Store) -> str:
+    rows = []
+    for given in ("gradients", "values"):
+        for suite, runs in _suites(store, "derivatives"):
+            ours, theirs = runs[f"pymalm-{given}"], runs[f"slsqp-{given}"]
+            if ours or theirs:
+                tallies = [_tally(outcomes, _size(runs)) for outcomes in (ours, theirs)]
+                calls = [figure(middle(outcomes, "calls")) for outcomes in (ours, theirs)]
+                rows.append([given, f"`{suite}`", *tallies, *calls, _mean(ratios(ours, theirs, "calls"))])
+    header = ["Given", "Suite", "MALM solves", "SLSQP solves", "MALM's calls", "SLSQP's calls", "SLSQP's over MALM's"]
+    return table(header, rows, words=2)
+
+
+def _effort(outcome: Outcome) -> str:
+    return f"{figure(outcome.seconds, ' s')} / {outcome.steps}" if outcome.solved else outcome.verdict
+
+
+def large(store: Store) -> str:
+    solvers, rows = PARTS["large"].solvers, []
+    for _, runs in _suites(store, "large"):
+        factors = ratios(runs["pymalm"], fastest([runs[peer] for peer in PEERS]))
+        for name, ours in runs["pymalm"].items():
+            efforts = [_effort(runs[solver].get(name, ABSENT)) for solver in solvers]
+            memory = [mebibytes(outcome.memory) for outcome in (ours, runs["ipopt"].get(name, ABSENT))]
+            sizes = [figure(ours.n), figure(ours.m)] if ours.n else [NOTHING] * 2
+            rows.append([f"`{name}`", *sizes, *efforts, figure(factors.get(name, nan), "×"), *memory])
+    header = ["Case", "Unknowns", "Rows", *map(title, solvers), "Faster peer over MALM", "MALM adds", "IPOPT adds"]
+    return table(header, rows)
+
+
+def growth(store: Store) -> str:
+    outcomes, rows = store.outcomes("growth", "pymalm", "growth"), []
+    for name in [key.removesuffix("-x1") for key in outcomes if key.endswith("-x1")]:
+        small, big = outcomes[f"{name}-x1"], outcomes.get(f"{name}-x10", ABSENT)
+        a, b = (1e3 * outcome.seconds / max(outcome.steps, 1) for outcome in (small, big))
+        ends = [str(outcome.steps) if outcome.solved else outcome.verdict for outcome in (small, big)]
+        time = [f"{figure(a, ' ms')} → {figure(b, ' ms')}", figure(b / a, "×")]
+        memory = [
+            f"{mebibytes(small.memory)} → {mebibytes(big.memory)}",
+            figure(big.memory / (small.memory or nan), "×"),
+        ]
+        rows.append([f"`{name}`", " → ".join(ends), *time, *memory])
+    return table(["Case", "Steps", "Time a step", "Growth", "Added memory", "Growth"], rows)
+
+
+def million(store: Store) -> str:
+    if not (run := store.read("million", "pymalm")):
+        return NOT_RUN
+    figures = [figure(run["n"]), figure(run["m"]), str(run["steps"]), figure(run["seconds"], " s")]
+    row = [f"`{run['status']}`", *figures, mebibytes(run["memory"] or nan), f"{run['violation']:.0e}"]
+    return table(["Status", "Unknowns", "Rows", "Steps", "Time", "Peak memory", "Largest violation"], [row])
+
+
+def repeats(store: Store) -> str:
+    rows = [[f"{int(solves):,}", mebibytes(size)] for solves, size in store.read("repeats", "pymalm").items()]
+    return table(["Solves", "Resident memory"], rows, words=0)
+
+
+def dense(store: Store) -> str:
+    ours, theirs = (store.read("dense", solver) for solver in PARTS["dense"].solvers)
+    if not (ours and theirs):
+        return NOT_RUN
+    rows = [[k, figure(ours[k]), figure(theirs[k]), f"{ours[k] / theirs[k]:.0%}"] for k in ("1", "2")]
+    rows.append(["2 over 1", *(figure(rates["2"] / rates["1"], "×") for rates in (ours, theirs)), ""])
+    return table(["Threads", "MALM's LDLᵀ, GFLOP/s", "OpenBLAS's Cholesky, GFLOP/s", "MALM over OpenBLAS"], rows)
