@@ -28,6 +28,7 @@ class Case:
     ub: Any = np.inf
     answer: Array | None = None  # the exact minimiser, where it is known
     slack: Any = 0.0  # the error allowed in each of its components
+    f_hessian: Any = None  # ∇²f, where CasADi would be slow to find it
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.c.numel()
@@ -43,6 +44,7 @@ class Case:
             self,
             x=ca.vertcat(self.x, r),
             f=self.f + ca.sumsqr(r) / 2,
+            f_hessian=None,
             omega=0.0,
             c=self.c + ca.DM(np.sqrt(self.omega)) * r,
             x0=np.r_[self.x0, np.zeros(self.m)],
@@ -58,7 +60,10 @@ class Callbacks:
         x, kind = case.x, type(case.x)
         w, sigma = kind.sym("w", case.m), kind.sym("sigma")
         jac = ca.jacobian(case.c, x)
-        hess = ca.tril(ca.hessian(sigma * case.f + ca.dot(w, case.c), x)[0])
+        if case.f_hessian is None:
+            hess = ca.tril(ca.hessian(sigma * case.f + ca.dot(w, case.c), x)[0])
+        else:
+            hess = ca.tril(sigma * case.f_hessian + ca.hessian(ca.dot(w, case.c), x)[0])
         self.seconds, self.calls = 0.0, 0
         self._f = self._compile([x], ca.densify(case.f))
         self.gradient = self._compile([x], ca.densify(ca.gradient(case.f, x)))

@@ -1,6 +1,6 @@
 """Problems large enough for linear algebra to decide the time. `size` scales each one.
 
-Most are matrix expressions (MX), which CasADi differentiates much sooner than millions of scalar ones.
+They are matrix expressions (MX), which CasADi differentiates much sooner than millions of scalar ones.
 """
 
 from typing import Any
@@ -55,15 +55,19 @@ def heat(size: int, dimensions: int, limited: bool = False) -> Case:
 
 def electrons(size: int = 200) -> Case:
     """Charges on a sphere (COPS): a dense, indefinite Hessian and many local minima."""
-    p = ca.MX.sym("p", 3, size)
-    i, j = (k.tolist() for k in np.triu_indices(size, 1))
+    p, (i, j) = ca.MX.sym("p", 3, size), np.triu_indices(size, 1)
+    unit = sp.eye(size, format="csr")
+    apart = ca.DM(sp.csc_matrix(sp.kron(unit[i] - unit[j], sp.eye(3), "csc")))
+    # In the pairs' differences the Hessian has small blocks, and needs three sweeps instead of one for each unknown.
+    d = ca.MX.sym("d", 3, len(i))
+    energy = ca.sum2(ca.sum1(d**2) ** -0.5)
+    pairs = ca.Function("pairs", [d], [energy])
+    blocks = ca.Function("blocks", [d], [ca.hessian(energy, d)[0]])
+    differences = ca.reshape(apart @ ca.vec(p), 3, -1)
     start = np.random.default_rng(0).normal(size=(3, size))
-    return Case(
-        ca.vec(p),
-        ca.sum2(ca.sum1((p[:, i] - p[:, j]) ** 2) ** -0.5),
-        ca.sum1(p**2).T - 1,
-        (start / np.linalg.norm(start, axis=0)).ravel("F"),
-    )
+    start /= np.linalg.norm(start, axis=0)
+    curvature = apart.T @ blocks(differences) @ apart
+    return Case(ca.vec(p), pairs(differences), ca.sum1(p**2).T - 1, start.ravel("F"), f_hessian=curvature)
 
 
 def dense(size: int = 1200) -> Case:
