@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from . import _abi
+from ._memory import check_room_for_runtime
 
-_PATH = Path(__file__).resolve().with_name("libmalm.dylib" if sys.platform == "darwin" else "libmalm.so")
+_NAMES = {"darwin": "libmalm.dylib", "win32": "libmalm.dll"}
+_PATH = Path(__file__).resolve().with_name(_NAMES.get(sys.platform, "libmalm.so"))
 
 _ERRORS: dict[int, type[Exception]] = {
     _abi.INVALID_INPUT: ValueError,
@@ -87,6 +89,7 @@ def load() -> Library:
     if _current is None:
         with _lock:
             if _current is None:
+                check_room_for_runtime()
                 _current = _load_copy() if _loaded_paths else _load_original()
     return _current
 

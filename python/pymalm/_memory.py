@@ -1,7 +1,8 @@
-"""Refuses a dense matrix that cannot fit, before Python allocates anything for it."""
+"""Refuses what cannot fit in memory, before Python allocates anything for it or starts Go."""
 
 from __future__ import annotations
 
+import mmap
 import os
 import sys
 from pathlib import Path
@@ -12,7 +13,14 @@ _ALWAYS_FITS = 1 << 20
 # An entry is held in the exchange buffer, and by the core as a value and a pair of indices.
 _BYTES_PER_ENTRY = 24
 
+# An unknown or a row takes more than this in the core alone, which makes the exact check.
+_BYTES_PER_LINE = 256
+
 _GIB = 1 << 30
+
+# Go reserves about 1.5 GiB of address space as it starts, and ends the process if it cannot.
+_RUNTIME_BYTES = 7 * _GIB // 4
+
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -26,6 +34,38 @@ def check_dense(entries: int, what: str, remedy: str) -> None:
             f"a dense {what} has {entries:,} entries and needs {needed / _GIB:,.1f} GiB, but this process may use "
             f"{limit / _GIB:,.1f} GiB; give sparse patterns: {remedy}"
         )
+
+
+def check_sizes(n: int, m: int) -> None:
+    """Raises MemoryError if the vectors of a problem with n unknowns and m rows exceed what this process may use."""
+    if n + m < _ALWAYS_FITS:
+        return
+    needed, limit = (n + m) * _BYTES_PER_LINE, _memory_limit()
+    if needed > limit:
+        raise MemoryError(
+            f"{n:,} unknowns and {m:,} rows need more than {needed / _GIB:,.1f} GiB, but this process may use "
+            f"{limit / _GIB:,.1f} GiB"
+        )
+
+
+def check_room_for_runtime() -> None:
+    """Raises MemoryError if a limit on address space leaves too little to load the library."""
+    if sys.platform == "linux":
+        import resource
+
+        limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if limit != resource.RLIM_INFINITY and (room := limit - _address_space_used()) < _RUNTIME_BYTES:
+            raise MemoryError(
+                f"libmalm needs {_RUNTIME_BYTES / _GIB} GiB of address space to load, but this process's limit leaves "
+                f"{room / _GIB:.2f} GiB; raise 'ulimit -v'"
+            )
+
+
+def _address_space_used() -> int:
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[0]) * mmap.PAGESIZE
+    except OSError:
+        return 0
 
 
 def _memory_limit() -> int:

@@ -15,7 +15,7 @@ from ._functions import Function
 from ._layout import SparseLayout, entry_keys, symmetric_keys
 from ._library import Handle, load
 from ._limits import check_limits, read_omega, read_side, read_start
-from ._memory import check_dense
+from ._memory import check_dense, check_sizes
 from ._model import Model, Pattern
 from ._options import apply_options, merge_options
 from ._result import Result
@@ -60,6 +60,7 @@ class Problem:
         omega: Any = 0.0,
     ) -> None:
         n, m = _read_size(n, "n", 1), _read_size(m, "m", 0)
+        check_sizes(n, m)
         functions = _read_functions(model, m)
         self._intermediate = getattr(model, "intermediate", None)
         self._model = Model(

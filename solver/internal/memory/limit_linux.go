@@ -3,40 +3,80 @@ package memory
 import (
 	"math"
 	"os"
-	"runtime/metrics"
+	"path"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
 )
 
-// systemLimit is the least of what the machine, the container and the process's limits leave.
+const (
+	// arena is the unit in which Go takes address space for its heap.
+	arena = 64 << 20
+	// threadRoom is the address space that the C library gives a new thread: a stack and a heap of its own.
+	threadRoom = 72 << 20
+)
+
+// processLimits pairs each resource limit with the line of /proc/self/status that it bounds.
+var processLimits = [...]struct {
+	resource int
+	used     string
+}{{syscall.RLIMIT_AS, "VmSize:"}, {syscall.RLIMIT_DATA, "VmData:"}}
+
+// systemLimit is the least of what the machine, the control groups and the process's limits leave.
 func systemLimit() float64 {
-	info, status := read("/proc/meminfo"), read("/proc/self/status")
-	idle, released := goHeap()
-	limit := 1024*numberAfter(info, "MemAvailable:", math.Inf(1)) + idle
-	resident := 1024 * numberAfter(status, "RssAnon:", 0)
-	for _, path := range []string{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"} {
-		limit = min(limit, numberAfter(read(path), "", math.Inf(1))-resident+idle)
-	}
-	for resource, used := range map[int]string{syscall.RLIMIT_AS: "VmSize:", syscall.RLIMIT_DATA: "VmData:"} {
-		var allowed syscall.Rlimit
-		if syscall.Getrlimit(resource, &allowed) == nil {
+	status, idle := read("/proc/self/status"), heapBytes("free")
+	machine := 1024 * numberAfter(read("/proc/meminfo"), "MemAvailable:", math.Inf(1))
+	group := groupLimit("/sys/fs/cgroup", read("/proc/self/cgroup")) - 1024*numberAfter(status, "RssAnon:", 0)
+	limit := min(machine, group) + idle
+	for _, each := range processLimits {
+		if allowed := resourceLimit(each.resource); !math.IsInf(allowed, 1) {
+			room := max(0, allowed-1024*numberAfter(status, each.used, 0))
+			room -= min(room/2, threadRoom*float64(runtime.GOMAXPROCS(0)))
 			// Garbage that is not collected yet takes address space too, so only half is promised.
-			limit = min(limit, (float64(allowed.Cur)-1024*numberAfter(status, used, 0)+idle+released)/2)
+			limit = min(limit, (arena*math.Floor(room/arena)+idle+heapBytes("released"))/2)
 		}
 	}
 	return limit
 }
 
-// goHeap returns the bytes that Go can reuse: those that it still holds, and those that are only mapped.
-func goHeap() (idle, released float64) {
-	samples := []metrics.Sample{{Name: "/memory/classes/heap/free:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
-	metrics.Read(samples)
-	return float64(samples[0].Value.Uint64()), float64(samples[1].Value.Uint64())
+func capped() bool {
+	return !math.IsInf(min(resourceLimit(syscall.RLIMIT_AS), resourceLimit(syscall.RLIMIT_DATA)), 1)
 }
 
-func read(path string) string {
-	text, _ := os.ReadFile(path) // a missing file sets no limit
+func resourceLimit(resource int) float64 {
+	var allowed syscall.Rlimit
+	if syscall.Getrlimit(resource, &allowed) != nil || allowed.Cur >= math.MaxInt64 {
+		return math.Inf(1)
+	}
+	return float64(allowed.Cur)
+}
+
+// groupLimit is the least limit of the control groups in membership, the text of /proc/self/cgroup, and of their
+// ancestors. A container's limit is at the root, and a batch system's or systemd's further down.
+func groupLimit(root, membership string) float64 {
+	limit := math.Inf(1)
+	for line := range strings.Lines(membership) {
+		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
+		if len(fields) < 3 || fields[1] != "" && fields[1] != "memory" {
+			continue
+		}
+		file := "memory.max"
+		if fields[1] == "memory" { // the first version of control groups
+			file = "memory.limit_in_bytes"
+		}
+		for group := path.Clean("/" + fields[2]); ; group = path.Dir(group) {
+			limit = min(limit, numberAfter(read(path.Join(root, fields[1], group, file)), "", math.Inf(1)))
+			if group == "/" {
+				break
+			}
+		}
+	}
+	return limit
+}
+
+func read(file string) string {
+	text, _ := os.ReadFile(file) // a missing file sets no limit
 	return string(text)
 }
 

@@ -1,6 +1,9 @@
 package memory
 
 import (
+	"math"
+	"os"
+	"path/filepath"
 	"syscall"
 	"testing"
 )
@@ -33,5 +36,29 @@ func TestLimitOnAddressSpaceIsRespected(t *testing.T) {
 	}
 	if got <= 0 || got > room {
 		t.Errorf("%g bytes are promised, with room for %d", got, room)
+	}
+}
+
+func TestLimitsOfEnclosingGroupsAreRespected(t *testing.T) {
+	root := t.TempDir()
+	for name, text := range map[string]string{
+		"memory.max": "900\n", "jobs/memory.max": "500\n", "jobs/7/memory.max": "max\n",
+		"memory/old/memory.limit_in_bytes": "300\n",
+	} {
+		file := filepath.Join(root, name)
+		if err := os.MkdirAll(filepath.Dir(file), 0o700); err != nil {
+			t.Fatal(err)
+		}
+		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for membership, want := range map[string]float64{
+		"0::/\n": 900, "0::/jobs/7\n": 500, "0::/not/mounted\n": 900, "0::/../..\n": 900,
+		"5:cpu:/jobs\n4:memory:/old/step\n": 300, "5:cpu:/jobs\n": math.Inf(1), "": math.Inf(1),
+	} {
+		if got := groupLimit(root, membership); got != want {
+			t.Errorf("in %q the limit is %g, want %g", membership, got, want)
+		}
 	}
 }

@@ -4,3 +4,5 @@ package memory
 
 // systemLimit is a fixed ceiling where the system is not asked. The option max_memory replaces it.
 func systemLimit() float64 { return 16 << 30 }
+
+func capped() bool { return false }

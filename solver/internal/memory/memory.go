@@ -4,18 +4,38 @@ package memory
 
 import (
 	"fmt"
-	"math"
+	"runtime"
+	"runtime/metrics"
 )
 
-// trivial is a size that is always granted, because asking the system takes longer than a small solve.
-const trivial = 16 << 20
+// Asking the system takes longer than a small solve. So a trivial size is always granted, and a modest
+// one unless the process has a limit of its own.
+const (
+	trivial = 1 << 20
+	modest  = 16 << 20
+)
 
 // Available returns the bytes that may be allocated by a caller who needs no more than atMost.
 func Available(atMost float64) float64 {
-	if atMost <= trivial {
+	switch {
+	case atMost <= trivial:
 		return trivial
+	case atMost <= modest && !capped():
+		return modest
 	}
-	return math.Max(trivial, systemLimit())
+	limit := systemLimit()
+	// What earlier solves left behind must not decide whether this one is refused.
+	if limit < atMost && heapBytes("objects") > limit/8 {
+		runtime.GC()
+		limit = systemLimit()
+	}
+	return max(trivial, limit)
+}
+
+func heapBytes(class string) float64 {
+	samples := []metrics.Sample{{Name: "/memory/classes/heap/" + class + ":bytes"}}
+	metrics.Read(samples)
+	return float64(samples[0].Value.Uint64())
 }
 
 // Text writes a number of bytes for a message.
