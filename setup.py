@@ -20,6 +20,9 @@ ROOT = Path(__file__).resolve().parent
 if sys.platform == "darwin":
     LIBRARY = "libmalm.dylib"
     LINK_FLAGS = "-Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/libmalm.0.dylib"
+elif sys.platform == "win32":
+    LIBRARY = "libmalm.dll"
+    LINK_FLAGS = "-Wl,--export-all-symbols"  # Go alone exports only the functions written in Go
 else:
     LIBRARY = "libmalm.so"
     LINK_FLAGS = f'-Xlinker "--version-script={ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
@@ -51,7 +54,7 @@ def find_go() -> str:
         raise PlatformError(
             f"Building pymalm needs a C compiler, and '{compiler}' was not found. Install gcc or clang: "
             "'apt install build-essential' on Debian or Ubuntu, 'dnf install gcc' on Fedora, "
-            "'xcode-select --install' on macOS."
+            "'xcode-select --install' on macOS, MinGW-w64 on Windows."
         )
     return go
 
@@ -61,8 +64,6 @@ def release(version: str) -> list[int]:
 
 
 def build_library(package: Path, *flags: str) -> None:
-    if sys.platform == "win32":
-        raise PlatformError("pymalm cannot be built on Windows. Install it under WSL.")
     command = [find_go(), "build", "-buildmode=c-shared", "-buildvcs=false", *flags]
     command += ["-ldflags", f"-s -extldflags '{LINK_FLAGS}'"]
     # Go also writes a header, which is not wanted. The rename spares a program that has the old library loaded.

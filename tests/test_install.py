@@ -7,17 +7,22 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+
+from tools import notices
 
 ROOT = Path(__file__).resolve().parents[1]
 VERSION = re.search(r'Version = "(.+)"', (ROOT / "solver" / "version.go").read_text())[1]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+SOURCES = {".go", ".c", ".h", ".hpp", ".py", ".in"}
 SOLVE = """
 import importlib.metadata, pymalm
 result = pymalm.minimize(lambda x: -x[0] - x[1], lambda x: [x @ x - 2], [2.0, 1.0], omega=1e-8)
 assert result.success and abs(result.x - 1).max() < 1e-6, result
-print(importlib.metadata.version("pymalm"), pymalm.__file__)
+assert pymalm.__version__ == importlib.metadata.version("pymalm")
+print(pymalm.__version__, pymalm.__file__)
 """
 
 
@@ -53,29 +58,79 @@ def checkout(tmp_path_factory):
     return copy
 
 
-@pytest.mark.parametrize("source", ["folder", "git"])
-def test_pip_install(checkout, tmp_path, source):
+@pytest.fixture(scope="module")
+def release(checkout):
+    """The sdist and the wheel of `make dist`, which has run auditwheel and twine on them."""
+    if sys.platform != "linux":
+        pytest.skip("a manylinux wheel is built on Linux")
+    (checkout / "dist").mkdir()
+    (checkout / "dist" / "pymalm-0.0.0-py3-none-any.whl").touch()
+    run(sys.executable, "tools/dist.py", cwd=checkout)
+    wheel, sdist = sorted((checkout / "dist").iterdir())
+    return SimpleNamespace(wheel=wheel, sdist=sdist)
+
+
+@pytest.fixture(scope="module")
+def bare_python(release, tmp_path_factory):
+    """An environment with the wheel and the oldest NumPy that is declared, as far as this Python has one."""
+    home = tmp_path_factory.mktemp("bare") / "venv"
+    python = home / "bin" / "python"
+    oldest = re.search(r'^dependencies = \["numpy>=([\d.]+)"', (ROOT / "pyproject.toml").read_text(), re.MULTILINE)[1]
+    numpy = f"numpy=={oldest}; python_version < '3.12'"
+    run(sys.executable, "-m", "venv", "--without-pip", home)
+    run(*PIP, "--python", python, "install", "--no-compile", release.wheel, numpy, PATH=python.parent)
+    assert {path.name.split("-")[0] for path in home.glob("lib/*/site-packages/*.dist-info")} == {"numpy", "pymalm"}
+    return python
+
+
+@pytest.mark.parametrize("source", ["folder", "git", "sdist"])
+def test_pip_install(checkout, tmp_path, source, request):
     target = tmp_path / "site"
-    requirement = "." if source == "folder" else f"git+{checkout.as_uri()}"
+    requirement = {"folder": ".", "git": f"git+{checkout.as_uri()}"}.get(source)
+    requirement = requirement or request.getfixturevalue("release").sdist
     run(*PIP, "install", "--no-deps", "--target", target, requirement, cwd=checkout)
     assert_solves(sys.executable, target, PYTHONPATH=target)
 
 
-def test_wheel_solves_with_numpy_alone_and_no_compilers(checkout, tmp_path):
-    run(*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, checkout)
-    (wheel,) = tmp_path.glob("*.whl")
-    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-(?!any)\w+\.whl", wheel.name)
-    with zipfile.ZipFile(wheel) as archive:
-        data = {name for name in archive.namelist() if not name.endswith(".py") and ".dist-info/" not in name}
-    assert data == {"pymalm/py.typed", "pymalm/libmalm.dylib" if sys.platform == "darwin" else "pymalm/libmalm.so"}
+def test_release_holds_the_library_and_the_notices(release):
+    assert release.sdist.name == f"pymalm-{VERSION}.tar.gz"
+    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-manylinux[\w.]+\.whl", release.wheel.name)
+    with zipfile.ZipFile(release.wheel) as archive:
+        files = {name for name in archive.namelist() if not name.endswith((".py", "/")) and ".dist-info/" not in name}
+        assert files == {"pymalm/py.typed", "pymalm/libmalm.so"}
+        text = archive.read(f"pymalm-{VERSION}.dist-info/licenses/NOTICES").decode()
+        library = archive.extract("pymalm/libmalm.so", release.wheel.parents[2])
+    linked = re.findall(r"^\tdep\t(\S+)\t(\S+)", run(os.environ.get("GO", "go"), "version", "-m", library), re.M)
+    assert "gonum.org/v1/gonum" in dict(linked)
+    assert all(f"\n{name} {version}\n" in text for name, version in linked)
+    assert "The Go Authors" in text
+    assert "The Gonum Authors" in text
 
-    home = tmp_path / "venv"
-    python = home / "bin" / "python"
-    run(sys.executable, "-m", "venv", "--without-pip", home)
-    run(*PIP, "--python", python, "install", "--no-compile", wheel, PATH=python.parent)
-    installed = {path.name.split("-")[0] for path in home.glob("lib/*/site-packages/*.dist-info")}
-    assert installed == {"numpy", "pymalm"}
-    assert_solves(python, home, PATH=python.parent)
+
+def test_wheel_solves_with_numpy_alone_and_no_compilers(bare_python):
+    assert_solves(bare_python, bare_python.parents[1], PATH=bare_python.parent)
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest NumPy and SciPy have no wheel for this Python")
+def test_interface_works_with_the_oldest_numpy_and_scipy(bare_python, checkout, tmp_path):
+    scipy = re.search(r'"scipy>=([\d.]+)"', (ROOT / "pyproject.toml").read_text())[1]
+    run(*PIP, "install", "--no-compile", "--no-deps", "--target", tmp_path, f"scipy=={scipy}")
+    run(*PIP, "install", "--no-compile", "--target", tmp_path, "pytest")
+    names = ["minimize", "problem", "result", "least_squares", "sparse", "warm_start", "sweep", "input", "cyipopt"]
+    files = [f"tests/test_{name}.py" for name in names]
+    run(bare_python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, cwd=checkout, PYTHONPATH=tmp_path)
+
+
+def test_notices_are_current():
+    assert (ROOT / "NOTICES").read_text("utf-8") == notices.notices(), "run tools/notices.py"
+
+
+def test_version_is_written_once():
+    folders = [ROOT / name for name in ("solver", "capi", "include", "python/pymalm", "tools")]
+    files = [ROOT / name for name in ("Makefile", "setup.py", "pyproject.toml")]
+    files += [file for folder in folders for file in folder.rglob("*") if file.suffix in SOURCES]
+    holders = [file for file in files if re.search(rf"(?<![\w.]){re.escape(VERSION)}\b", file.read_text("utf-8"))]
+    assert holders == [ROOT / "solver" / "version.go"]
 
 
 @pytest.mark.parametrize(("missing", "advice"), [("GO", "https://go.dev/dl/"), ("CC", "Install gcc or clang")])

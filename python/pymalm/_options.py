@@ -23,8 +23,14 @@ class Option(NamedTuple):
     help: str
 
 
-_PYTHON_OPTIONS = (
-    Option("disp", "bool", "false", "true or false", "Prints each step and the final message to sys.stdout."),
+PYTHON_OPTIONS = (
+    Option(
+        "disp",
+        "bool",
+        "false",
+        "true or false",
+        "Prints each step and the final message to sys.stdout. In a notebook it updates one live display instead.",
+    ),
     Option("jac_sparsity", "matrix", "none", "m by n, dense or sparse", "Marks the Jacobian's possible nonzeros."),
     Option("hess_sparsity", "matrix", "none", "n by n, dense or sparse", "Marks the Hessian's possible nonzeros."),
 )
@@ -43,7 +49,7 @@ def describe_options() -> dict[str, Option]:
 def _table() -> dict[str, Option]:
     pointers = itertools.takewhile(bool, map(load().option_at, itertools.count()))
     core = [Option(*(getattr(pointer[0], field).decode() for field in Option._fields)) for pointer in pointers]
-    return {option.name: option for option in (*core, *_PYTHON_OPTIONS)}
+    return {option.name: option for option in (*core, *PYTHON_OPTIONS)}
 
 
 def merge_options(options: Mapping[str, Any] | None, keywords: dict[str, Any]) -> dict[str, Any]:

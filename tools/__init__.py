@@ -1,0 +1,1 @@
+"""Scripts that make releases and the generated parts of the manual."""
