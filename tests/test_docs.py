@@ -1,4 +1,4 @@
-"""Runs the manual's Python samples: each page in a process of its own, with its blocks in order."""
+"""Keeps the manual true. Each page's Python samples run in order, in a process of their own."""
 
 import os
 import re
@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 import pymalm
+from tools import options
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if BLOCK.search(page.read_text("utf-8"))
-]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in MANUAL if BLOCK.search(page.read_text("utf-8"))]
 
 
 def script_of(text):
@@ -40,3 +40,36 @@ def test_reference_covers_every_public_name():
     fit = pymalm.least_squares(lambda x: [x[0], x[0] - 1], [1.0])
     names = {*pymalm.__all__, *pymalm.describe_options(), *result, *result.history[0], *fit}
     assert names - set(re.findall(r"\w+", quoted)) == set()
+
+
+def test_options_page_is_current():
+    assert options.PAGE.read_text("utf-8") == options.page(), "run 'PYTHONPATH=python python -m tools.options'"
+
+
+def test_go_sample_prints_what_the_page_says(tmp_path):
+    """Builds the sample in a module of its own, with the page's commands."""
+    blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs/go.md").read_text("utf-8"), re.M | re.DOTALL))
+    (tmp_path / "main.go").write_text(blocks["go"], "utf-8")
+    environment = os.environ | {"MALM": str(ROOT), "CGO_ENABLED": "0"}
+    done = subprocess.run(
+        ["sh", "-ec", blocks["sh"]], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600
+    )
+    assert (done.returncode, done.stdout) == (0, blocks["text"]), done.stderr
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_package_is_never_installed_by_name(page):
+    """It is on no index, so whatever has that name there is someone else's."""
+    assert not re.search(r"""pip install (-\S+ )*["']?(py)?malm(?![\w./-])""", page.read_text("utf-8"))
+
+
+def test_architecture_names_every_go_package():
+    named = set(re.findall(r"`([\w/]+)`", (ROOT / "docs/architecture.md").read_text("utf-8")))
+    assert {folder.name for folder in (ROOT / "solver/internal").iterdir()} - named == set()
