@@ -61,7 +61,7 @@ func goOptionAt(index C.int) *C.malm_option {
 	if index < 0 || int(index) >= len(options) {
 		return nil
 	}
-	return options[index]
+	return &options[index]
 }
 
 //export goVersion
@@ -72,15 +72,19 @@ func goVersion() *C.char {
 
 // These two are in C memory and live as long as the process.
 var (
-	version     = sync.OnceValue(func() *C.char { return C.CString(solver.Version) })
-	optionTable = sync.OnceValue(func() (table []*C.malm_option) {
-		for _, info := range solver.OptionList() {
-			option := (*C.malm_option)(C.CBytes(make([]byte, C.sizeof_malm_option)))
-			*option = C.malm_option{
+	version = sync.OnceValue(func() *C.char {
+		C.state_version = C.CString(solver.Version)
+		return C.state_version
+	})
+	optionTable = sync.OnceValue(func() []C.malm_option {
+		list := solver.OptionList()
+		C.state_options = (*C.malm_option)(C.CBytes(make([]byte, len(list)*C.sizeof_malm_option)))
+		table := unsafe.Slice(C.state_options, len(list))
+		for k, info := range list {
+			table[k] = C.malm_option{
 				name: C.CString(info.Name), kind: C.CString(info.Kind), default_value: C.CString(info.Default),
 				_range: C.CString(info.Range), help: C.CString(info.Help),
 			}
-			table = append(table, option)
 		}
 		return table
 	})

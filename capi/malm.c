@@ -13,6 +13,9 @@ enum { IN_CALL = 1, FREED = 2 };
 /* No release will have a larger struct, so a larger size was never set and must not be read up to. */
 enum { LARGEST_STRUCT = 4096 };
 
+char *state_version;
+malm_option *state_options;
+
 void state_set_message(malm_solver *solver, const char *text, size_t length) {
     if (length >= solver->text_capacity) {
         char *larger = realloc(solver->text, length + 1);

@@ -17,6 +17,10 @@ struct malm_solver {
     malm_step step;
 };
 
+/* What Go allocates once for the whole process. Leak checkers do not search Go's heap, so C holds the pointers. */
+extern char *state_version;
+extern malm_option *state_options;
+
 void state_set_message(malm_solver *solver, const char *text, size_t length);
 
 /* Each of these calls one of the user's functions. x, out and weights may be Go memory. */
