@@ -1,13 +1,21 @@
-# make lib    the C library, in build/ and in the Python package
-# make demo   solve the demo's problems
-# make test   the Go, C and Python tests
-# make lint   golangci-lint, ruff and mypy
-# make bench  every figure of docs/performance.md; NIST=folder adds NIST's fits. bench-quick is a first look
-# make clean  remove what these made
+# make lib      the C library, in build/ and in the Python package
+# make install  the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
+# make dist     the Python package's sdist and wheel, in dist/
+# make demo     solve the demo's problems
+# make test     the Go, C, C++, Julia and Python tests
+# make lint     golangci-lint, ruff and mypy
+# make bench    every figure of docs/performance.md; NIST=folder adds NIST's fits. bench-quick is a first look
+# make clean    remove what these made in the checkout
 
 GO ?= go
 PYTHON ?= python3
+PREFIX ?= /usr/local
+LIBDIR ?= lib
 GOLANGCI_VERSION := v2.12.2
+VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' solver/version.go)
+
+# The Go tests that start goroutines have one of these words in their names.
+THREADED_TESTS := Thread|Concurrent|Parallel|Goroutine|Poll|Interrupt|Cancelled|Stops
 
 VENV := .venv
 BENCH_VENV := .venv-bench
@@ -18,14 +26,16 @@ GOLANGCI ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
 ifeq ($(shell uname -s),Darwin)
 LIBRARY := libmalm.dylib
 SONAME := libmalm.0.dylib
+REAL_NAME := libmalm.$(VERSION).dylib
 LINK_FLAGS := -Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/$(SONAME)
 else
 LIBRARY := libmalm.so
 SONAME := libmalm.so.0
+REAL_NAME := libmalm.so.$(VERSION)
 LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
-.PHONY: lib demo test test-go test-python lint bench bench-quick clean compilers
+.PHONY: lib install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
 .PRECIOUS: $(VENV)/bin/pip
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
@@ -37,20 +47,37 @@ lib: compilers
 	done
 	@test -L build/$(SONAME) || ln -s $(LIBRARY) build/$(SONAME)
 
+# sudo often hides Go, and then the library that `make lib` left is installed.
+install: $(if $(shell command -v $(GO) || test ! -f build/$(LIBRARY) && echo build),lib)
+
+install uninstall:
+	@PREFIX="$(PREFIX)" LIBDIR="$(LIBDIR)" DESTDIR="$(DESTDIR)" VERSION=$(VERSION) \
+		LIBRARY=$(LIBRARY) SONAME=$(SONAME) REAL_NAME=$(REAL_NAME) sh capi/install/install.sh $@
+
+dist: $(VENV)/dist.installed
+	GO="$(GO)" $(VENV)/bin/python tools/dist.py
+
 demo: lib $(VENV)/scipy.installed
 	$(VENV)/bin/python examples/demo.py
 
-test: test-go test-python
+test: test-go test-race test-python
 
 test-go: compilers
 	$(GO) test ./...
 	$(GO) test -tags noasm ./solver/...
+
+# The race detector cannot see into assembly, so it gets the portable kernels.
+test-race: compilers
+	$(GO) test -race -tags noasm ./solver/internal/team
+	$(GO) test -race -tags noasm -run '$(THREADED_TESTS)' ./solver/...
 
 test-python: lib $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(GOLANGCI) run
+	linter="$$(command -v $(GOLANGCI))" && case $$linter in /*) ;; *) linter="$$PWD/$$linter" ;; esac && \
+		cd solver/internal/kernel/gen && "$$linter" run
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
