@@ -1,0 +1,51 @@
+import MALM
+using Test
+
+# Minimises x₁ + 2x₂ on the circle ‖x‖² = 5. The solution is (-1, -2), with y = -1/2.
+circle(; more...) =
+    MALM.Problem(; m = 1, objective = x -> x[1] + 2 * x[2], constraints = (c, x) -> fill!(c, x' * x - 5), more...)
+const start = [-2.0, -0.5]
+solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2]; atol = 1e-6)
+
+@testset "MALM" begin
+    @testset "derivatives" begin
+        result = MALM.solve(circle(), start)
+        @test solved(result)
+        @test isapprox(result.multipliers, [-0.5]; atol = 1e-6)
+        @test result.history[end].number == result.steps
+
+        dense = circle(
+            gradient = (g, x) -> copyto!(g, [1, 2]),
+            jacobian = (J, x) -> copyto!(J, 2 .* x),
+            hessian = (H, x, sigma, weights) -> (H[1, 1] = H[2, 2] = 2 * weights[1]),
+        )
+        @test solved(MALM.solve(dense, start; check_derivatives = true))
+        sparse = circle(jacobian_pattern = ([1, 1], [2, 1]), jacobian = (J, x) -> copyto!(J, 2 .* reverse(x)))
+        @test solved(MALM.solve(sparse, start; check_derivatives = true))
+    end
+
+    @testset "limits, options and warm starts" begin
+        @test isapprox(MALM.solve(circle(x_lower = [-Inf, -1], c_upper = 5), start).x, [-3, -1]; atol = 1e-6)
+        @test MALM.solve(circle(), start; maxiter = 1).status == MALM.ITERATION_LIMIT
+        @test MALM.solve(circle(progress = (step, x) -> step.number < 2), start).steps == 2
+        cold = MALM.solve(circle(), start)
+        @test MALM.solve(circle(), cold).steps < cold.steps
+        @test "tol" in [option.name for option in MALM.options()]
+        @test MALM.version() >= v"0.1.0"
+    end
+
+    @testset "errors" begin
+        @test_throws DomainError MALM.solve(MALM.Problem(objective = x -> log(x[1])), start)
+        @test_throws DimensionMismatch MALM.solve(circle(omega = [1, 1]), start)
+        @test_throws ArgumentError MALM.solve(circle(jacobian_pattern = ([0], [1])), start)
+        @test_throws MALM.Refusal MALM.solve(circle(omega = -1), start)
+        @test_throws MALM.Refusal MALM.solve(circle(), start; tolerance = 1e-3)
+    end
+
+    @testset "tasks" begin
+        @test solved(MALM.solve(circle(progress = (step, x) -> solved(MALM.solve(circle(), start))), start))
+        yielding = circle(progress = (step, x) -> yield())
+        tasks = [Threads.@spawn(MALM.solve(yielding, start)) for _ in 1:8]
+        @test all(task -> solved(fetch(task)), tasks)
+    end
+end
