@@ -1,0 +1,261 @@
+/* MALM: nonlinear optimisation by the modified augmented Lagrangian method.
+ *
+ *     minimise  f(x) + sum_i dist(c_i(x), [c_lower_i, c_upper_i])^2 / (2 omega_i)
+ *     with      x_lower <= x <= x_upper
+ *
+ * There are n unknowns and m rows. A row with omega_i = 0 is a hard constraint. With J the Jacobian of c, the
+ * multipliers y and z satisfy grad f - J'y - z = 0; they are >= 0 at a lower limit and <= 0 at an upper one.
+ *
+ * Structs. The zero value of every field is its default, so zero a struct and set its size:
+ *
+ *     malm_problem problem = {.size = sizeof problem, .n = 2, .objective = f};
+ *
+ * Structs grow only at the end. Fields beyond the caller's size count as zero and are never written. A struct
+ * from a newer header is accepted as long as the fields that the library does not know are zero.
+ *
+ * Memory. No pointer is kept after a call returns. An array must have the length stated for it, and an array
+ * that the library writes must not overlap another. Indices start at 0.
+ *
+ * Threads. Solvers are independent: any number may run at once, or inside one another's callbacks. One solver
+ * serves one call at a time, and may move between threads.
+ *
+ * Processes. The library never prints. It cannot be unloaded, and a child made by fork() must not use the copy
+ * that its parent loaded.
+ */
+#ifndef MALM_H
+#define MALM_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Why a solve ended. With each of these, x and the result describe the point that was reached. */
+enum {
+    MALM_CONVERGED = 0,        /* the optimality conditions hold at x */
+    MALM_INFEASIBLE = 1,       /* x locally minimises the violation of the hard rows, and it is not 0 */
+    MALM_UNBOUNDED = 2,        /* the objective falls without limit on feasible points */
+    MALM_ITERATION_LIMIT = 3,  /* maxiter steps were taken */
+    MALM_TIME_LIMIT = 4,       /* max_time has passed */
+    MALM_STALLED = 5,          /* no step makes progress, although x is not a solution */
+    MALM_EVALUATION_ERROR = 6, /* a function has no finite value at the start */
+    MALM_STOPPED = 99          /* a callback ended the solve; x is the best point so far */
+};
+
+/* Why a call was refused. malm_message names the cause. Treat any other negative value as an error too. */
+enum {
+    MALM_INVALID_INPUT = -1,    /* a malformed problem, start, struct or option value */
+    MALM_UNKNOWN_OPTION = -2,   /* no option has that name */
+    MALM_TOO_LARGE = -3,        /* the problem would not fit in memory */
+    MALM_WRONG_DERIVATIVE = -4, /* check_derivatives found a wrong entry */
+    MALM_BUSY = -5,             /* the solver is in another call: from its own callback, or on another thread */
+    MALM_INTERNAL_ERROR = -6    /* a fault in the library; the solver can still be used and freed */
+};
+
+/* What a callback returns. Any other value counts as MALM_ABORT. */
+enum {
+    MALM_OK = 0,        /* go on */
+    MALM_UNDEFINED = 1, /* there is no value at x; like NaN or an infinity, it shortens the step */
+    MALM_ABORT = 2      /* end the solve with MALM_STOPPED */
+};
+
+/* Bits of row_gaps and objective_gaps: what the given derivatives leave for the library to estimate. */
+enum {
+    MALM_NO_JACOBIAN = 1, /* the row's values from jacobian are ignored */
+    MALM_NO_HESSIAN = 2,  /* hessian does not cover the function, and is given a weight of 0 for it */
+    MALM_LINEAR = 4       /* the row has no curvature, so none is estimated */
+};
+
+/* A limit of this magnitude or more is no limit. */
+#define MALM_NO_LIMIT 1e19
+
+/* A covariance is limited to this many unknowns, and to this value of m n^2. */
+#define MALM_COVARIANCE_MAX_UNKNOWNS 1000
+#define MALM_COVARIANCE_MAX_WORK 2e10
+
+/* Options, the analysis of the last patterns, and the last message and history. */
+typedef struct malm_solver malm_solver;
+
+/* The point after one Newton step. */
+typedef struct malm_step {
+    int64_t number;     /* counts from 1 */
+    double objective;   /* f(x) */
+    double penalty;     /* the sum over the rows with omega > 0 */
+    double violation;   /* the largest violation of a hard row */
+    double optimality;  /* the largest dual residual */
+    double omega_tilde; /* the method's own penalty parameter */
+    double barrier;     /* the barrier parameter */
+    double shift;       /* what was added to the Hessian's diagonal */
+    double length;      /* the fraction of the Newton step that was taken */
+    double seconds;     /* the time since the solve began */
+} malm_step;
+
+/* The argument of every callback. It has one address for a whole solve; its pointers hold for one call. */
+typedef struct malm_call {
+    const double *x;       /* the point: n values within the bounds; null for poll */
+    double *out;           /* where the values go; not cleared, so write them all; null for progress and poll */
+    double sigma;          /* for hessian: the weight of f */
+    const double *weights; /* for hessian: the m weights of the rows */
+    void *data;            /* the problem's data */
+    const malm_step *step; /* for progress: the step just taken; otherwise null */
+} malm_call;
+
+/* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
+ * by returning: no longjmp and no C++ exception. */
+typedef int (*malm_function)(const malm_call *call);
+
+typedef struct malm_problem {
+    size_t size; /* sizeof(malm_problem) as the caller compiled it */
+    int32_t n;   /* the number of unknowns */
+    int32_t m;   /* the number of rows; may be 0 */
+
+    /* A null derivative is estimated. */
+    malm_function objective;   /* writes f(x); null means f = 0 */
+    malm_function gradient;    /* writes the n values of grad f(x) */
+    malm_function constraints; /* writes the m values of c(x); needed when m > 0 */
+    malm_function jacobian;    /* writes a value for each entry of the Jacobian's pattern */
+    malm_function hessian;     /* likewise for the Hessian of sigma f + sum_i weights_i c_i */
+
+    const double *omega;   /* m values >= 0; null means 0 */
+    const double *x_lower; /* n lower bounds; null means none */
+    const double *x_upper; /* n upper bounds; null means none */
+    const double *c_lower; /* m lower limits; with neither c_lower nor c_upper the rows equal 0 */
+    const double *c_upper; /* m upper limits; with only one of the two, the other side has no limit */
+
+    /* A pattern lists the position of each value, and repeated positions are summed. With null rows and columns
+     * the matrix is dense by rows, and its count is 0 or the number of values: m n for the Jacobian, and
+     * n (n + 1) / 2 for the Hessian. A pattern that is not null and has a count of 0 is a matrix of zeros. */
+    int64_t jacobian_count;          /* the length of jacobian_rows and jacobian_columns, below 2^31 */
+    int64_t hessian_count;           /* the length of hessian_rows and hessian_columns, below 2^31 */
+    const int32_t *jacobian_rows;    /* each below m */
+    const int32_t *jacobian_columns; /* each below n */
+    const int32_t *hessian_rows;     /* each below n; the pattern covers the lower triangle */
+    const int32_t *hessian_columns;  /* each below n */
+
+    void *data; /* handed to every callback */
+
+    const uint8_t *row_gaps; /* m sets of MALM_NO_JACOBIAN, MALM_NO_HESSIAN and MALM_LINEAR; null means 0 */
+    uint64_t objective_gaps; /* MALM_NO_HESSIAN when hessian leaves out f */
+
+    /* For language bindings, which can wrap these arrays once and never read the malm_call. Each is optional.
+     * When one is set, the values pass through it, and the field of the malm_call points to it. */
+    double *x_buffer;       /* n values: x is copied here before every callback except poll */
+    double *weights_buffer; /* m + 1 values: the weights and then sigma are copied here before hessian */
+    double *out_buffer;     /* as many values as any given function writes: they are taken from its start */
+
+    /* Each is optional, and ends the solve with MALM_STOPPED by returning anything but MALM_OK. */
+    malm_function progress; /* sees step and x after each step */
+    malm_function poll;     /* is called about every 20 ms of long computations */
+} malm_problem;
+
+/* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */
+typedef struct malm_result {
+    size_t size;        /* sizeof(malm_result) as the caller compiled it */
+    int32_t status;     /* what malm_solve returned */
+    int32_t warm_start; /* if not 0, the solve first reads multipliers, bound_multipliers, omega_tilde and barrier */
+
+    /* The caller's arrays, filled unless they are null. */
+    double *multipliers;       /* m values: y */
+    double *bound_multipliers; /* n values: z */
+    double *constraints;       /* m values: c(x) */
+    double *gradient;          /* n values: grad f(x) */
+
+    double objective;   /* f(x) */
+    double penalty;     /* the sum over the rows with omega > 0 */
+    double violation;   /* the largest violation of a hard row */
+    double optimality;  /* the largest dual residual */
+    double omega_tilde; /* the method's last penalty parameter; in a warm start, 0 leaves it to the solver */
+    double barrier;     /* the last barrier parameter; in a warm start, 0 leaves it to the solver */
+
+    int64_t steps;          /* every Newton step, in all outer iterations and phases */
+    int64_t factorizations; /* of the Newton system */
+
+    /* These include the calls made for differences. */
+    int64_t objective_calls;   /* calls of objective */
+    int64_t gradient_calls;    /* calls of gradient */
+    int64_t constraints_calls; /* calls of constraints */
+    int64_t jacobian_calls;    /* calls of jacobian */
+    int64_t hessian_calls;     /* calls of hessian */
+} malm_result;
+
+/* The uncertainty of a fit's unknowns. The caller sets size, the two flags and the arrays. */
+typedef struct malm_covariance {
+    size_t size;            /* sizeof(malm_covariance) as the caller compiled it */
+    int32_t absolute_sigma; /* if not 0, omega holds the variances; otherwise reduced_chi_square scales it */
+    int32_t linearise_only; /* if not 0, only jacobian and the two active arrays are filled, at any size */
+
+    /* The caller's arrays, filled unless they are null. An unknown on a bound has a variance and covariances of 0.
+     * One that the data do not determine has an infinite variance, and covariances of NaN. */
+    double *matrix;          /* n n values: the covariance */
+    double *standard_errors; /* n values: the square roots of its diagonal */
+    double *jacobian;        /* a value for each entry of the pattern; a repeated position has the sum in its first */
+    int8_t *active_bounds;   /* n values: -1 at a lower limit or equal ones, 1 at an upper limit, otherwise 0 */
+    int8_t *active_rows;     /* m values, likewise; a row with omega > 0 is active when it counts as a residual */
+
+    int64_t rank;               /* the directions that the active limits leave free and the residuals determine */
+    int64_t degrees_of_freedom; /* the number of residuals less rank */
+    int64_t undetermined;       /* the number of unknowns whose variance is infinite */
+    double reduced_chi_square;  /* the sum of residual^2 / omega over degrees_of_freedom; NaN when that is 0 */
+} malm_covariance;
+
+/* Describes an option. The library owns it and its strings, which stay valid. */
+typedef struct malm_option {
+    const char *name;          /* for malm_set_option */
+    const char *kind;          /* "int", "float", "bool" or "string" */
+    const char *default_value; /* as malm_set_option takes it */
+    const char *range;         /* the allowed values, in words */
+    const char *help;          /* what the option does */
+} malm_option;
+
+/* Returns a solver with the default options, or null when memory has run out. */
+malm_solver *malm_new(void);
+
+/* Frees the solver; null is allowed. Called from one of the solver's callbacks, it takes effect when malm_solve
+ * returns. */
+void malm_free(malm_solver *solver);
+
+/* Sets an option for all later solves, from text such as "1e-6". Returns 0, or an error and changes nothing. */
+int malm_set_option(malm_solver *solver, const char *name, const char *value);
+
+/* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */
+int malm_reset_options(malm_solver *solver);
+
+/* Returns the option with the given index, from 0, or null when there is none. */
+const malm_option *malm_option_at(int index);
+
+/* Minimises the problem from the n values of x, and overwrites them with the point reached. result may be null.
+ * Returns a status, or a negative error; an error changes neither x nor any field of result but status.
+ * The solver keeps its analysis for the next solve while the patterns stay the same. */
+int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm_result *result);
+
+/* Estimates the covariance of a fit's unknowns at its solution x, to first order and within the active bounds and
+ * hard rows. A fit has a null objective; its residuals are the rows with omega > 0, and omega is their variance.
+ * The multipliers and bound_multipliers of the solve's result tell which inequalities are active. Where they or
+ * result are null, only those that x meets to rounding count. A missing Jacobian comes from central differences.
+ * Returns 0, MALM_TIME_LIMIT, MALM_STOPPED or a negative error, and writes to covariance only with 0. Beyond the
+ * limits above the error is MALM_TOO_LARGE. max_time counts from this call, and the last solve's history is kept. */
+int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
+                             const malm_result *result, malm_covariance *covariance);
+
+/* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
+ * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.
+ * Returns the number of records in the whole history, or a negative error. */
+int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity);
+
+/* Says in UTF-8 how the last solve or covariance ended or, if that came later, why a call was refused. While the
+ * solver is busy it says so instead. Never null; valid until the solver's next call, other than malm_message. */
+const char *malm_message(const malm_solver *solver);
+
+/* Returns the name of a status or error without its prefix, such as "CONVERGED", or "UNKNOWN". */
+const char *malm_status_name(int status);
+
+/* Returns the library's release, as "major.minor.patch". */
+const char *malm_version(void);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* MALM_H */
