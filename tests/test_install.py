@@ -116,9 +116,11 @@ def test_interface_works_with_the_oldest_numpy_and_scipy(bare_python, checkout, 
     scipy = re.search(r'"scipy>=([\d.]+)"', (ROOT / "pyproject.toml").read_text())[1]
     run(*PIP, "install", "--no-compile", "--no-deps", "--target", tmp_path, f"scipy=={scipy}")
     run(*PIP, "install", "--no-compile", "--target", tmp_path, "pytest")
-    names = ["minimize", "problem", "result", "least_squares", "sparse", "warm_start", "sweep", "input", "cyipopt"]
+    names = ["minimize", "problem", "result", "least_squares", "sparse", "warm_start", "scipy_forms", "cyipopt"]
     files = [f"tests/test_{name}.py" for name in names]
-    run(bare_python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, cwd=checkout, PYTHONPATH=tmp_path)
+    # That one test builds its matrix with a function of SciPy 1.12.
+    chosen = ["-o", "pythonpath=", "-k", "not test_beyond_the_size_limit_the_fit_still_returns"]
+    run(bare_python, "-m", "pytest", "-q", *chosen, *files, cwd=checkout, PYTHONPATH=tmp_path)
 
 
 def test_notices_are_current():

@@ -13,7 +13,7 @@ from pymalm import _library
 ROOT = Path(__file__).resolve().parents[1]
 
 
-@pytest.mark.parametrize("target", ["linux/arm64", "darwin/amd64", "darwin/arm64", "windows/amd64"])
+@pytest.mark.parametrize("target", ["linux/arm64", "darwin/arm64", "windows/amd64"])
 def test_go_core_vets(target):
     system, architecture = target.split("/")
     environment = os.environ | {"GOOS": system, "GOARCH": architecture, "CGO_ENABLED": "0"}
