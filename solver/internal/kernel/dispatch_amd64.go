@@ -130,6 +130,41 @@ func updateLower(m, n int, diag, a []float64, lda int, c []float64, ldc int, ove
 	}
 }
 
+func addSquares(weights, a []float64, lda int, y []float64) {
+	switch active {
+	case avx512:
+		addSquaresAVX512(len(y), len(weights), &weights[0], &a[0], lda, &y[0])
+	case avx2:
+		addSquaresAVX2(len(y), len(weights), &weights[0], &a[0], lda, &y[0])
+	default:
+		addSquaresPortable(weights, a, lda, y)
+	}
+}
+
+func addColumns(m int, a []float64, lda int, places []int32, c []float64, ldc int) {
+	switch active {
+	case avx512:
+		addColumnsAVX512(m, len(places), &a[0], lda, &places[0], &c[0], ldc)
+	case avx2:
+		addColumnsAVX2(m, len(places), &a[0], lda, &places[0], &c[0], ldc)
+	default:
+		addColumnsPortable(m, a, lda, places, c, ldc)
+	}
+}
+
+func bothWays(m int, a []float64, lda int, rows []float64, columns []Tally) {
+	switch active {
+	case avx512:
+		bothWaysAVX512(m, len(columns), &a[0], lda, &rows[0], len(rows)/4, &columns[0].X)
+	case avx2:
+		bothWaysAVX2(m, len(columns), &a[0], lda, &rows[0], len(rows)/4, &columns[0].X)
+	default:
+		bothWaysPortable(m, a, lda, rows, columns)
+	}
+}
+
+func prefetch(x []float64) { prefetchLines(len(x), &x[0]) }
+
 func pack(rows int, alpha float64, diag, a []float64, lda int, packed []float64, ldp int) {
 	switch active {
 	case avx512:

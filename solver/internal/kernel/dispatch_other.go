@@ -51,3 +51,15 @@ func factorTriangle(n int, a []float64, lda int, t, backup *Triangle) float64 {
 }
 
 func (t *tile) multiply() { t.multiplyPortable() }
+
+func addSquares(weights, a []float64, lda int, y []float64) { addSquaresPortable(weights, a, lda, y) }
+
+func addColumns(m int, a []float64, lda int, places []int32, c []float64, ldc int) {
+	addColumnsPortable(m, a, lda, places, c, ldc)
+}
+
+func bothWays(m int, a []float64, lda int, rows []float64, columns []Tally) {
+	bothWaysPortable(m, a, lda, rows, columns)
+}
+
+func prefetch([]float64) {}

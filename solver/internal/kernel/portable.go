@@ -179,3 +179,34 @@ func fullTileSums(a []float64, lda int, b []float64) [portableWidth][portableHei
 	}
 	return [portableWidth][portableHeight]float64{{s00, s10, s20, s30}, {s01, s11, s21, s31}}
 }
+
+func addSquaresPortable(weights, a []float64, lda int, y []float64) {
+	for j, weight := range weights {
+		for i, v := range a[j*lda:][:len(y)] {
+			y[i] += weight * v * v
+		}
+	}
+}
+
+func addColumnsPortable(m int, a []float64, lda int, places []int32, c []float64, ldc int) {
+	for j, place := range places {
+		target := c[int(place-places[0])*ldc:][:m]
+		for i, v := range a[j*lda:][:m] {
+			target[i] += v
+		}
+	}
+}
+
+func bothWaysPortable(m int, a []float64, lda int, rows []float64, columns []Tally) {
+	ld := len(rows) / 4
+	x, weight, residual, size := rows[:m], rows[ld:][:m], rows[2*ld:][:m], rows[3*ld:][:m]
+	for j, column := range columns {
+		for i, v := range a[j*lda:][:m] {
+			residual[i] -= v * column.X
+			size[i] += math.Abs(v) * column.Weight
+			column.Residual -= v * x[i]
+			column.Size += math.Abs(v) * weight[i]
+		}
+		columns[j] = column
+	}
+}

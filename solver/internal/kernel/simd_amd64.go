@@ -9,6 +9,11 @@ package kernel
 //go:noescape
 func factorTriangleFMA(n int, a *float64, lda int, t *float64, backup *float64) float64
 
+// prefetchLines asks for the cache lines of x.
+//
+//go:noescape
+func prefetchLines(n int, x *float64)
+
 // dotAVX2 returns xᵀy.
 //
 //go:noescape
@@ -53,6 +58,21 @@ func solveStripAVX2(m int, n int, t *float64, a *float64, lda int, backup *float
 //
 //go:noescape
 func updateLowerAVX2(m int, columns int, n int, diag *float64, a *float64, lda int, c *float64, ldc int, overwrite bool)
+
+// addSquaresAVX2 is AddSquares for n weights.
+//
+//go:noescape
+func addSquaresAVX2(m int, n int, weights *float64, a *float64, lda int, y *float64)
+
+// bothWaysAVX2 is BothWays, for the four vectors of rows ld apart.
+//
+//go:noescape
+func bothWaysAVX2(m int, n int, a *float64, lda int, rows *float64, ld int, columns *float64)
+
+// addColumnsAVX2 adds column j of A to column places[j] − places[0] of C.
+//
+//go:noescape
+func addColumnsAVX2(m int, n int, a *float64, lda int, places *int32, c *float64, ldc int)
 
 // packAVX2 copies alpha·A·diag, at most a tile high, and pads its last vector.
 //
@@ -108,6 +128,21 @@ func solveStripAVX512(m int, n int, t *float64, a *float64, lda int, backup *flo
 //
 //go:noescape
 func updateLowerAVX512(m int, columns int, n int, diag *float64, a *float64, lda int, c *float64, ldc int, overwrite bool)
+
+// addSquaresAVX512 is AddSquares for n weights.
+//
+//go:noescape
+func addSquaresAVX512(m int, n int, weights *float64, a *float64, lda int, y *float64)
+
+// bothWaysAVX512 is BothWays, for the four vectors of rows ld apart.
+//
+//go:noescape
+func bothWaysAVX512(m int, n int, a *float64, lda int, rows *float64, ld int, columns *float64)
+
+// addColumnsAVX512 adds column j of A to column places[j] − places[0] of C.
+//
+//go:noescape
+func addColumnsAVX512(m int, n int, a *float64, lda int, places *int32, c *float64, ldc int)
 
 // packAVX512 copies alpha·A·diag, at most a tile high, and pads its last vector.
 //

@@ -1240,6 +1240,24 @@ after7:
 	VZEROUPPER
 	RET
 
+// func prefetchLines(n int, x *float64)
+// Requires: MMX+
+TEXT ·prefetchLines(SB), NOSPLIT, $0-16
+	MOVQ n+0(FP), AX
+	MOVQ x+8(FP), CX
+	CMPQ AX, $+8
+	JLT  after1
+
+loop2:
+	PREFETCHT1 (CX)
+	ADDQ       $+64, CX
+	SUBQ       $+8, AX
+	CMPQ       AX, $+8
+	JGE        loop2
+
+after1:
+	RET
+
 // func dotAVX2(n int, x *float64, y *float64) float64
 // Requires: AVX, FMA3
 TEXT ·dotAVX2(SB), NOSPLIT, $0-32
@@ -6455,6 +6473,711 @@ after79:
 	LEAQ 8(DI)(R11*8), DI
 	DECQ CX
 	JNZ  loop76
+	VZEROUPPER
+	RET
+
+// func addSquaresAVX2(m int, n int, weights *float64, a *float64, lda int, y *float64)
+// Requires: AVX, FMA3
+TEXT ·addSquaresAVX2(SB), NOSPLIT, $0-48
+	MOVQ         m+0(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         a+24(FP), DX
+	MOVQ         lda+32(FP), BX
+	SHLQ         $0x03, BX
+	MOVQ         y+40(FP), SI
+	MOVQ         n+8(FP), DI
+	CMPQ         DI, $+4
+	JGT          after1
+	CMPQ         DI, $+2
+	JGT          after2
+	CMPQ         DI, $+1
+	JGT          after3
+	VBROADCASTSD (CX), Y0
+	CMPQ         AX, $+4
+	JLT          after4
+
+loop5:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop5
+
+after4:
+	CMPQ        AX, $+0
+	JEQ         after6
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after6:
+	VZEROUPPER
+	RET
+
+after3:
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	CMPQ         AX, $+4
+	JLT          after7
+
+loop8:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop8
+
+after7:
+	CMPQ        AX, $+0
+	JEQ         after9
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after9:
+	VZEROUPPER
+	RET
+
+after2:
+	CMPQ         DI, $+3
+	JGT          after10
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	CMPQ         AX, $+4
+	JLT          after11
+
+loop12:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop12
+
+after11:
+	CMPQ        AX, $+0
+	JEQ         after13
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after13:
+	VZEROUPPER
+	RET
+
+after10:
+	LEAQ         (BX)(BX*2), DI
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	VBROADCASTSD 24(CX), Y3
+	CMPQ         AX, $+4
+	JLT          after14
+
+loop15:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*1), Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop15
+
+after14:
+	CMPQ        AX, $+0
+	JEQ         after16
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*1), Y9, Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after16:
+	VZEROUPPER
+	RET
+
+after1:
+	CMPQ         DI, $+6
+	JGT          after17
+	CMPQ         DI, $+5
+	JGT          after18
+	LEAQ         (BX)(BX*2), DI
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	VBROADCASTSD 24(CX), Y3
+	VBROADCASTSD 32(CX), Y4
+	CMPQ         AX, $+4
+	JLT          after19
+
+loop20:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*1), Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*4), Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop20
+
+after19:
+	CMPQ        AX, $+0
+	JEQ         after21
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*1), Y9, Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*4), Y9, Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after21:
+	VZEROUPPER
+	RET
+
+after18:
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	VBROADCASTSD 24(CX), Y3
+	VBROADCASTSD 32(CX), Y4
+	VBROADCASTSD 40(CX), Y5
+	CMPQ         AX, $+4
+	JLT          after22
+
+loop23:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*1), Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*4), Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(R8*1), Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop23
+
+after22:
+	CMPQ        AX, $+0
+	JEQ         after24
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*1), Y9, Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*4), Y9, Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(R8*1), Y9, Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after24:
+	VZEROUPPER
+	RET
+
+after17:
+	CMPQ         DI, $+7
+	JGT          after25
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	VBROADCASTSD 24(CX), Y3
+	VBROADCASTSD 32(CX), Y4
+	VBROADCASTSD 40(CX), Y5
+	VBROADCASTSD 48(CX), Y6
+	CMPQ         AX, $+4
+	JLT          after26
+
+loop27:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*1), Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*4), Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(R8*1), Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*2), Y9
+	VMULPD      Y9, Y6, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop27
+
+after26:
+	CMPQ        AX, $+0
+	JEQ         after28
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*1), Y9, Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*4), Y9, Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(R8*1), Y9, Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*2), Y9, Y9
+	VMULPD      Y9, Y6, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after28:
+	VZEROUPPER
+	RET
+
+after25:
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	LEAQ         (R8)(BX*2), R9
+	VBROADCASTSD (CX), Y0
+	VBROADCASTSD 8(CX), Y1
+	VBROADCASTSD 16(CX), Y2
+	VBROADCASTSD 24(CX), Y3
+	VBROADCASTSD 32(CX), Y4
+	VBROADCASTSD 40(CX), Y5
+	VBROADCASTSD 48(CX), Y6
+	VBROADCASTSD 56(CX), Y7
+	CMPQ         AX, $+4
+	JLT          after29
+
+loop30:
+	VMOVUPD     (SI), Y8
+	VMOVUPD     (DX), Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*1), Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*2), Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*1), Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(BX*4), Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(R8*1), Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(DI*2), Y9
+	VMULPD      Y9, Y6, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (DX)(R9*1), Y9
+	VMULPD      Y9, Y7, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     Y8, (SI)
+	ADDQ        $+32, DX
+	ADDQ        $+32, SI
+	SUBQ        $+4, AX
+	CMPQ        AX, $+4
+	JGE         loop30
+
+after29:
+	CMPQ        AX, $+0
+	JEQ         after31
+	LEAQ        masks<>+32(SB), CX
+	SHLQ        $0x03, AX
+	SUBQ        AX, CX
+	VMOVUPD     (CX), Y8
+	VMASKMOVPD  (SI), Y8, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX), Y9, Y9
+	VMULPD      Y9, Y0, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*1), Y9, Y9
+	VMULPD      Y9, Y1, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*2), Y9, Y9
+	VMULPD      Y9, Y2, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*1), Y9, Y9
+	VMULPD      Y9, Y3, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(BX*4), Y9, Y9
+	VMULPD      Y9, Y4, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(R8*1), Y9, Y9
+	VMULPD      Y9, Y5, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(DI*2), Y9, Y9
+	VMULPD      Y9, Y6, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y9
+	VMASKMOVPD  (DX)(R9*1), Y9, Y9
+	VMULPD      Y9, Y7, Y15
+	VFMADD231PD Y9, Y15, Y8
+	VMOVUPD     (CX), Y15
+	VMASKMOVPD  Y8, Y15, (SI)
+
+after31:
+	VZEROUPPER
+	RET
+
+// func bothWaysAVX2(m int, n int, a *float64, lda int, rows *float64, ld int, columns *float64)
+// Requires: AVX, FMA3
+TEXT ·bothWaysAVX2(SB), NOSPLIT, $0-56
+	MOVQ         m+0(FP), AX
+	MOVQ         a+16(FP), CX
+	MOVQ         lda+24(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         rows+32(FP), BX
+	MOVQ         ld+40(FP), SI
+	SHLQ         $0x03, SI
+	LEAQ         (SI)(SI*2), DI
+	VBROADCASTSD abs<>+0(SB), Y7
+	CMPQ         AX, $+4
+	JLT          after1
+
+loop2:
+	VMOVUPD (BX), Y0
+	VMOVUPD (BX)(SI*1), Y1
+	VMOVUPD (BX)(SI*2), Y2
+	VMOVUPD (BX)(DI*1), Y3
+	MOVQ    CX, R8
+	MOVQ    columns+48(FP), R9
+	MOVQ    n+8(FP), R10
+
+loop3:
+	VMOVUPD      (R8), Y4
+	VANDPD       Y7, Y4, Y5
+	VBROADCASTSD (R9), Y15
+	VFNMADD231PD Y15, Y4, Y2
+	VBROADCASTSD 8(R9), Y15
+	VFMADD231PD  Y15, Y5, Y3
+	VMULPD       Y0, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VUNPCKLPD    Y5, Y4, Y6
+	VUNPCKHPD    Y5, Y4, Y4
+	VADDPD       Y4, Y6, Y6
+	VEXTRACTF128 $0x01, Y6, X4
+	VADDPD       X4, X6, X6
+	VMOVUPD      16(R9), X4
+	VADDSUBPD    X6, X4, X4
+	VMOVUPD      X4, 16(R9)
+	ADDQ         DX, R8
+	ADDQ         $+32, R9
+	DECQ         R10
+	JNZ          loop3
+	VMOVUPD      Y2, (BX)(SI*2)
+	VMOVUPD      Y3, (BX)(DI*1)
+	ADDQ         $+32, CX
+	ADDQ         $+32, BX
+	SUBQ         $+4, AX
+	CMPQ         AX, $+4
+	JGE          loop2
+
+after1:
+	CMPQ       AX, $+0
+	JEQ        after4
+	LEAQ       masks<>+32(SB), R8
+	SHLQ       $0x03, AX
+	SUBQ       AX, R8
+	VMOVUPD    (R8), Y0
+	VMASKMOVPD (BX), Y0, Y0
+	VMOVUPD    (R8), Y1
+	VMASKMOVPD (BX)(SI*1), Y1, Y1
+	VMOVUPD    (R8), Y2
+	VMASKMOVPD (BX)(SI*2), Y2, Y2
+	VMOVUPD    (R8), Y3
+	VMASKMOVPD (BX)(DI*1), Y3, Y3
+	MOVQ       CX, AX
+	MOVQ       columns+48(FP), CX
+	MOVQ       n+8(FP), R9
+
+loop5:
+	VMOVUPD      (R8), Y4
+	VMASKMOVPD   (AX), Y4, Y4
+	VANDPD       Y7, Y4, Y5
+	VBROADCASTSD (CX), Y15
+	VFNMADD231PD Y15, Y4, Y2
+	VBROADCASTSD 8(CX), Y15
+	VFMADD231PD  Y15, Y5, Y3
+	VMULPD       Y0, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VUNPCKLPD    Y5, Y4, Y6
+	VUNPCKHPD    Y5, Y4, Y4
+	VADDPD       Y4, Y6, Y6
+	VEXTRACTF128 $0x01, Y6, X4
+	VADDPD       X4, X6, X6
+	VMOVUPD      16(CX), X4
+	VADDSUBPD    X6, X4, X4
+	VMOVUPD      X4, 16(CX)
+	ADDQ         DX, AX
+	ADDQ         $+32, CX
+	DECQ         R9
+	JNZ          loop5
+	VMOVUPD      (R8), Y15
+	VMASKMOVPD   Y2, Y15, (BX)(SI*2)
+	VMOVUPD      (R8), Y15
+	VMASKMOVPD   Y3, Y15, (BX)(DI*1)
+
+after4:
+	VZEROUPPER
+	RET
+
+// func addColumnsAVX2(m int, n int, a *float64, lda int, places *int32, c *float64, ldc int)
+// Requires: AVX
+TEXT ·addColumnsAVX2(SB), NOSPLIT, $0-56
+	MOVQ    m+0(FP), AX
+	MOVQ    n+8(FP), CX
+	MOVQ    a+16(FP), DX
+	MOVQ    lda+24(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    places+32(FP), SI
+	MOVQ    c+40(FP), DI
+	MOVQ    ldc+48(FP), R8
+	SHLQ    $0x03, R8
+	MOVLQSX (SI), R9
+	IMULQ   R8, R9
+	SUBQ    R9, DI
+	MOVQ    AX, R9
+	ANDQ    $+3, R9
+	LEAQ    masks<>+32(SB), R10
+	SHLQ    $0x03, R9
+	SUBQ    R9, R10
+
+loop1:
+	MOVQ    DX, R9
+	MOVLQSX (SI), R11
+	IMULQ   R8, R11
+	MOVQ    AX, R12
+	ADDQ    DI, R11
+	CMPQ    R12, $+4
+	JLT     after2
+
+loop3:
+	VMOVUPD (R9), Y8
+	VADDPD  (R11), Y8, Y8
+	VMOVUPD Y8, (R11)
+	ADDQ    $+32, R9
+	ADDQ    $+32, R11
+	SUBQ    $+4, R12
+	CMPQ    R12, $+4
+	JGE     loop3
+
+after2:
+	CMPQ       R12, $+0
+	JEQ        after4
+	VMOVUPD    (R10), Y8
+	VMASKMOVPD (R9), Y8, Y8
+	VMOVUPD    (R10), Y15
+	VMASKMOVPD (R11), Y15, Y15
+	VADDPD     Y15, Y8, Y8
+	VMOVUPD    (R10), Y15
+	VMASKMOVPD Y8, Y15, (R11)
+
+after4:
+	ADDQ BX, DX
+	ADDQ $+4, SI
+	DECQ CX
+	JNZ  loop1
 	VZEROUPPER
 	RET
 
@@ -12572,6 +13295,652 @@ after79:
 	LEAQ 8(DI)(R11*8), DI
 	DECQ CX
 	JNZ  loop76
+	VZEROUPPER
+	RET
+
+// func addSquaresAVX512(m int, n int, weights *float64, a *float64, lda int, y *float64)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·addSquaresAVX512(SB), NOSPLIT, $0-48
+	MOVQ         m+0(FP), AX
+	MOVQ         weights+16(FP), CX
+	MOVQ         a+24(FP), DX
+	MOVQ         lda+32(FP), BX
+	SHLQ         $0x03, BX
+	MOVQ         y+40(FP), SI
+	MOVQ         n+8(FP), DI
+	CMPQ         DI, $+4
+	JGT          after1
+	CMPQ         DI, $+2
+	JGT          after2
+	CMPQ         DI, $+1
+	JGT          after3
+	VBROADCASTSD (CX), Z0
+	CMPQ         AX, $+8
+	JLT          after4
+
+loop5:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop5
+
+after4:
+	CMPQ        AX, $+0
+	JEQ         after6
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after6:
+	VZEROUPPER
+	RET
+
+after3:
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	CMPQ         AX, $+8
+	JLT          after7
+
+loop8:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop8
+
+after7:
+	CMPQ        AX, $+0
+	JEQ         after9
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after9:
+	VZEROUPPER
+	RET
+
+after2:
+	CMPQ         DI, $+3
+	JGT          after10
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	CMPQ         AX, $+8
+	JLT          after11
+
+loop12:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop12
+
+after11:
+	CMPQ        AX, $+0
+	JEQ         after13
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after13:
+	VZEROUPPER
+	RET
+
+after10:
+	LEAQ         (BX)(BX*2), DI
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	VBROADCASTSD 24(CX), Z3
+	CMPQ         AX, $+8
+	JLT          after14
+
+loop15:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*1), Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop15
+
+after14:
+	CMPQ        AX, $+0
+	JEQ         after16
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*1), K1, Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after16:
+	VZEROUPPER
+	RET
+
+after1:
+	CMPQ         DI, $+6
+	JGT          after17
+	CMPQ         DI, $+5
+	JGT          after18
+	LEAQ         (BX)(BX*2), DI
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	VBROADCASTSD 24(CX), Z3
+	VBROADCASTSD 32(CX), Z4
+	CMPQ         AX, $+8
+	JLT          after19
+
+loop20:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*1), Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*4), Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop20
+
+after19:
+	CMPQ        AX, $+0
+	JEQ         after21
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*1), K1, Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*4), K1, Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after21:
+	VZEROUPPER
+	RET
+
+after18:
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	VBROADCASTSD 24(CX), Z3
+	VBROADCASTSD 32(CX), Z4
+	VBROADCASTSD 40(CX), Z5
+	CMPQ         AX, $+8
+	JLT          after22
+
+loop23:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*1), Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*4), Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(R8*1), Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop23
+
+after22:
+	CMPQ        AX, $+0
+	JEQ         after24
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*1), K1, Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*4), K1, Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(R8*1), K1, Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after24:
+	VZEROUPPER
+	RET
+
+after17:
+	CMPQ         DI, $+7
+	JGT          after25
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	VBROADCASTSD 24(CX), Z3
+	VBROADCASTSD 32(CX), Z4
+	VBROADCASTSD 40(CX), Z5
+	VBROADCASTSD 48(CX), Z6
+	CMPQ         AX, $+8
+	JLT          after26
+
+loop27:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*1), Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*4), Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(R8*1), Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*2), Z9
+	VMULPD      Z9, Z6, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop27
+
+after26:
+	CMPQ        AX, $+0
+	JEQ         after28
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*1), K1, Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*4), K1, Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(R8*1), K1, Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*2), K1, Z9
+	VMULPD      Z9, Z6, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after28:
+	VZEROUPPER
+	RET
+
+after25:
+	LEAQ         (BX)(BX*2), DI
+	LEAQ         (DI)(BX*2), R8
+	LEAQ         (R8)(BX*2), R9
+	VBROADCASTSD (CX), Z0
+	VBROADCASTSD 8(CX), Z1
+	VBROADCASTSD 16(CX), Z2
+	VBROADCASTSD 24(CX), Z3
+	VBROADCASTSD 32(CX), Z4
+	VBROADCASTSD 40(CX), Z5
+	VBROADCASTSD 48(CX), Z6
+	VBROADCASTSD 56(CX), Z7
+	CMPQ         AX, $+8
+	JLT          after29
+
+loop30:
+	VMOVUPD     (SI), Z8
+	VMOVUPD     (DX), Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*1), Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*2), Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*1), Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(BX*4), Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(R8*1), Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(DI*2), Z9
+	VMULPD      Z9, Z6, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     (DX)(R9*1), Z9
+	VMULPD      Z9, Z7, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, (SI)
+	ADDQ        $+64, DX
+	ADDQ        $+64, SI
+	SUBQ        $+8, AX
+	CMPQ        AX, $+8
+	JGE         loop30
+
+after29:
+	CMPQ        AX, $+0
+	JEQ         after31
+	MOVQ        $-1, CX
+	BZHIQ       AX, CX, CX
+	KMOVW       CX, K1
+	VMOVUPD.Z   (SI), K1, Z8
+	VMOVUPD.Z   (DX), K1, Z9
+	VMULPD      Z9, Z0, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*1), K1, Z9
+	VMULPD      Z9, Z1, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*2), K1, Z9
+	VMULPD      Z9, Z2, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*1), K1, Z9
+	VMULPD      Z9, Z3, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(BX*4), K1, Z9
+	VMULPD      Z9, Z4, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(R8*1), K1, Z9
+	VMULPD      Z9, Z5, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(DI*2), K1, Z9
+	VMULPD      Z9, Z6, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD.Z   (DX)(R9*1), K1, Z9
+	VMULPD      Z9, Z7, Z15
+	VFMADD231PD Z9, Z15, Z8
+	VMOVUPD     Z8, K1, (SI)
+
+after31:
+	VZEROUPPER
+	RET
+
+// func bothWaysAVX512(m int, n int, a *float64, lda int, rows *float64, ld int, columns *float64)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·bothWaysAVX512(SB), NOSPLIT, $0-56
+	MOVQ         m+0(FP), AX
+	MOVQ         a+16(FP), CX
+	MOVQ         lda+24(FP), DX
+	SHLQ         $0x03, DX
+	MOVQ         rows+32(FP), BX
+	MOVQ         ld+40(FP), SI
+	SHLQ         $0x03, SI
+	LEAQ         (SI)(SI*2), DI
+	VBROADCASTSD abs<>+0(SB), Z7
+	CMPQ         AX, $+8
+	JLT          after1
+
+loop2:
+	VMOVUPD (BX), Z0
+	VMOVUPD (BX)(SI*1), Z1
+	VMOVUPD (BX)(SI*2), Z2
+	VMOVUPD (BX)(DI*1), Z3
+	MOVQ    CX, R8
+	MOVQ    columns+48(FP), R9
+	MOVQ    n+8(FP), R10
+
+loop3:
+	VMOVUPD       (R8), Z4
+	VANDPD        Z7, Z4, Z5
+	VBROADCASTSD  (R9), Z15
+	VFNMADD231PD  Z15, Z4, Z2
+	VBROADCASTSD  8(R9), Z15
+	VFMADD231PD   Z15, Z5, Z3
+	VMULPD        Z0, Z4, Z4
+	VMULPD        Z1, Z5, Z5
+	VUNPCKLPD     Z5, Z4, Z6
+	VUNPCKHPD     Z5, Z4, Z4
+	VADDPD        Z4, Z6, Z6
+	VEXTRACTF64X4 $0x01, Z6, Y4
+	VADDPD        Y4, Y6, Y6
+	VEXTRACTF128  $0x01, Y6, X4
+	VADDPD        X4, X6, X6
+	VMOVUPD       16(R9), X4
+	VADDSUBPD     X6, X4, X4
+	VMOVUPD       X4, 16(R9)
+	ADDQ          DX, R8
+	ADDQ          $+32, R9
+	DECQ          R10
+	JNZ           loop3
+	VMOVUPD       Z2, (BX)(SI*2)
+	VMOVUPD       Z3, (BX)(DI*1)
+	ADDQ          $+64, CX
+	ADDQ          $+64, BX
+	SUBQ          $+8, AX
+	CMPQ          AX, $+8
+	JGE           loop2
+
+after1:
+	CMPQ      AX, $+0
+	JEQ       after4
+	MOVQ      $-1, R8
+	BZHIQ     AX, R8, R8
+	KMOVW     R8, K1
+	VMOVUPD.Z (BX), K1, Z0
+	VMOVUPD.Z (BX)(SI*1), K1, Z1
+	VMOVUPD.Z (BX)(SI*2), K1, Z2
+	VMOVUPD.Z (BX)(DI*1), K1, Z3
+	MOVQ      CX, AX
+	MOVQ      columns+48(FP), CX
+	MOVQ      n+8(FP), R8
+
+loop5:
+	VMOVUPD.Z     (AX), K1, Z4
+	VANDPD        Z7, Z4, Z5
+	VBROADCASTSD  (CX), Z15
+	VFNMADD231PD  Z15, Z4, Z2
+	VBROADCASTSD  8(CX), Z15
+	VFMADD231PD   Z15, Z5, Z3
+	VMULPD        Z0, Z4, Z4
+	VMULPD        Z1, Z5, Z5
+	VUNPCKLPD     Z5, Z4, Z6
+	VUNPCKHPD     Z5, Z4, Z4
+	VADDPD        Z4, Z6, Z6
+	VEXTRACTF64X4 $0x01, Z6, Y4
+	VADDPD        Y4, Y6, Y6
+	VEXTRACTF128  $0x01, Y6, X4
+	VADDPD        X4, X6, X6
+	VMOVUPD       16(CX), X4
+	VADDSUBPD     X6, X4, X4
+	VMOVUPD       X4, 16(CX)
+	ADDQ          DX, AX
+	ADDQ          $+32, CX
+	DECQ          R8
+	JNZ           loop5
+	VMOVUPD       Z2, K1, (BX)(SI*2)
+	VMOVUPD       Z3, K1, (BX)(DI*1)
+
+after4:
+	VZEROUPPER
+	RET
+
+// func addColumnsAVX512(m int, n int, a *float64, lda int, places *int32, c *float64, ldc int)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·addColumnsAVX512(SB), NOSPLIT, $0-56
+	MOVQ    m+0(FP), AX
+	MOVQ    n+8(FP), CX
+	MOVQ    a+16(FP), DX
+	MOVQ    lda+24(FP), BX
+	SHLQ    $0x03, BX
+	MOVQ    places+32(FP), SI
+	MOVQ    c+40(FP), DI
+	MOVQ    ldc+48(FP), R8
+	SHLQ    $0x03, R8
+	MOVLQSX (SI), R9
+	IMULQ   R8, R9
+	SUBQ    R9, DI
+	MOVQ    AX, R9
+	ANDQ    $+7, R9
+	MOVQ    $-1, R10
+	BZHIQ   R9, R10, R10
+	KMOVW   R10, K1
+
+loop1:
+	MOVQ    DX, R9
+	MOVLQSX (SI), R10
+	IMULQ   R8, R10
+	MOVQ    AX, R11
+	ADDQ    DI, R10
+	CMPQ    R11, $+8
+	JLT     after2
+
+loop3:
+	VMOVUPD (R9), Z8
+	VADDPD  (R10), Z8, Z8
+	VMOVUPD Z8, (R10)
+	ADDQ    $+64, R9
+	ADDQ    $+64, R10
+	SUBQ    $+8, R11
+	CMPQ    R11, $+8
+	JGE     loop3
+
+after2:
+	CMPQ      R11, $+0
+	JEQ       after4
+	VMOVUPD.Z (R9), K1, Z8
+	VADDPD    (R10), Z8, K1, Z8
+	VMOVUPD   Z8, K1, (R10)
+
+after4:
+	ADDQ BX, DX
+	ADDQ $+4, SI
+	DECQ CX
+	JNZ  loop1
 	VZEROUPPER
 	RET
 

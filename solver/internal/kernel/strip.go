@@ -60,6 +60,14 @@ func UpdateLower(m, n int, diag, a []float64, lda int, c []float64, ldc int, ove
 	updateLower(m, n, diag, a, lda, c, ldc, overwrite)
 }
 
+// AddSquares adds Σ weights[j]·A(i, j)² to each y[i]. A has 1 ≤ len(weights) ≤ StripWidth columns.
+func AddSquares(weights, a []float64, lda int, y []float64) {
+	if len(y) > 0 {
+		checkStrip(a, len(y), len(weights), lda)
+		addSquares(weights, a, lda, y)
+	}
+}
+
 func checkStrip(a []float64, rows, cols, ld int) {
 	if cols < 1 || cols > StripWidth {
 		panic("kernel: strip too wide or empty")

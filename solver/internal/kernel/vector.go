@@ -23,6 +23,13 @@ func MaxAbs(x []float64) float64 {
 	return maxAbs(x)
 }
 
+// Prefetch starts to bring x into the cache, where the processor has a way to ask for that.
+func Prefetch(x []float64) {
+	if len(x) > 0 {
+		prefetch(x)
+	}
+}
+
 // Gemv adds alpha·A·x to y, where A is m×n.
 func Gemv(m, n int, alpha float64, a []float64, lda int, x, y []float64) {
 	if m <= 0 || n <= 0 {

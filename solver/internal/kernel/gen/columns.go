@@ -152,3 +152,54 @@ func (s *simd) emitUpdateLower() {
 	when(argument("overwrite"), 0, asm.JEQ, func() { variants(true) })
 	variants(false)
 }
+
+func (s *simd) emitAddSquares() {
+	begin("addSquares"+s.name, "func(m, n int, weights, a *float64, lda int, y *float64)", "is AddSquares for n weights.")
+	m, weights, base, lda, y := argument("m"), argument("weights"), argument("a"), stride("lda"), argument("y")
+	forWidth(func(n int) {
+		a := newStrip(base, lda, n)
+		for j := range n {
+			asm.VBROADCASTSD(entry(weights, j), s.vector(j))
+		}
+		s.overRows(m, []reg.Register{base, y}, func(masked bool) {
+			s.load(entry(y, 0), sumRegister, masked)
+			for j := range n {
+				s.load(a.at(0, j), valueRegister, masked)
+				asm.VMULPD(s.vector(valueRegister), s.vector(j), s.vector(spareRegister))
+				asm.VFMADD231PD(s.vector(valueRegister), s.vector(spareRegister), s.vector(sumRegister))
+			}
+			s.store(sumRegister, entry(y, 0), masked)
+		})
+		leave()
+	})
+}
+
+func (s *simd) emitAddColumns() {
+	begin("addColumns"+s.name, "func(m, n int, a *float64, lda int, places *int32, c *float64, ldc int)",
+		"adds column j of A to column places[j] − places[0] of C.")
+	m, n, a, lda := argument("m"), argument("n"), argument("a"), stride("lda")
+	places, c, ldc := argument("places"), argument("c"), stride("ldc")
+	offset := func() reg.Register {
+		r := asm.GP64()
+		asm.MOVLQSX(operand.Mem{Base: places}, r)
+		asm.IMULQ(ldc, r)
+		return r
+	}
+	asm.SUBQ(offset(), c)
+	rest := clone(m)
+	asm.ANDQ(constant(s.lanes-1), rest)
+	s.setMask(rest)
+	repeat(n, func() {
+		from, to, left := clone(a), offset(), clone(m)
+		asm.ADDQ(c, to)
+		add := func(masked bool) {
+			s.load(entry(from, 0), sumRegister, masked)
+			s.addTo(sumRegister, entry(to, 0), masked)
+		}
+		sweep(left, s.lanes, []reg.Register{from, to}, func() { add(false) })
+		when(left, 0, asm.JEQ, func() { add(true) })
+		asm.ADDQ(lda, a)
+		asm.ADDQ(constant(4), places)
+	})
+	leave()
+}

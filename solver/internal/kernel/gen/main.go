@@ -12,6 +12,7 @@ func main() {
 	asm.ConstraintExpr("amd64,!noasm")
 	tables := emitTables()
 	emitFactorTriangle(tables)
+	emitPrefetch()
 	for _, s := range []*simd{
 		{name: "AVX2", lanes: 4, tables: tables},
 		{name: "AVX512", lanes: 8, tables: tables},
@@ -25,6 +26,9 @@ func main() {
 		s.emitBackwardStrip()
 		s.emitSolveStrip()
 		s.emitUpdateLower()
+		s.emitAddSquares()
+		s.emitBothWays()
+		s.emitAddColumns()
 		s.emitPack()
 		s.emitTile()
 	}

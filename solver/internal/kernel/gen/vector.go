@@ -59,3 +59,10 @@ func (s *simd) emitAxpy() {
 	})
 	leave()
 }
+
+func emitPrefetch() {
+	begin("prefetchLines", "func(n int, x *float64)", "asks for the cache lines of x.")
+	left, x := argument("n"), argument("x")
+	sweep(left, lineBytes/entryBytes, []reg.Register{x}, func() { asm.PREFETCHT1(entry(x, 0)) })
+	asm.RET()
+}
