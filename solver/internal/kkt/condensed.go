@@ -24,7 +24,7 @@ type condensed struct {
 
 func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+kernel.Depth*order) }
 
-// start returns the cleared matrix.
+// start returns the matrix, with whatever it last held.
 func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld int, err error) {
 	if c.inverse == nil {
 		if err := r.claim(condensedBytes(order) + 8*int64(eliminated)); err != nil {
@@ -34,10 +34,44 @@ func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld 
 		c.inverse = make([]float64, eliminated)
 	}
 	a, ld = c.factors.Matrix()
+	return a, ld, nil
+}
+
+func clearLower(order int, a []float64, ld int) {
 	for j := range order {
 		clear(a[j*ld:][j:order])
 	}
-	return a, ld, nil
+}
+
+// copyHessian writes the lower triangle of H + diag(primal), by columns.
+func (k *matrix) copyHessian(a []float64, ld int) {
+	const group = 8 // rows of a full H, which write a whole cache line at once
+	grouped := 0
+	if k.hasLargeFullHessian() {
+		grouped = k.n / group * group
+	} else {
+		clearLower(k.n, a, ld)
+	}
+	for first := 0; first < grouped; first += group {
+		row := func(i int) []float64 { return k.hessian[k.h.Start[first+i]:][:first] }
+		r0, r1, r2, r3, r4, r5, r6, r7 := row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)
+		for j := range r0 {
+			to := (*[group]float64)(a[first+j*ld:])
+			to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
+			to[4], to[5], to[6], to[7] = r4[j], r5[j], r6[j], r7[j]
+		}
+	}
+	for i := range k.n {
+		columns, values, diagonal := k.row(i)
+		done := 0
+		if i < grouped {
+			done = i / group * group
+		}
+		for at := done; at < len(columns); at++ {
+			a[i+int(columns[at])*ld] = values[at]
+		}
+		a[i+i*ld] = diagonal
+	}
 }
 
 // buffer returns room for a block of J.
@@ -82,13 +116,7 @@ func (p *rowsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	if !invert(p.inverse, k.dual) {
 		return doubtful, nil
 	}
-	for i := range k.n {
-		columns, values, diagonal := k.row(i)
-		for at, j := range columns {
-			a[i+int(j)*ld] = values[at]
-		}
-		a[i+i*ld] = diagonal
-	}
+	k.copyHessian(a, ld)
 	switch {
 	case k.hasFullJacobian():
 		err = p.gram.Add(r.team, k.m, k.n, k.full, k.n, p.inverse, a, ld)
@@ -179,6 +207,7 @@ func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	if negative > k.m {
 		return wrong, nil
 	}
+	clearLower(k.m, a, ld)
 	for i, d := range k.dual {
 		a[i+i*ld] = d
 	}

@@ -17,30 +17,39 @@ const (
 
 // element is a run of rows of J with one pattern, such as the quadrature points of a finite element.
 // Its values are a dense block.
-type element struct{ first, rows int32 }
+type element struct {
+	first, rows, values int32 // values is where the block begins
+	columns             []int32
+}
 
-// findElements returns the elements of J, or nil if eliminating them first would not pay.
-func (k *matrix) findElements() []element {
+// findElements sets the elements of J, unless eliminating them first would not pay.
+func (k *matrix) findElements() {
 	var elements []element
-	fill := 0
+	fill, total, longest := 0, 0, 0
 	for i := range k.m {
 		line := k.j.Line(i)
 		if i > 0 && slices.Equal(line, k.j.Line(i-1)) {
 			elements[len(elements)-1].rows++
 			continue
 		}
-		elements, fill = append(elements, element{int32(i), 1}), fill+len(line)*(len(line)+1)/2
+		elements = append(elements, element{int32(i), 1, k.j.Start[i], line})
+		fill, total, longest = fill+len(line)*(len(line)+1)/2, total+len(line), max(longest, len(line))
 		if minElementRows*len(elements) > k.m || fill > maxElementFill*entries(k.j) {
-			return nil
+			return
 		}
 	}
-	return elements
+	// In the pattern of J the lists lie far apart, and each would be a cache miss.
+	packed := make([]int32, 0, total)
+	for e, own := range elements {
+		packed = append(packed, own.columns...)
+		elements[e].columns = packed[len(packed)-len(own.columns):]
+	}
+	k.elements, k.local = elements, make([]float64, 4*longest)
 }
 
 // elementsFirst is rowsFirst for a sparse K: it sums the small Gram matrices of the elements into a
 // sparse matrix of order n.
 type elementsFirst struct {
-	elements []element
 	// The places in the reduced matrix of the entries of H, and of each Gram matrix's lower triangle by rows.
 	hessianSlots, gramSlots []int32
 
@@ -53,10 +62,10 @@ type elementsFirst struct {
 type incidence struct{ element, place int32 }
 
 // incidences lists the elements of each variable, and where each element's slots begin.
-func (p *elementsFirst) incidences(k *matrix) (start []int32, list []incidence, slots []int32) {
-	start, slots = make([]int32, k.n+2), make([]int32, len(p.elements)+1)
-	for e, own := range p.elements {
-		line := k.j.Line(int(own.first))
+func (k *matrix) incidences() (start []int32, list []incidence, slots []int32) {
+	start, slots = make([]int32, k.n+2), make([]int32, len(k.elements)+1)
+	for e, own := range k.elements {
+		line := own.columns
 		slots[e+1] = slots[e] + int32(len(line)*(len(line)+1)/2)
 		for _, j := range line {
 			start[j+2]++
@@ -66,8 +75,8 @@ func (p *elementsFirst) incidences(k *matrix) (start []int32, list []incidence, 
 		start[j+2] += start[j+1]
 	}
 	list = make([]incidence, start[k.n+1])
-	for e, own := range p.elements {
-		for place, j := range k.j.Line(int(own.first)) {
+	for e, own := range k.elements {
+		for place, j := range own.columns {
 			list[start[j+1]] = incidence{int32(e), int32(place)}
 			start[j+1]++
 		}
@@ -77,11 +86,11 @@ func (p *elementsFirst) incidences(k *matrix) (start []int32, list []incidence, 
 
 // layOut finds the pattern of the reduced matrix, and the slots.
 func (p *elementsFirst) layOut(k *matrix, r *resources) error {
-	start, list, slots := p.incidences(k)
-	p.hessianSlots, p.gramSlots = make([]int32, entries(k.h)), make([]int32, slots[len(p.elements)])
+	start, list, slots := k.incidences()
+	p.hessianSlots, p.gramSlots = make([]int32, entries(k.h)), make([]int32, slots[len(k.elements)])
 	pattern := sparse.Pattern{Start: make([]int32, k.n+1), Index: make([]int32, 0, len(p.gramSlots)+len(p.hessianSlots))}
 	slot := slices.Repeat([]int32{ldl.None}, k.n) // of each variable in the latest row that has it
-	upTo := func(at incidence) []int32 { return k.j.Line(int(p.elements[at.element].first))[:at.place+1] }
+	upTo := func(at incidence) []int32 { return k.elements[at.element].columns[:at.place+1] }
 	longest := 0
 	for i := range k.n {
 		begin, own := pattern.Start[i], list[start[i]:start[i+1]]
@@ -141,9 +150,9 @@ func (p *elementsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	for at, slot := range p.hessianSlots {
 		values[slot] = k.hessian[at]
 	}
-	for count, e := range p.elements {
-		order := len(k.j.Line(int(e.first)))
-		block, weights := k.jacobian[k.j.Start[e.first]:], p.inverse[e.first:][:e.rows]
+	for count, e := range k.elements {
+		order := len(e.columns)
+		block, weights := k.jacobian[e.values:], p.inverse[e.first:][:e.rows]
 		for row := 0; row < len(weights); row += kernel.StripWidth {
 			strip := weights[row:min(row+kernel.StripWidth, len(weights))]
 			kernel.UpdateLower(order, order, strip, block[row*order:], order, p.gram, order, row == 0)
@@ -165,22 +174,22 @@ func (p *elementsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 func (p *elementsFirst) solve(k *matrix, r *resources, both []float64) error {
 	x, y := both[:k.n], both[k.n:]
 	multiply(y, p.inverse)
-	for _, e := range p.elements {
-		columns, local := k.j.Line(int(e.first)), p.gram
+	for _, e := range k.elements {
+		columns, local := e.columns, p.gram
 		clear(local[:len(columns)])
-		kernel.Gemv(len(columns), int(e.rows), 1, k.jacobian[k.j.Start[e.first]:], len(columns), y[e.first:], local)
+		kernel.Gemv(len(columns), int(e.rows), 1, k.jacobian[e.values:], len(columns), y[e.first:], local)
 		for at, j := range columns {
 			x[j] += local[at]
 		}
 	}
 	err := p.inner.solve(&p.reduced, r, x)
 	multiply(y, k.dual)
-	for _, e := range p.elements {
-		columns, local := k.j.Line(int(e.first)), p.gram
+	for _, e := range k.elements {
+		columns, local := e.columns, p.gram
 		for at, j := range columns {
 			local[at] = x[j]
 		}
-		kernel.GemvT(len(columns), int(e.rows), -1, k.jacobian[k.j.Start[e.first]:], len(columns), local, y[e.first:])
+		kernel.GemvT(len(columns), int(e.rows), -1, k.jacobian[e.values:], len(columns), local, y[e.first:])
 	}
 	for i, inverse := range p.inverse {
 		y[i] *= -inverse

@@ -10,6 +10,7 @@ package kkt
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 
 	"malm/solver/internal/ldl"
@@ -23,7 +24,8 @@ var (
 	// ErrInertia reports that a more stable path, taken during Solve, found the inertia wrong after all.
 	ErrInertia = errors.New("the Newton matrix has the wrong inertia")
 
-	errNotFactorized = errors.New("the Newton matrix has no factorisation to solve with")
+	// A wrong inertia leaves no factors, so later solves report it again.
+	errNotFactorized = fmt.Errorf("no factorisation to solve with: %w", ErrInertia)
 )
 
 // TooLargeError reports that the factors would need more than Options.MaxBytes.

@@ -19,6 +19,11 @@ type matrix struct {
 	// full is J with its zeros, by rows, or nil. It is a copy only if expand is set.
 	full   []float64
 	expand bool
+
+	// elements, unless nil, cover J. local has room for the tallies of the variables of any one,
+	// or of a large full H.
+	elements []element
+	local    []float64
 }
 
 func (k *matrix) setValues(hessian, jacobian, primal, dual []float64) {
@@ -90,6 +95,10 @@ func finite(x []float64) bool {
 func (k *matrix) hasZeroLine(work []float64) bool {
 	k.largestInLines(work, nil)
 	return slices.Contains(work, 0)
+}
+
+func (k *matrix) hasLargeFullHessian() bool {
+	return entries(k.h) == k.n*(k.n+1)/2 && entries(k.h) >= minKernelEntries
 }
 
 func (k *matrix) hasFullJacobian() bool { return k.full != nil }

@@ -250,9 +250,9 @@ func TestCompensatedResidualKeepsWhatRoundingLoses(t *testing.T) {
 	h.add(nil)
 	j.add(map[int]float64{0: 1 + 0x1p-30, 1: -1})
 	k := assemble(h, j, constant(2, 0), constant(1, 0))
-	all := []tally{{x: 1 + 0x1p-30}, {x: 1 + 0x1p-29}, {}}
+	all := []tally{{X: 1 + 0x1p-30}, {X: 1 + 0x1p-29}, {}}
 	k.compensateResiduals(all, make([]float64, 3), make([]float64, 3))
-	if got := all[2].residual; got != -0x1p-60 {
+	if got := all[2].Residual; got != -0x1p-60 {
 		t.Errorf("the residual is %g", got)
 	}
 }

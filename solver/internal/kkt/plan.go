@@ -50,6 +50,9 @@ func (s *System) plan() error {
 	if s.sparse != nil && s.sparseEntries() > maxEntries {
 		return &TooLargeError{Bytes: sparseBytesPerEntry * s.sparseEntries(), Limit: sparseBytesPerEntry * maxEntries}
 	}
+	if s.hasLargeFullHessian() {
+		s.local = make([]float64, 4*s.n)
+	}
 	storage := ldl.NewSlab(floats)
 	s.initRefiner(order, storage)
 	s.spare = s.work
@@ -77,12 +80,11 @@ func (s *System) choosePaths() int64 {
 		s.setPathsAfter(newRowsFirst(&s.matrix), false)
 		return condensedBytes(s.n)
 	}
-	var elements []element
 	if s.m > s.n {
-		elements = s.findElements()
+		s.findElements()
 	}
-	if elements != nil {
-		s.setPathsAfter(&elementsFirst{elements: elements, inner: fastSparse{frontalPath{new(sparsePaths), loose}}}, true)
+	if s.elements != nil {
+		s.setPathsAfter(&elementsFirst{inner: fastSparse{frontalPath{new(sparsePaths), loose}}}, true)
 	} else {
 		fast := new(fastSparse)
 		s.setPathsAfter(fast, true)

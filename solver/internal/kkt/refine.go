@@ -13,7 +13,7 @@ const (
 	lastRefinements, lastStallRatio = 30, 0.7
 	// compensationLevel is the backward error below which rounding in the residual can cause a stall.
 	compensationLevel = 1e-9
-	// minKernelEntries is the size of a full J from which the kernels pay in a residual.
+	// minKernelEntries is the size of a full J or H from which the kernels pay in a residual.
 	minKernelEntries = 1024
 	// sizeMargin keeps such a residual's upper bound clear of the tolerance.
 	sizeMargin = 0.5
@@ -104,13 +104,20 @@ func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) 
 	if s.interrupted() {
 		return infinity
 	}
-	tallyBlock(s.tallies, 0, s.h, s.hessian)
+	if s.hasLargeFullHessian() {
+		s.tallyFullHessian(s.tallies)
+	} else {
+		tallyBlock(s.tallies, 0, s.h, s.hessian)
+	}
 	if s.interrupted() {
 		return infinity
 	}
-	if s.hasFullJacobian() && s.m*s.n >= minKernelEntries && !compensated {
+	switch {
+	case s.hasFullJacobian() && s.m*s.n >= minKernelEntries && !compensated:
 		s.tallyFull(s.tallies, x, s.work, sizeMargin*tolerance)
-	} else {
+	case s.elements != nil:
+		s.tallyElements(s.tallies)
+	default:
 		tallyBlock(s.tallies, s.n, s.j, s.jacobian)
 	}
 	if compensated {

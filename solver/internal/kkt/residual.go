@@ -11,11 +11,8 @@ import (
 // solution. Without it, a row whose terms should all be zero has a backward error of 1 for ever.
 const negligibleShare = 0x1p-24
 
-// tally is one row of K·x = rhs. Its fields lie together because a sparse product needs all at once.
-type tally struct {
-	x, weight      float64 // weight is the magnitude that x counts with
-	residual, size float64 // rhs − K·x, and |rhs| + |K|·weight
-}
+// The fields of a tally lie together because a sparse product needs all at once.
+type tally = kernel.Tally
 
 // startTallies enters the diagonal terms sign·diagonal of one block.
 func startTallies(rows []tally, x, rhs, diagonal []float64, sign float64) {
@@ -23,8 +20,8 @@ func startTallies(rows []tally, x, rhs, diagonal []float64, sign float64) {
 	floor := negligibleShare * kernel.MaxAbs(x)
 	for i, v := range x {
 		row, weight := &rows[i], math.Abs(v)+floor
-		row.x, row.weight = v, weight
-		row.residual, row.size = rhs[i]-sign*diagonal[i]*v, math.Abs(rhs[i])+math.Abs(diagonal[i])*weight
+		row.X, row.Weight = v, weight
+		row.Residual, row.Size = rhs[i]-sign*diagonal[i]*v, math.Abs(rhs[i])+math.Abs(diagonal[i])*weight
 	}
 }
 
@@ -37,17 +34,48 @@ func tallyBlock(all []tally, first int, block sparse.Pattern, values []float64) 
 	values = values[:len(index)]
 	for i, end := range block.Start[1:] {
 		row := &all[first+i]
-		x, weight, residual, size := row.x, row.weight, row.residual, row.size
+		x, weight, residual, size := row.X, row.Weight, row.Residual, row.Size
 		for ; at < end; at++ {
 			v, other := values[at], &all[index[at]]
 			magnitude := math.Abs(v)
-			residual -= v * other.x
-			size += magnitude * other.weight
-			other.residual -= v * x
-			other.size += magnitude * weight
+			residual -= v * other.X
+			size += magnitude * other.Weight
+			other.Residual -= v * x
+			other.Size += magnitude * weight
 		}
 		// This overwrites what an entry on the diagonal added for its transpose.
-		row.residual, row.size = residual, size
+		row.Residual, row.Size = residual, size
+	}
+}
+
+// tallyFullHessian enters an H that has all its entries.
+func (k *matrix) tallyFullHessian(all []tally) {
+	n := k.n
+	x, weight, residual, size := k.local[:n], k.local[n:][:n], k.local[2*n:][:n], k.local[3*n:][:n]
+	for i := range n {
+		_, values, diagonal := k.hessianRow(i)
+		kernel.BothWays(i, values, i, k.local[:4*n], all[i:i+1])
+		own := &all[i]
+		x[i], weight[i] = own.X, own.Weight
+		residual[i], size[i] = own.Residual-diagonal*own.X, own.Size+math.Abs(diagonal)*own.Weight
+	}
+	for i := range n {
+		all[i].Residual, all[i].Size = residual[i], size[i]
+	}
+}
+
+// tallyElements enters a J that is made of elements.
+func (k *matrix) tallyElements(all []tally) {
+	for _, e := range k.elements {
+		order := len(e.columns)
+		x, weight, residual, size := k.local[:order], k.local[order:][:order], k.local[2*order:][:order], k.local[3*order:][:order]
+		for at, j := range e.columns {
+			x[at], weight[at], residual[at], size[at] = all[j].X, all[j].Weight, all[j].Residual, all[j].Size
+		}
+		kernel.BothWays(order, k.jacobian[e.values:], order, k.local[:4*order], all[k.n+int(e.first):][:e.rows])
+		for at, j := range e.columns {
+			all[j].Residual, all[j].Size = residual[at], size[at]
+		}
 	}
 }
 
@@ -61,23 +89,23 @@ func (k *matrix) tallyFull(all []tally, x, work []float64, tolerance float64) {
 	variables, rows := all[:k.n], all[k.n:]
 	for i, product := range work[k.n:] {
 		row, values := &rows[i], k.full[i*k.n:][:len(variables)]
-		row.residual -= product
-		size, residual := row.size, math.Abs(row.residual)
+		row.Residual -= product
+		size, residual := row.Size, math.Abs(row.Residual)
 		for j := 0; j < len(values) && residual > tolerance*size; j++ {
-			size += math.Abs(values[j]) * variables[j].weight
+			size += math.Abs(values[j]) * variables[j].Weight
 		}
-		row.size = size
+		row.Size = size
 	}
 	for j := range variables {
-		variables[j].residual -= work[j]
+		variables[j].Residual -= work[j]
 	}
 	for i := range rows {
 		if i%batch == 0 && worstRatio(variables, work) <= tolerance {
 			return
 		}
-		weight := rows[i].weight
+		weight := rows[i].Weight
 		for j, v := range k.full[i*k.n:][:len(variables)] {
-			variables[j].size += math.Abs(v) * weight
+			variables[j].Size += math.Abs(v) * weight
 		}
 	}
 }
@@ -87,9 +115,9 @@ func worstRatio(all []tally, residuals []float64) float64 {
 	worst := 0.0
 	residuals = residuals[:len(all)]
 	for i := range all {
-		residuals[i] = all[i].residual
-		if r := math.Abs(all[i].residual); !(r <= worst*all[i].size) {
-			if worst = r / all[i].size; !(worst < infinity) {
+		residuals[i] = all[i].Residual
+		if r := math.Abs(all[i].Residual); !(r <= worst*all[i].Size) {
+			if worst = r / all[i].Size; !(worst < infinity) {
 				return infinity
 			}
 		}
@@ -101,7 +129,7 @@ func worstRatio(all []tally, residuals []float64) float64 {
 func (k *matrix) compensateResiduals(all []tally, low, rhs []float64) {
 	for i := range all {
 		columns, values, _ := k.row(i)
-		own := all[i].x
+		own := all[i].X
 		sum, rest := rhs[i], 0.0
 		if i < k.n {
 			_, _, diagonal := k.hessianRow(i)
@@ -111,13 +139,13 @@ func (k *matrix) compensateResiduals(all []tally, low, rhs []float64) {
 			sum, rest = subtractProduct(sum, rest, -k.dual[i-k.n], own)
 		}
 		for p, j := range columns {
-			sum, rest = subtractProduct(sum, rest, values[p], all[j].x)
-			all[j].residual, low[j] = subtractProduct(all[j].residual, low[j], values[p], own)
+			sum, rest = subtractProduct(sum, rest, values[p], all[j].X)
+			all[j].Residual, low[j] = subtractProduct(all[j].Residual, low[j], values[p], own)
 		}
-		all[i].residual, low[i] = sum, rest
+		all[i].Residual, low[i] = sum, rest
 	}
 	for i, rest := range low {
-		all[i].residual += rest
+		all[i].Residual += rest
 	}
 }
 

@@ -21,7 +21,7 @@ type sparsePaths struct {
 	expected int // the factorisations that the order was chosen for
 	lower    sparse.Pattern
 	symbolic *ldl.Symbolic
-	values   []float64 // H, J and the diagonal
+	loader
 
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
@@ -41,7 +41,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 	}
 	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
 		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
-		*p = sparsePaths{partner: partner, expected: r.factorizations, values: p.values}
+		*p = sparsePaths{partner: partner, expected: r.factorizations, loader: p.loader}
 		if err := r.claim(keptBytesPerEntry * k.sparseEntries()); err != nil {
 			return err
 		}
@@ -77,25 +77,6 @@ func entries(p sparse.Pattern) int {
 	return int(p.Start[p.Lines()])
 }
 
-// load copies K into values, and returns the part that holds the diagonal.
-func (p *sparsePaths) load(k *matrix) []float64 {
-	inH, inJ := entries(k.h), entries(k.j)
-	if p.values == nil {
-		p.values = ldl.NewSlab(inH + inJ + k.order())
-	}
-	copy(p.values, k.hessian[:inH])
-	copy(p.values[inH:], k.jacobian[:inJ])
-	diagonal := p.values[inH+inJ:]
-	for i, shift := range k.primal {
-		_, _, own := k.hessianRow(i)
-		diagonal[i] = own + shift
-	}
-	for i, d := range k.dual {
-		diagonal[k.n+i] = -d
-	}
-	return diagonal
-}
-
 // fastSparse takes the pivots as the analysis ordered them: always in a thin factor, and otherwise
 // unless they are nearly zero.
 type fastSparse struct{ frontalPath }
@@ -114,7 +95,9 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 		p.staticBytes = p.static.Bytes()
 		r.held += p.staticBytes
 	}
-	p.load(k)
+	if err := p.load(k, nil, r.team); err != nil {
+		return wrong, err
+	}
 	inertia, err := p.static.Factorize(p.values, p.noise, r.team)
 	return judge(inertia, k.m), err
 }
@@ -145,13 +128,8 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 	if p.findScale(k, p.scale, r.spare); r.interrupted() {
 		return wrong, ErrInterrupted
 	}
-	diagonal, lower := p.load(k), p.lower
-	for i, own := range p.scale {
-		values := p.values[lower.Start[i]:]
-		for at, j := range lower.Line(i) {
-			values[at] *= own * p.scale[j]
-		}
-		diagonal[i] *= own * own
+	if err := p.load(k, p.scale, r.team); err != nil {
+		return wrong, err
 	}
 	inertia, err := p.multifrontal.Factorize(p.values, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
 	err = r.inFull(err, p.frontalBytes)

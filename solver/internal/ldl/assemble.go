@@ -7,8 +7,6 @@ import (
 )
 
 const (
-	// minRunLength is the mean length from which runs of consecutive rows are added by a kernel.
-	minRunLength = 12
 	// A front that delays have doubled, and enlarged by crowd more, accepts entries of L up to
 	// crowdedGrowth. One dense row could otherwise draw every column into the root.
 	crowd         = 32
@@ -155,42 +153,7 @@ func adoptDelayed(dense *front.Front, next int, child *factoredFront, rows []int
 // addColumns adds columns begin to end of the lower triangle of an update matrix to target, in
 // which its index i is rows[i] + shift.
 func (w *worker) addColumns(target []float64, ld int, shift int32, update []float64, rows []int32, begin, end int) {
-	order := len(rows)
-	if order-begin >= 2*minRunLength {
-		if runs := w.findRuns(rows, begin); len(runs)*minRunLength <= order-begin {
-			addRuns(target, ld, shift, update, rows, runs, span{int32(begin), int32(end)})
-			return
-		}
-	}
-	for c := begin; c < end; c++ {
-		offset := int(rows[c]+shift)*ld + int(shift)
-		source := update[c*order:][c:order]
-		for i, row := range rows[c:][:len(source)] {
-			target[offset+int(row)] += source[i]
-		}
-	}
-}
-
-// findRuns returns where each run of consecutive rows ends.
-func (w *worker) findRuns(rows []int32, begin int) []int32 {
-	runs := w.runs[:0]
-	for i := begin + 1; i < len(rows); i++ {
-		if rows[i] != rows[i-1]+1 {
-			runs = append(runs, int32(i))
-		}
-	}
-	return append(runs, int32(len(rows)))
-}
-
-func addRuns(target []float64, ld int, shift int32, update []float64, rows, runs []int32, columns span) {
-	for c := columns.begin; c < columns.end; c++ {
-		if runs[0] == c {
-			runs = runs[1:]
-		}
-		column, source, from := target[int(rows[c]+shift)*ld:], update[int(c)*len(rows):], c
-		for _, to := range runs {
-			kernel.Axpy(1, source[from:to], column[rows[from]+shift:])
-			from = to
-		}
+	if order := len(rows); begin < end {
+		kernel.ExtendAdd(end-begin, update[begin*(order+1):], order, rows[begin:], shift, target, ld, w.runs)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"malm/solver/internal/front"
+	"malm/solver/internal/kernel"
 )
 
 // lostSingle reports whether a pivot is not finite, or within the rounding error of what was subtracted from it.
@@ -24,46 +25,37 @@ func lostPair(a, b, c, fromA, fromC, noise float64) bool {
 // the pivots themselves. It arrives with the part that earlier fronts gave.
 func auditPivots(f *front.Front, q int, noise float64, subtracted []float64) (lost int) {
 	for k := 0; k < q; {
-		width := 1
-		switch inverse := f.DInv[2*k:]; {
-		case inverse[1] != 0:
+		width := 0
+		for k+width < q && width < kernel.StripWidth && f.DInv[2*(k+width)+1] == 0 {
+			width++
+		}
+		if width > 0 {
+			lost += auditSingles(f, k, width, noise, subtracted)
+		} else {
 			width = 2
 			lost += auditPair(f, k, noise, subtracted)
-		case k+4 <= q && inverse[3] == 0 && inverse[5] == 0 && inverse[7] == 0:
-			width = 4
-			for j := k; j < k+4; j++ {
-				lost += auditSingle(f, j, noise, subtracted[:k+4])
-			}
-			addFourSquares(f, k, subtracted[k+4:])
-		default:
-			lost += auditSingle(f, k, noise, subtracted)
 		}
 		k += width
 	}
 	return lost
 }
 
-func auditSingle(f *front.Front, k int, noise float64, subtracted []float64) (lost int) {
-	column := f.Panel[k*f.LDPanel:][:len(subtracted)]
-	pivot := math.Abs(column[k])
-	for i := k + 1; i < len(column); i++ {
-		subtracted[i] += pivot * column[i] * column[i]
+// auditSingles audits a strip of 1×1 pivots that begins at k.
+func auditSingles(f *front.Front, k, width int, noise float64, subtracted []float64) (lost int) {
+	var pivots [kernel.StripWidth]float64
+	block, own := f.Panel[k+k*f.LDPanel:], subtracted[k:][:width]
+	for j := range own {
+		column := block[j*f.LDPanel:][:len(own)]
+		pivot := math.Abs(column[j])
+		for i := j + 1; i < len(own); i++ {
+			own[i] += pivot * column[i] * column[i]
+		}
+		if pivots[j] = pivot; lostSingle(pivot, own[j], noise) {
+			lost++
+		}
 	}
-	if lostSingle(pivot, subtracted[k], noise) {
-		return 1
-	}
-	return 0
-}
-
-// addFourSquares adds the terms of the single pivots k to k+3 to the rows below them.
-func addFourSquares(f *front.Front, k int, sums []float64) {
-	ld := f.LDPanel
-	block := f.Panel[k+k*ld:]
-	p0, p1, p2, p3 := math.Abs(block[0]), math.Abs(block[ld+1]), math.Abs(block[2*ld+2]), math.Abs(block[3*ld+3])
-	c0, c1, c2, c3 := block[4:][:len(sums)], block[ld+4:][:len(sums)], block[2*ld+4:][:len(sums)], block[3*ld+4:][:len(sums)]
-	for i := range sums {
-		sums[i] += (p0*c0[i]*c0[i] + p1*c1[i]*c1[i]) + (p2*c2[i]*c2[i] + p3*c3[i]*c3[i])
-	}
+	kernel.AddSquares(pivots[:width], block[width:], f.LDPanel, subtracted[k+width:])
+	return lost
 }
 
 func auditPair(f *front.Front, k int, noise float64, subtracted []float64) (lost int) {

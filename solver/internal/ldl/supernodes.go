@@ -9,9 +9,9 @@ import (
 
 // The time that a front takes, in nanoseconds, with the few solves that follow a factorisation.
 const (
-	timePerFront       = 600
+	timePerFront       = 200
 	timePerTwig        = 60
-	timePerFactorEntry = 6.0
+	timePerFactorEntry = 10.0
 	timePerUpdateEntry = 0.8
 	timePerProduct     = 1.0 / 25
 )

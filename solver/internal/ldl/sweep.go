@@ -79,11 +79,10 @@ func (j *sweepJob) sweepRange(part span, worker int) {
 	}
 }
 
-// warm reads a panel in one stream. The processor fetches that ahead, as it does not the many short
-// streams of a solve.
+// warm asks for a panel at once. The processor does not fetch ahead in the many short streams of a solve.
 func warm(panel []float64) {
 	if len(panel) <= warmEntries {
-		kernel.MaxAbs(panel)
+		kernel.Prefetch(panel)
 	}
 }
 

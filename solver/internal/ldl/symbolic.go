@@ -2,7 +2,6 @@ package ldl
 
 import (
 	"cmp"
-	"errors"
 
 	"malm/solver/internal/order"
 	"malm/solver/internal/sparse"
@@ -51,11 +50,8 @@ func Analyse(shape Shape, t *team.Team) (*Symbolic, error) {
 	width := 1 + float64(len(node)-len(leader))/float64(max(shape.Positive, len(node)-shape.Positive, 1))
 	ordering, err := order.Best(graph, order.Options{
 		Factorizations: int(float64(cmp.Or(shape.Factorizations, defaultFactorizations)) * width * width * width),
-		Poll:           func() bool { return t.Poll(0) },
+		Team:           t,
 	})
-	if errors.Is(err, order.ErrInterrupted) {
-		err = team.ErrInterrupted
-	}
 	if err != nil {
 		return nil, err
 	}

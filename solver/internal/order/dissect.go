@@ -5,6 +5,8 @@ import "slices"
 const (
 	// leafSize is the number of vertices below which minimum degree does as well as dissection.
 	leafSize = 120
+	// leavesPerTask take about a millisecond.
+	leavesPerTask = 32
 	// A multilevel cut must cost this share of a contour's, or less, for the method to be used on
 	// the halves as well.
 	clearWin = 0.9
@@ -13,25 +15,31 @@ const (
 // dissector orders a graph by nested dissection: the two sides of a separator first, each in the
 // same way, and the separator last.
 type dissector struct {
-	graph  *graph
+	extractor
 	budget budget
 	watch  *watch
 
 	atlas   atlas
 	refiner refiner
-	leaves  minimumDegree
-
-	sub     graph   // the part being worked on
-	local   []int32 // a vertex's number in sub; none between uses
 	side    []uint8
 	scratch []int32
-	halo    []int32
+
+	perm   []int32
+	leaves [][]int32 // the parts of perm that are left to minimum degree
 }
 
-// dissect returns an order of all the vertices of g, unless w stops it.
-func dissect(g *graph, b budget, w *watch) []int32 {
+// extractor copies parts of a graph.
+type extractor struct {
+	graph *graph
+	sub   graph   // the part being worked on
+	local []int32 // a vertex's number in sub; none between uses
+	halo  []int32
+}
+
+// cutUp places all the separators of g, unless w stops it.
+func cutUp(g *graph, b budget, w *watch) *dissector {
 	n := g.size()
-	d := dissector{graph: g, budget: b, watch: w, atlas: newAtlas(n), local: filled(nil, n, int32(none)),
+	d := &dissector{extractor: extractor{graph: g}, budget: b, watch: w, atlas: newAtlas(n),
 		side: make([]uint8, n), scratch: make([]int32, n)}
 	perm := make([]int32, 0, n)
 	for v := range int32(n) {
@@ -51,7 +59,23 @@ func dissect(g *graph, b budget, w *watch) []int32 {
 		}
 		d.order(component, untested)
 	}
-	return perm
+	d.perm = perm
+	return d
+}
+
+// finish orders the leaves, and returns the order of all the vertices, unless w stops it.
+func (d *dissector) finish(w *watch) []int32 {
+	workers := make([]*leafOrderer, w.team.Threads())
+	batches := slices.Collect(slices.Chunk(d.leaves, leavesPerTask))
+	w.share(len(batches), func(task, worker int, own *watch) {
+		if workers[worker] == nil {
+			workers[worker] = &leafOrderer{extractor: extractor{graph: d.graph}}
+		}
+		for _, part := range batches[task] {
+			workers[worker].order(part, own)
+		}
+	})
+	return d.perm
 }
 
 // terrain is what the cuts above a part have shown of the graph.
@@ -63,19 +87,19 @@ const (
 	irregular         // contours are clearly worse
 )
 
-// order rearranges part into its order of elimination. Each side of a cut has at most 11/12 of
+// order moves the separators of part to their places. Each side of a cut has at most 11/12 of
 // the weight, so the recursion is under 250 calls deep.
 func (d *dissector) order(part []int32, known terrain) {
 	if d.watch.spend(landmarks * len(part)) {
 		return
 	}
 	if len(part) <= leafSize {
-		d.orderLeaf(part)
+		d.leaves = append(d.leaves, part)
 		return
 	}
 	c, known := d.separate(part, known)
 	if !c.acceptable() {
-		d.orderLeaf(part)
+		d.leaves = append(d.leaves, part)
 		return
 	}
 	lefts, rights := d.arrange(part, c.side)
@@ -96,7 +120,7 @@ func (d *dissector) separate(part []int32, known terrain) (cut, terrain) {
 	if !repaid && known == untested {
 		return c, known
 	}
-	d.extract(part, false)
+	d.extract(part, false, d.watch)
 	rough := c.cost()
 	d.refiner.refine(&d.sub, &c, d.watch)
 	if !repaid {
@@ -129,20 +153,30 @@ func (d *dissector) arrange(part []int32, side []uint8) (lefts, rights int) {
 	return count[left], count[right]
 }
 
-// orderLeaf uses minimum degree. The separators around the leaf count in the degrees, or the
+// leafOrderer is the memory that one thread needs for leaves.
+type leafOrderer struct {
+	extractor
+	method minimumDegree
+	perm   []int32
+}
+
+// order uses minimum degree. The separators around the leaf count in the degrees, or the
 // vertices beside them would look cheap and go first.
-func (d *dissector) orderLeaf(part []int32) {
-	d.extract(part, true)
-	perm := d.leaves.order(&d.sub, len(part), d.scratch[:0], d.watch)
-	for k, v := range perm {
-		perm[k] = part[v]
+func (l *leafOrderer) order(part []int32, w *watch) {
+	l.extract(part, true, w)
+	l.perm = l.method.order(&l.sub, len(part), l.perm[:0], w)
+	for k, v := range l.perm {
+		l.perm[k] = part[v]
 	}
-	copy(part, perm)
+	copy(part, l.perm)
 }
 
 // extract copies the subgraph of the part to d.sub. With a halo, the neighbours of the part follow
 // its own vertices, without the edges among themselves.
-func (d *dissector) extract(part []int32, withHalo bool) {
+func (d *extractor) extract(part []int32, withHalo bool, w *watch) {
+	if d.local == nil {
+		d.local = filled(nil, d.graph.size(), int32(none))
+	}
 	g, local, n := d.graph, d.local, int32(len(part))
 	start, index, weight, halo := append(d.sub.start[:0], 0), d.sub.index[:0], d.sub.weight[:0], d.halo[:0]
 	for k, v := range part {
@@ -159,7 +193,7 @@ func (d *dissector) extract(part []int32, withHalo bool) {
 			index = append(index, local[u])
 		}
 		start, weight = append(start, int32(len(index))), append(weight, g.weight[v])
-		d.watch.spend(int(g.degree(v)))
+		w.spend(int(g.degree(v)))
 	}
 	for _, v := range part {
 		local[v] = none

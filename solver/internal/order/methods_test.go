@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"malm/solver/internal/team"
 	"pgregory.net/rapid"
 )
 
@@ -64,7 +65,7 @@ func TestPivotCatchesUpOnMissedUpdates(t *testing.T) {
 func TestWorkOnHubsIsLinear(t *testing.T) {
 	work := func(reach int) int {
 		polls := 0
-		w := &watch{poll: func() bool { polls++; return false }}
+		w := &watch{team: team.New(1, func() bool { polls++; return false })}
 		orderByDegree(unweighted(hubs(10, reach).pattern()), w)
 		return polls*pollInterval + w.work
 	}
@@ -142,3 +143,5 @@ func TestPairsRecoverTheMesh(t *testing.T) {
 		t.Fatal("a single layer was paired")
 	}
 }
+
+func dissect(g *graph, b budget, w *watch) []int32 { return cutUp(g, b, w).finish(w) }

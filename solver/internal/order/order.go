@@ -9,23 +9,22 @@
 package order
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"malm/solver/internal/sparse"
+	"malm/solver/internal/team"
 )
-
-// ErrInterrupted is returned when Options.Poll asks to stop.
-var ErrInterrupted = errors.New("the ordering was interrupted")
 
 // Options says how much effort an ordering is worth.
 type Options struct {
 	// Factorizations is how many factorisations the ordering is expected to serve; 0 means 15.
 	Factorizations int
-	// Poll, unless nil, is called after every few hundred thousand entries read. True means stop.
-	Poll func() bool
+	// Team, unless nil, shares the work, and is polled after every few hundred thousand entries read.
+	Team *team.Team
 }
 
 // Ordering is an elimination order with the shape of the factor L that it gives.
@@ -44,6 +43,9 @@ const maxSize = math.MaxInt32
 // minCompressed is the size of graph below which even probing for structure costs more than it saves.
 const minCompressed = 500
 
+// minSharedEntries is the size of graph from which a second thread pays.
+const minSharedEntries = 20_000
+
 // Best returns the cheapest ordering among those that are worth their own cost to find.
 func Best(graph sparse.Pattern, options Options) (Ordering, error) {
 	if err := checkSize(graph.Lines(), len(graph.Index)); err != nil {
@@ -53,15 +55,13 @@ func Best(graph sparse.Pattern, options Options) (Ordering, error) {
 	if b <= 0 {
 		b = defaultFactorizations
 	}
-	g, w := unweighted(graph), &watch{poll: options.Poll}
+	g, w := unweighted(graph), &watch{team: options.Team}
 	var ordering Ordering
 	if c := findCore(g, w); !w.stopped {
-		if perm := orderCore(c.graph, b, w); !w.stopped {
-			ordering = evaluate(g, c.expand(perm), w)
-		}
+		ordering = c.order(g, b, w)
 	}
 	if w.stopped {
-		return Ordering{}, ErrInterrupted
+		return Ordering{}, cmp.Or(w.err, team.ErrInterrupted)
 	}
 	return ordering, nil
 }
@@ -73,12 +73,22 @@ func checkSize(vertices, entries int) error {
 	return nil
 }
 
-// orderCore tries the cheapest method first, and shrinks the graph for the others where it can.
-func orderCore(g *graph, b budget, w *watch) []int32 {
-	if perm := orderBand(g, b, w); perm != nil || w.stopped {
-		return perm
-	}
+// order tries the cheapest method first, and shrinks the core for the others where it can.
+func (c *core) order(whole *graph, b budget, w *watch) Ordering {
 	var merges []grouping
+	complete := func(perm []int32) Ordering {
+		if w.stopped {
+			return Ordering{}
+		}
+		for _, groups := range slices.Backward(merges) {
+			perm = groups.expand(perm)
+		}
+		return evaluate(whole, c.expand(perm), w)
+	}
+	g := c.graph
+	if perm := orderBand(g, b, w); perm != nil || w.stopped {
+		return complete(perm)
+	}
 	for _, merge := range []func(*graph, *watch) (*graph, grouping){mergeRuns, mergePairs} {
 		if g.size() < minCompressed {
 			break
@@ -87,27 +97,49 @@ func orderCore(g *graph, b budget, w *watch) []int32 {
 			g, merges = merged, append(merges, groups)
 		}
 	}
-	perm := cheapest(g, b, w)
-	for _, groups := range slices.Backward(merges) {
-		perm = groups.expand(perm)
+	byDegree, size, dissected := candidates(g, b, w)
+	if dissected == nil {
+		return complete(byDegree)
 	}
-	return perm
+	// Dissection usually wins by more than what lies outside the core adds to it.
+	o := complete(dissected)
+	if o.size().time() < size.time()+(factorSize{entries: int64(len(c.first))}).time() {
+		return o
+	}
+	if other := complete(byDegree); other.size().time() <= o.size().time() {
+		return other
+	}
+	return o
 }
 
-// cheapest runs minimum degree, and dissection too if the factor is large enough to repay it.
-func cheapest(g *graph, b budget, w *watch) []int32 {
-	var m minimumDegree
-	perm := m.order(g, g.size(), make([]int32, 0, g.size()), w)
-	size := m.size
-	if w.stopped || g.size() <= leafSize || !b.repaysDissection(g, size) {
-		return perm
+func (o *Ordering) size() factorSize { return factorSize{o.Entries, o.Flops} }
+
+// candidates runs minimum degree, and dissection too if the factor is large enough to repay it.
+// A second thread begins the dissection before that is known.
+func candidates(g *graph, b budget, w *watch) (byDegree []int32, size factorSize, dissected []int32) {
+	var needless atomic.Bool
+	var d *dissector
+	methods := [...]func(*watch){
+		func(own *watch) {
+			var m minimumDegree
+			byDegree = m.order(g, g.size(), make([]int32, 0, g.size()), own)
+			size = m.size
+			needless.Store(g.size() <= leafSize || !b.repaysDissection(g, size))
+		},
+		func(own *watch) {
+			if own.needless = &needless; !needless.Load() {
+				d = cutUp(g, b, own)
+			}
+		},
 	}
-	dissected := dissect(g, b, w)
-	if w.stopped {
-		return nil
+	if len(g.index) >= minSharedEntries {
+		w.share(len(methods), func(task, _ int, own *watch) { methods[task](own) })
+	} else if methods[0](w); !w.stopped {
+		methods[1](w)
+		w.needless = nil
 	}
-	if o := evaluate(g, dissected, w); (factorSize{o.Entries, o.Flops}).time() < size.time() {
-		return o.Perm
+	if w.stopped || needless.Load() {
+		return byDegree, size, nil
 	}
-	return perm
+	return byDegree, size, d.finish(w)
 }

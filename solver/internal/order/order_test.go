@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"malm/solver/internal/sparse"
+	"malm/solver/internal/team"
 	"pgregory.net/rapid"
 )
 
@@ -190,15 +191,29 @@ func TestEveryPollCanInterrupt(t *testing.T) {
 		p, polls := e.pattern(), 0
 		run := func(stopAt int) error {
 			polls = 0
-			_, err := Best(p, Options{Factorizations: 1000, Poll: func() bool { polls++; return polls == stopAt }})
+			_, err := Best(p, Options{Factorizations: 1000, Team: team.New(1, func() bool { polls++; return polls == stopAt })})
 			return err
 		}
 		if err := run(0); err != nil || polls < 2 {
 			t.Fatalf("%d polls and error %v without an interruption", polls, err)
 		}
 		for stopAt := polls; stopAt > 0; stopAt-- {
-			if err := run(stopAt); !errors.Is(err, ErrInterrupted) || polls != stopAt {
+			if err := run(stopAt); !errors.Is(err, team.ErrInterrupted) || polls != stopAt {
 				t.Fatalf("asked to stop at poll %d: %d polls, error %v", stopAt, polls, err)
+			}
+		}
+	}
+}
+
+func TestThreadsDoNotChangeTheOrder(t *testing.T) {
+	threads := team.New(3, nil)
+	defer threads.Close()
+	for _, e := range []edges{gridControl(70, 2), scattered(16), triangles(100), collocation(600)} {
+		for _, factorizations := range []int{1, 1000} {
+			p := e.pattern()
+			o, err := Best(p, Options{Factorizations: factorizations, Team: threads})
+			if err != nil || !slices.Equal(o.Perm, best(t, p, factorizations).Perm) {
+				t.Errorf("%d vertices, %d factorisations: another order, or the error %v", len(e), factorizations, err)
 			}
 		}
 	}

@@ -1,14 +1,22 @@
 package order
 
+import (
+	"sync/atomic"
+
+	"malm/solver/internal/team"
+)
+
 // pollInterval is the number of adjacency entries read between two polls: about a millisecond.
 const pollInterval = 1 << 18
 
-// watch turns work done into calls of Options.Poll. Once stopped it stays stopped, and whatever
+// watch turns work done into polls of the team. Once stopped it stays stopped, and whatever
 // was being computed is incomplete.
 type watch struct {
-	poll    func() bool
-	work    int
-	stopped bool
+	team     *team.Team
+	needless *atomic.Bool // unless nil, stops work that was begun in case it would be wanted
+	work     int
+	stopped  bool
+	err      error // from a task
 }
 
 // spend records work and reports whether to stop.
@@ -22,5 +30,16 @@ func (w *watch) spend(work int) bool {
 
 func (w *watch) ask() {
 	w.work = 0
-	w.stopped = w.stopped || w.poll != nil && w.poll()
+	w.stopped = w.stopped || w.team.Poll(0) || w.needless != nil && w.needless.Load()
+}
+
+// share runs tasks on the team, each under a watch of its own.
+func (w *watch) share(tasks int, do func(task, worker int, own *watch)) {
+	if w.stopped {
+		return
+	}
+	w.err = w.team.Run(tasks, team.Func(func(task, worker int) {
+		do(task, worker, &watch{team: w.team.Serial(worker)})
+	}))
+	w.stopped = w.err != nil
 }

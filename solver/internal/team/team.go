@@ -22,6 +22,12 @@ type Job interface {
 	Do(task, worker int)
 }
 
+// Func is a Job made of a function.
+type Func func(task, worker int)
+
+// Do calls f.
+func (f Func) Do(task, worker int) { f(task, worker) }
+
 // Team runs jobs on a fixed number of threads. A nil *Team runs them on the
 // caller and is never interrupted. One goroutine at a time may call Run, Reset
 // or Close; a task that needs a team of its own uses Serial.
