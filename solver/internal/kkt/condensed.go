@@ -186,7 +186,7 @@ func (p *rowsFirst) solve(k *matrix, _ *resources, both []float64) error {
 // of K is right exactly when that has as many negative eigenvalues as B.
 type variablesFirst struct {
 	condensed
-	next []int32 // in each row of J, the first entry that has not been copied
+	transposition
 }
 
 func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
@@ -214,7 +214,11 @@ func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	p.next = append(p.next[:0], k.j.Start[:k.m]...)
 	for first := 0; first < k.n; first += kernel.Depth {
 		count := min(kernel.Depth, k.n-first)
-		if err := p.gram.Add(r.team, count, k.m, p.transposeColumns(k, first, count), k.m, p.inverse[first:], a, ld); err != nil {
+		p.source, p.first, p.count, p.target = k, first, count, p.buffer(count*k.m)
+		if err := r.team.Run((k.m+transposedRows-1)/transposedRows, &p.transposition); err != nil {
+			return wrong, err
+		}
+		if err := p.gram.Add(r.team, count, k.m, p.target, k.m, p.inverse[first:], a, ld); err != nil {
 			return wrong, err
 		}
 	}
@@ -225,33 +229,6 @@ func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
 		inertia, err = p.factors.Factorize(strict.pivoting(negative), r.team)
 	}
 	return judge(inertia, negative), err
-}
-
-// transposeColumns returns the next count columns of J, each contiguous.
-func (p *variablesFirst) transposeColumns(k *matrix, first, count int) []float64 {
-	block, row := p.buffer(count*k.m), 0
-	if k.hasFullJacobian() {
-		// Four rows at a time write half a cache line at once.
-		for ; row+4 <= k.m; row += 4 {
-			from := k.full[row*k.n+first:]
-			r0, r1, r2, r3 := from[:count], from[k.n:][:count], from[2*k.n:][:count], from[3*k.n:][:count]
-			for j := range r0 {
-				to := (*[4]float64)(block[j*k.m+row:])
-				to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
-			}
-		}
-	}
-	for j := 0; j < count && row < k.m; j++ {
-		clear(block[j*k.m:][row:k.m])
-	}
-	for ; row < k.m; row++ {
-		at, end := p.next[row], k.j.Start[row+1]
-		for ; at < end && int(k.j.Index[at]) < first+count; at++ {
-			block[(int(k.j.Index[at])-first)*k.m+row] = k.jacobian[at]
-		}
-		p.next[row] = at
-	}
-	return block
 }
 
 func (p *variablesFirst) solve(k *matrix, r *resources, both []float64) error {

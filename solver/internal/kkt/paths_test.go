@@ -256,3 +256,19 @@ func TestCompensatedResidualKeepsWhatRoundingLoses(t *testing.T) {
 		t.Errorf("the residual is %g", got)
 	}
 }
+
+func TestSolveAfterAWrongInertiaReportsIt(t *testing.T) {
+	k := denseHessian(51)
+	for j := range k.primal {
+		k.primal[j] = -1e6
+	}
+	s := analyse(t, k, Options{})
+	defer s.Close()
+	if factorize(t, s, k) {
+		t.Fatal("a negative definite H was accepted")
+	}
+	x := make([]float64, k.order())
+	if _, err := s.Solve(x, x, 1e-10); !errors.Is(err, ErrInertia) {
+		t.Errorf("got %v, want ErrInertia", err)
+	}
+}
