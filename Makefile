@@ -14,8 +14,8 @@ LIBDIR ?= lib
 GOLANGCI_VERSION := v2.12.2
 VERSION := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' solver/version.go)
 
-# The Go tests that start goroutines have one of these words in their names.
-THREADED_TESTS := Thread|Concurrent|Parallel|Goroutine|Poll|Interrupt|Cancelled|Stops
+# Words in the names of the Go tests that run under the race detector. All of them would take too long.
+THREADED_TESTS := Thread|AtOnce|Goroutine|Poll|Interrupt|Cancelled|Gram
 
 VENV := .venv
 BENCH_VENV := .venv-bench
@@ -66,18 +66,18 @@ test-go: compilers
 	$(GO) test ./...
 	$(GO) test -tags noasm ./solver/...
 
-# The race detector cannot see into assembly, so it gets the portable kernels.
+# The race detector cannot see into assembly, so the threaded dense code also runs with the portable kernels.
 test-race: compilers
-	$(GO) test -race -tags noasm ./solver/internal/team
-	$(GO) test -race -tags noasm -run '$(THREADED_TESTS)' ./solver/...
+	$(GO) test -race ./solver/internal/team ./solver/internal/ldl
+	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/...
+	$(GO) test -race -tags noasm -run 'Threads|Gram' ./solver/internal/kernel ./solver/internal/front
 
 test-python: lib $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(GOLANGCI) run
-	linter="$$(command -v $(GOLANGCI))" && case $$linter in /*) ;; *) linter="$$PWD/$$linter" ;; esac && \
-		cd solver/internal/kernel/gen && "$$linter" run
+	cd solver/internal/kernel/gen && "$(abspath $(GOLANGCI))" run
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
