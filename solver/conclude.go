@@ -79,7 +79,7 @@ func (r *run) describe(end outcome, err error) (Status, string) {
 	case end == infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", r.violatedRows())
-	case r.blurred:
+	case r.blurred || r.best.blurred:
 		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
 			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", maxAbs(r.result.Multipliers), r.best.userError)
 	case r.frozen:

@@ -160,7 +160,7 @@ func (r *run) measureFit() {
 		fill(columns, maxAbs(columns))
 	}
 	for j, column := range columns {
-		f.columns[j] = larger(f.columns[j], column)
+		f.columns[j] = larger(f.columns[j]*tune.forget, column)
 	}
 	if clear(p.y); r.fitAim == softAim {
 		copy(p.y, r.lambda)

@@ -44,9 +44,16 @@ func hessianSourceOf(p *Problem) hessianSource {
 	}
 }
 
+// secant is a dense quasi-Newton estimate.
+type secant interface {
+	Values() []float64
+	Update(step, change []float64)
+	Reset()
+}
+
 // estimates holds what stands in for the parts of H that are not given.
 type estimates struct {
-	secant      *deriv.Secant
+	secant      secant
 	lowRank     *lowRank
 	differences *deriv.Hessian
 	// differenced says that differences have taken over from a dense secant that led nowhere.
@@ -66,10 +73,12 @@ func (r *run) allocateEstimates() {
 	}
 	r.weights, r.slope, r.stride = make([]float64, r.m), make([]float64, r.n), make([]float64, r.n)
 	r.given = make([]float64, len(r.hessian.Index))
-	switch r.source {
-	case denseSecant:
+	switch {
+	case r.source == denseSecant && r.problem.Hessian != nil:
+		r.secant = newRankOne(r.n)
+	case r.source == denseSecant:
 		r.secant = deriv.NewSecant(r.n)
-	case limitedSecant:
+	case r.source == limitedSecant:
 		r.lowRank = newLowRank(r.n, r.m)
 	}
 }
@@ -233,8 +242,8 @@ func (r *run) learnCurvature() {
 	r.addSlopeChange(r.slope, &r.trial.Point, -1)
 	if r.secant != nil {
 		r.secant.Update(r.stride, r.slope)
-	} else {
-		r.lowRank.Update(r.stride, r.slope)
+	} else if r.problem.Hessian == nil || floats.Dot(r.stride, r.slope) > 0.1*floats.Norm(r.stride, 2)*floats.Norm(r.slope, 2) {
+		r.lowRank.Update(r.stride, r.slope) // beside a given part, it can only add what is clearly convex
 	}
 }
 

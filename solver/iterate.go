@@ -177,7 +177,7 @@ func (r *run) ending(w *progress) (outcome, error) {
 	q, tol := &r.now, r.options.Tol
 	exhausted := w.failed || w.idle >= patienceFar || w.idle >= patienceNear && (q.passable(tol) || q.blurred)
 	if r.model.Coarse() && (exhausted || q.error() <= max(tol, sharpenAt) || r.dualIsNoise()) ||
-		r.model.CanSharpen() && (q.blurred || exhausted && q.userError > max(tol, looseTol) && q.scaledError < 1e-3) {
+		r.model.CanSharpen() && (q.blurred || r.softRows > 0 && q.passable(tol) && q.scaledError <= tol && maxAbs(r.dualError) > 10*tol || exhausted && q.userError > max(tol, looseTol) && q.scaledError < 1e-3) {
 		*w = newProgress()
 		return going, r.sharpen()
 	}
@@ -186,12 +186,12 @@ func (r *run) ending(w *progress) (outcome, error) {
 		return solved, nil
 	case r.isDiverging(w, exhausted):
 		return unbounded, nil
-	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort):
+	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort || w.far > 0 && maxAbs(r.at.X) >= divergence):
 		return blocked, nil
 	case w.strained >= int(tune.strainSteps):
 		return stiff, nil
 	case exhausted:
-		r.blurred = q.blurred
+		r.blurred = q.blurred && r.softRows > 0 && q.scaledError < 1e-3 && r.stepSize() < 1e-3
 		r.frozen = !r.isSecant() && !r.model.Estimates() && q.userError < 1 && q.scaledError <= tol && r.stepSize() <= tol
 		return stalled, nil
 	}
@@ -250,7 +250,7 @@ func (r *run) isSettled(w *progress) bool {
 		w.idle = 0
 	}
 	if r.softRows > 0 {
-		if remainder <= tol || remainder >= last*tune.settleRate && remainder <= tune.settleMost {
+		if remainder <= tol || remainder >= last*tune.settleRate && remainder <= tune.settleMost && (held <= 100*tol || r.depth <= tune.settleDeep) {
 			return true
 		}
 	} else if r.shift > 0 && math.Abs(r.at.F) < tune.settleShift {

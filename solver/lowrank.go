@@ -35,7 +35,7 @@ func newLowRank(n, m int) *lowRank {
 }
 
 func (r *run) lowRankDiagonal() float64 {
-	if r.lowRank == nil {
+	if r.lowRank == nil || r.lowRank.Rank() == 0 && r.problem.Hessian != nil {
 		return 0
 	}
 	return r.lowRank.Diagonal()

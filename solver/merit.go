@@ -25,6 +25,8 @@ type baseline struct {
 // change describes a trial point against the current one.
 type change struct {
 	theta, value, barrier, phi, merit float64
+	// lagrangian is the part of the change in φ that is not bought by leaving the rows.
+	lagrangian float64
 }
 
 // noiseFactor turns the size of a function's terms into a bound on its rounding error.
@@ -84,6 +86,7 @@ func (r *run) measureChange() (c change) {
 	for i, y := range p.y {
 		e := r.rowError(q, i)
 		c.theta += e * e
+		c.lagrangian -= q.y[i] * (e - r.rowError(p, i))
 		c.value += r.omega[i] * (q.y[i] - y) * (q.y[i] + y) / 2
 		moved := (q.C[i] - p.C[i]) - (q.s[i] - p.s[i])
 		before, after := r.residual[i], r.rowResidual(q, i)
@@ -95,5 +98,6 @@ func (r *run) measureChange() (c change) {
 	}
 	c.phi = c.value + r.mu*c.barrier
 	c.merit += r.mu * c.barrier
+	c.lagrangian += c.phi
 	return c
 }

@@ -27,6 +27,8 @@ type newton struct {
 	// step is the Newton step, and move is the part of it that is being tried, with its corrections.
 	step, move       direction
 	shift, lastShift float64
+	// indefinite says that a shift above 0 has just failed, so that trying none would be a waste.
+	indefinite bool
 	// factored says that the factorisation in hand is that of the last step.
 	factored bool
 }
@@ -40,6 +42,9 @@ var (
 	// Backward errors: what a step is refined to, what serves for a prediction, and what is useless.
 	stepAccuracy, roughAccuracy, worstAccuracy = 1e-10, 1e-6, 1e-4
 )
+
+// absurdStep is the relative length at which a step shows that the system is singular after all.
+const absurdStep = 1e14
 
 // leastStiffness stands in for the 0 of a row that has no limits.
 const leastStiffness = 1e-40
@@ -101,7 +106,10 @@ func (r *run) solveSystem(accuracy float64) error {
 // shiftedStep computes the Newton step with the smallest shift that it finds to work.
 func (r *run) shiftedStep() error {
 	r.linearise()
-	for r.shift = 0; r.shift < largestShift; r.raiseShift() {
+	if r.shift = 0; r.indefinite && tune.skipZero > 0 {
+		r.raiseShift()
+	}
+	for r.indefinite = false; r.shift < largestShift; r.raiseShift() {
 		for j := range r.n {
 			r.primalDiagonal[j] = r.stiffness[j] + r.shift + r.lowRankDiagonal()
 		}
@@ -112,12 +120,16 @@ func (r *run) shiftedStep() error {
 		if err == nil {
 			err = r.predictAndCorrect()
 		}
+		if err == nil && r.stepSize() > absurdStep {
+			err = errSingular
+		}
 		if err == nil && r.shift > 0 {
 			r.lastShift = r.shift
 		}
 		if !errors.Is(err, errSingular) {
 			return err
 		}
+		r.indefinite = r.shift > 0
 		if r.unestimated && r.m > 0 {
 			return errSingular
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"slices"
 	"testing"
 
 	"malm/solver"
@@ -39,6 +40,9 @@ func rowLimits(p *solver.Problem, i int) (low, high float64) {
 // checkOptimality tests a result against the first derivatives of p. It shares no code with the solver.
 func checkOptimality(p *solver.Problem, l level, r *solver.Result) error {
 	f, gradient, c, dual, rounding := evaluate(p, l, r.X, r.Multipliers)
+	if l == values && p.Objective != nil {
+		addGradientError(rounding, p, r.X, f, gradient)
+	}
 	penalty := 0.0
 	for i, value := range c {
 		if low, high := rowLimits(p, i); entry(p.Omega, i, 0) > 0 {
@@ -82,6 +86,17 @@ func checkOptimality(p *solver.Problem, l level, r *solver.Result) error {
 		}
 	}
 	return nil
+}
+
+// addGradientError adds what differences leave in ∇f. It grows with f and its curvature, even where ∇f is 0.
+func addGradientError(allowed vec, p *solver.Problem, x vec, f float64, gradient vec) {
+	for j := range min(p.N, 20) {
+		near, moved, step := slices.Clone(x), make(vec, p.N), 1e-9*(1e-3+math.Abs(x[j]))
+		if near[j] += step; near[j] <= entry(p.XUpper, j, inf) && p.Gradient(moved, near) == nil {
+			curvature := math.Abs(moved[j]-gradient[j]) / step
+			allowed[j] += differenceError * (math.Sqrt(curvature*math.Abs(f)) + 1e-3*curvature*math.Abs(x[j]))
+		}
+	}
 }
 
 // evaluate also returns ∇f − Jᵀy, summed exactly, and what the rounding of y, or differences for J, may leave in it.

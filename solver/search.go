@@ -99,9 +99,10 @@ func (r *run) tryLength(s *stride) error {
 // extend doubles a full step for as long as φ falls faster than a parabola would. Newton's steps are too
 // short near a singular minimiser, on a steep wall, and under a large shift.
 func (r *run) extend(s *stride) error {
-	if !(s.change.phi < tune.extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() && tune.extendSecant == 0 {
+	if !(max(s.change.phi, s.change.lagrangian) < tune.extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() && tune.extendSecant == 0 {
 		return nil
 	}
+	ceiling := min(max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small), r.filter.ceiling(&s.before))
 	for alpha := 2.0; alpha <= tune.extendMost; alpha *= 2 {
 		for k := range r.move.v {
 			r.move.v[k] += alpha / 2 * r.step.v[k]
@@ -113,7 +114,7 @@ func (r *run) extend(s *stride) error {
 		err := r.placeTrial()
 		if err == nil {
 			c := r.measureChange()
-			if c.phi < s.change.phi && c.theta <= max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small) {
+			if c.phi < s.change.phi && c.lagrangian < s.change.lagrangian && c.theta <= ceiling {
 				fast := c.phi < tune.extendOn*s.change.phi
 				if s.change, s.extent = c, alpha; fast {
 					continue
@@ -134,7 +135,7 @@ func (r *run) judge(s *stride) verdict {
 	if !(c.theta <= r.filter.ceiling(b) && finite(c.phi)) {
 		return rejected
 	}
-	if r.plan.pace == eager && r.filter.accepts(b, c, s.length, r.mu) {
+	if r.plan.pace == eager && r.filter.accepts(b, c, s.length, r.mu) && (b.theta > r.filter.small*tune.lagWhen || c.lagrangian <= s.length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise || c.theta <= b.theta) {
 		return byFilter
 	}
 	if (r.plan.pace != eager || b.theta <= r.filter.small || s.length >= tune.meritFrom*s.longest) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
@@ -227,5 +228,14 @@ func (r *run) correct(s *stride, last *float64) (bool, error) {
 		r.move.y[i] -= r.solution[r.n+i]
 		r.move.v[r.n+i] += r.slackStep(i, 0, -r.rhs[r.n+i])
 	}
-	return r.longestPrimal(r.move.v, (1+r.share())/2) == 1, nil
+	share := (1 + r.share()) / 2
+	for k, l := range r.limits {
+		if room := share * r.at.gap[k]; -l.sign*r.move.v[l.index] > room {
+			if l.index < r.n || tune.clipSlack == 0 {
+				return false, nil
+			}
+			r.move.v[l.index] = -l.sign * room // what the slack cannot take is left to the next correction
+		}
+	}
+	return true, nil
 }

@@ -22,6 +22,9 @@ type Solver struct {
 	analysis *analysis
 }
 
+// usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
+const usualFactorizations = 5
+
 // New returns a Solver with the default options.
 func New() *Solver { return &Solver{Options: DefaultOptions()} }
 
@@ -39,7 +42,10 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 		return nil, err
 	}
 	r := newRun(ctx, s, problem, start)
-	options := kkt.Options{Threads: s.Options.Threads, MaxBytes: budget, Poll: r.interrupted}
+	options := kkt.Options{Threads: s.Options.Threads, MaxBytes: budget, Poll: r.interrupted, Factorizations: usualFactorizations}
+	if r.countLimits() > 0 {
+		options.Factorizations *= 3
+	}
 
 	// The run holds the analysis alone, so that a solve from within a callback makes its own.
 	r.analysis, s.analysis = s.analysis, nil

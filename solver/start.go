@@ -148,7 +148,7 @@ func (r *run) begin(mu, distance float64) error {
 	}
 	clear(p.y)
 	clear(r.lambda)
-	r.shift, r.lastShift = 0, 0
+	r.shift, r.lastShift, r.indefinite = 0, 0, false
 	r.forgetCurvature()
 	if r.unestimated = tune.lazyY > 0 && r.plan.pace == eager; !r.unestimated {
 		if err := r.estimateMultipliers(); err != nil {
@@ -246,7 +246,7 @@ func (r *run) beginFromFit() error {
 // residual, so that limits can still become active or inactive.
 func (r *run) beginNear(multipliers []float64, omegaTilde, mu float64) error {
 	r.parameters = parameters{lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1), omegaTilde: omegaTilde}
-	r.shift, r.lastShift = 0, 0
+	r.shift, r.lastShift, r.indefinite = 0, 0, false
 	p := r.at
 	for i, c := range p.C {
 		p.s[i] = clamp(c+r.omega[i]*p.y[i], r.lower[r.n+i], r.upper[r.n+i])

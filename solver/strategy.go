@@ -136,7 +136,7 @@ func (r *run) confirm() {
 // restore reduces the violation of the hard rows by a fit, and prepares to iterate from there.
 func (r *run) restore(rescues int) (bool, error) {
 	share, goal, mu := math.Pow(tune.restoreGain, float64(rescues)), -1.0, r.mu
-	if r.rowsAreLinear() {
+	if r.rowsAreLinear() || maxAbs(r.at.X) >= divergence {
 		share = 0
 	}
 	end, err := r.fit(scaledAim, func() bool {
@@ -145,7 +145,7 @@ func (r *run) restore(rescues int) (bool, error) {
 		}
 		return r.fitting.value <= goal || r.now.infeasibility <= r.options.Tol
 	})
-	if err != nil || end != reached && r.now.infeasibility > looseTol {
+	if err != nil || end != reached && !r.rowsHoldToRounding() {
 		return false, err
 	}
 	r.mu = mu
@@ -202,6 +202,9 @@ func (r *run) solveWithoutObjective() (outcome, error) {
 	r.hasObjective = false
 	defer func() { r.hasObjective = true }()
 	tol := r.options.Tol
+	if !r.plan.cautious {
+		r.due = r.result.Steps + 2*troubledSteps
+	}
 	if r.softRows == 0 {
 		end, err := r.fit(scaledAim, func() bool { return !r.model.Constant || r.now.error() <= tol/100 })
 		if err == nil && r.model.Constant && r.now.passable(tol) {

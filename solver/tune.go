@@ -8,9 +8,10 @@ import (
 	"strings"
 )
 
-var tune = struct{ cautiousRadius, ceilingShare, crawlGain, crawlSteps, curvedEdge, dampingCarry, escapeMu, escapeTheta, estimateDelta, extendFrom, extendMost, extendOn, extendSecant, extendShare, extendSmall, extendTheta, farCut, feasiblePush, feasibleTo, fitNoise, fitRate, fitRise, fitRounds, fitTiny, floorWhen, holdShare, idleChange, largestTwice, lazyY, leastCut, memory, meritFrom, noiseLead, pessimism, radiusBand, reinAfter, reinFloor, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, settleDecrease, settleDeep, settleMost, settleRate, settleShift, settleStep, settleValues, shiftFall, shiftFirst, shiftRise, slowFit, stalls, stepCap, strainSteps, stuckStep, thetaGain, thetaMax, tightTheta, warmPower, warmShare, yGrowth float64 }{
+var tune = struct{ cautiousRadius, ceilingShare, clipSlack, crawlGain, crawlSteps, curvedEdge, dampingCarry, escapeMu, escapeTheta, estimateDelta, extendFrom, extendMost, extendOn, extendSecant, extendShare, extendSmall, extendTheta, farCut, feasiblePush, feasibleTo, fitNoise, fitRate, fitRise, fitRounds, fitTiny, floorWhen, forget, holdShare, idleChange, lagWhen, largestTwice, lazyY, leastCut, memory, meritFrom, noiseLead, pessimism, radiusBand, reinAfter, reinFloor, restoreGain, restoreRadius, restoreShare, resumeMu, resumePush, resumeShare, settleDecrease, settleDeep, settleMost, settleRate, settleShift, settleStep, settleValues, shiftFall, shiftFirst, shiftRise, skipZero, slowFit, stalls, stepCap, strainSteps, stuckStep, thetaGain, thetaMax, tightTheta, warmPower, warmShare, yGrowth float64 }{
 	cautiousRadius: 0.1,
 	ceilingShare:   0.001,
+	clipSlack:      1,
 	crawlGain:      1e-3,
 	crawlSteps:     200,
 	curvedEdge:     0.5,
@@ -34,8 +35,10 @@ var tune = struct{ cautiousRadius, ceilingShare, crawlGain, crawlSteps, curvedEd
 	fitRounds:      3,
 	fitTiny:        1e-30,
 	floorWhen:      0.01,
+	forget:         0.5,
 	holdShare:      0.1,
 	idleChange:     1e-9,
+	lagWhen:        0,
 	largestTwice:   40,
 	lazyY:          1,
 	leastCut:       0.1,
@@ -58,10 +61,11 @@ var tune = struct{ cautiousRadius, ceilingShare, crawlGain, crawlSteps, curvedEd
 	settleRate:     0.5,
 	settleShift:    0.0001,
 	settleStep:     1e-06,
-	settleValues:   0,
+	settleValues:   1,
 	shiftFall:      5,
 	shiftFirst:     10,
 	shiftRise:      4,
+	skipZero:       1,
 	slowFit:        0.2,
 	stalls:         2,
 	stepCap:        2,
@@ -79,6 +83,7 @@ var tracing = env("TRACE") != ""
 func init() {
 	f := map[string]*float64{"cautiousRadius": &tune.cautiousRadius,
 		"ceilingShare":       &tune.ceilingShare,
+		"clipSlack":          &tune.clipSlack,
 		"crawlGain":          &tune.crawlGain,
 		"crawlSteps":         &tune.crawlSteps,
 		"curvedEdge":         &tune.curvedEdge,
@@ -102,8 +107,10 @@ func init() {
 		"fitRounds":          &tune.fitRounds,
 		"fitTiny":            &tune.fitTiny,
 		"floorWhen":          &tune.floorWhen,
+		"forget":             &tune.forget,
 		"holdShare":          &tune.holdShare,
 		"idleChange":         &tune.idleChange,
+		"lagWhen":            &tune.lagWhen,
 		"largestTwice":       &tune.largestTwice,
 		"lazyY":              &tune.lazyY,
 		"leastCut":           &tune.leastCut,
@@ -130,6 +137,7 @@ func init() {
 		"shiftFall":          &tune.shiftFall,
 		"shiftFirst":         &tune.shiftFirst,
 		"shiftRise":          &tune.shiftRise,
+		"skipZero":           &tune.skipZero,
 		"slowFit":            &tune.slowFit,
 		"stalls":             &tune.stalls,
 		"stepCap":            &tune.stepCap,
@@ -168,6 +176,7 @@ func init() {
 		"LargeSize":          &model.LargeSize,
 		"SmallSize":          &model.SmallSize,
 		"Influence":          &model.Influence,
+		"Influence2":         &model.Influence2,
 		"OddSlope":           &model.OddSlope,
 		"ScaleUpTo":          &model.ScaleUpTo,
 	}

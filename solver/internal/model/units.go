@@ -10,7 +10,8 @@ var (
 	// Influence is the share of a function's change that a small variable must cause to count as a small unit.
 	Influence = 1e-3
 	// OddSlope is the ratio to its neighbours' slopes from which a variable that starts at 0 is rescaled.
-	OddSlope = 1e4
+	OddSlope   = 1e4
+	Influence2 = 1.0
 )
 
 // ChooseUnits fills unit with the variables' factors. start is the user's own start, and p holds the
@@ -43,7 +44,7 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 		case unit[j] != 1 || size >= SmallSize:
 		case size > 0 && weight*size >= Influence:
 			unit[j] = PowerOfTwo(size)
-		case size == 0 && (weight > OddSlope || weight < 1/OddSlope && weight > 1/(OddSlope*OddSlope)):
+		case size == 0 && (weight > OddSlope || weight < 1/OddSlope && weight > Influence2):
 			unit[j] = PowerOfTwo(max(1/weight, 1/(OddSlope*OddSlope)))
 		}
 	}
