@@ -11,7 +11,7 @@ type limit struct {
 	drag float64
 }
 
-var (
+const (
 	firstBarrier = 0.1
 	// boundaryFraction is the least share of a gap that a step may use.
 	boundaryFraction = 0.99

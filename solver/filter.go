@@ -12,7 +12,7 @@ type filter struct {
 	// Below small, φ must fall in proportion to the step. Nothing above large is accepted.
 	small, large float64
 	// recent holds the last few points of a run of steps that were held to a fall in φ.
-	recent [32]filterEntry
+	recent [recentLength]filterEntry
 	run    int
 	// mu is the μ at which the entries were last cleared.
 	mu float64
@@ -23,14 +23,16 @@ type filterEntry struct{ theta, value, barrier float64 }
 const (
 	// filterLength entries are kept; the oldest makes way.
 	filterLength = 32
+	// recentLength is the number of steps whose gain a full step may give back.
+	recentLength = 20
 	// The margins by which θ or φ has to fall, as shares of θ.
 	thetaMargin, phiMargin = 1e-5, 1e-8
+	// sufficientDecrease is Armijo's share of the decrease that the slope promises.
+	sufficientDecrease = 1e-4
 )
 
-var sufficientDecrease = 1e-4
-
 func (f *filter) begin(theta, mu float64) {
-	f.small, f.large = 1e-4*max(1, theta), tune.thetaMax*max(1, theta)
+	f.small, f.large = 1e-4*max(1, theta), 10*max(1, theta)
 	f.clear(mu)
 }
 
@@ -45,7 +47,7 @@ func (f *filter) follow(mu float64) {
 
 // ceiling is the largest θ of a trial point. It grows with the rows' terms, or x could not travel far.
 func (f *filter) ceiling(b *baseline) float64 {
-	return max(f.large, tune.ceilingShare*b.thetaNoise/noiseFactor)
+	return max(f.large, 1e-3*b.thetaNoise/noiseFactor)
 }
 
 // descends reports whether the step promises so much more in φ than in θ that it is held to that.
@@ -72,7 +74,7 @@ func (f *filter) accepts(b *baseline, c *change, alpha, mu float64) bool {
 // allowance is how far φ has fallen from the highest of its recent values. A step may give that back,
 // which lets Newton's method cut the corners of a curved valley.
 func (f *filter) allowance(mu float64) (rise float64) {
-	for _, e := range f.recent[:min(f.run, int(tune.memory))] {
+	for _, e := range f.recent[:min(f.run, recentLength)] {
 		rise = max(rise, e.value-f.value+mu*(e.barrier-f.barrier))
 	}
 	return rise
@@ -85,7 +87,7 @@ func (f *filter) leave(b *baseline, c *change, alpha float64) {
 		f.count++
 		f.run = 0
 	} else {
-		f.recent[f.run%int(tune.memory)] = filterEntry{b.theta, f.value, f.barrier}
+		f.recent[f.run%recentLength] = filterEntry{b.theta, f.value, f.barrier}
 		f.run++
 	}
 	f.value += c.value

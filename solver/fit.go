@@ -12,7 +12,7 @@ import (
 //	⎡ H + ξD² + Σ   Jᵀ ⎤ ⎡  dx ⎤   ⎡ Jᵀy ⎤
 //	⎣      J        −δ ⎦ ⎣ −dy ⎦ = ⎣  0  ⎦
 //
-// D holds the largest weighted column norms of J so far, and ξ keeps ‖D·dx‖ within a radius. H is 0
+// D holds the weighted column norms of J, which may fall only slowly, and ξ keeps ‖D·dx‖ within a radius. H is 0
 // unless the rows' curvature predicted the last step better. Σ is Coleman and Li's |∇Φ|/gap, for the
 // bound that the gradient pushes each variable towards.
 type fitting struct {
@@ -50,8 +50,7 @@ const (
 	crawling
 )
 
-var (
-	firstRadius  = 1.0
+const (
 	firstDamping = 1e-12
 	// ignoredRow is a δ that takes a row out of the fit.
 	ignoredRow = 1e100
@@ -61,6 +60,12 @@ var (
 	leastGain = 1e-4
 	// Below poorGain the radius shrinks, and above goodGain it grows.
 	poorGain, goodGain = 0.25, 0.75
+	// radiusBand is the factor by which a step may miss the radius.
+	radiusBand = 1.3
+	// A fit crawls if crawlSteps steps lower Φ by less than the share crawlGain.
+	crawlGain, crawlSteps = 1e-3, 200
+	// maxHoldRounds bounds how often a step is recomputed for the limits that it would cross.
+	maxHoldRounds = 3
 )
 
 // fit steps from the current point until enough says so, or Φ stops falling.
@@ -87,7 +92,7 @@ func (r *run) fit(aim aim, enough func() bool) (fitEnd, error) {
 		if err != nil || !moved {
 			return minimal, err
 		}
-		gain, patience := tune.crawlGain, int(tune.crawlSteps)
+		gain, patience := crawlGain, crawlSteps
 		if aim != softAim && r.now.infeasibility <= looseTol {
 			gain, patience = 0.5, patienceNear
 		}
@@ -127,11 +132,8 @@ func (r *run) beginFit(aim aim) {
 	r.fitAim, r.omegaTilde = aim, 0
 	r.forgetCurvature()
 	r.measureFit()
-	if f.radius = firstRadius * r.fitNorm(r.at.X); aim != softAim && r.hasObjective {
-		f.radius = tune.restoreRadius * r.fitNorm(r.at.X)
-	}
-	if f.radius = max(f.radius, math.Sqrt(f.value)); r.plan.cautious {
-		f.radius *= tune.cautiousRadius
+	if f.radius = max(r.fitNorm(r.at.X), math.Sqrt(f.value)); r.plan.cautious {
+		f.radius /= 10
 	}
 }
 
@@ -160,7 +162,7 @@ func (r *run) measureFit() {
 		fill(columns, maxAbs(columns))
 	}
 	for j, column := range columns {
-		f.columns[j] = larger(f.columns[j]*tune.forget, column)
+		f.columns[j] = larger(f.columns[j]/2, column)
 	}
 	if clear(p.y); r.fitAim == softAim {
 		copy(p.y, r.lambda)
@@ -201,8 +203,8 @@ func (r *run) fitStep(remainder *float64) (bool, error) {
 		}
 		promised, length := r.promisedDecrease(), r.fitNorm(r.move.v)
 		free := f.damping <= f.leastDamping
-		hidden := math.Abs(promised) <= tune.fitNoise*f.noise
-		if r.fitStepIsNegligible(free) || hidden && !(free && math.Abs(promised) < *remainder*tune.fitRate) {
+		hidden := math.Abs(promised) <= 10*f.noise
+		if r.fitStepIsNegligible(free) || hidden && !(free && math.Abs(promised) < usefulFall*(*remainder)) {
 			return false, nil
 		}
 		gain, err := r.tryFitStep(promised, hidden)
@@ -235,270 +237,18 @@ func (r *run) fitStepIsNegligible(free bool) bool {
 		resolution = r.options.Tol / 10
 	}
 	for j, x := range r.at.X {
-		if math.Abs(r.move.v[j]) > resolution*math.Abs(x) && r.fitting.column(j)*r.move.v[j]*r.move.v[j] > tune.fitTiny*r.fitting.value {
+		if math.Abs(r.move.v[j]) > resolution*math.Abs(x) && r.fitting.column(j)*r.move.v[j]*r.move.v[j] > 16*epsilon*epsilon*r.fitting.value {
 			return false
 		}
 	}
 	return true
 }
 
-// dampedStep finds a step that fits the radius, by Newton's method on 1/‖D·dx‖ as a function of ξ.
-// move receives it, cut back to the bounds.
-func (r *run) dampedStep() error {
-	f := &r.fitting
-	low, high := 0.0, math.Inf(1)
-	if f.damping *= tune.dampingCarry; f.damping < f.leastDamping {
-		f.damping = f.leastDamping
-	}
-	for attempt := 0; f.damping < largestShift && attempt < 60; attempt++ {
-		length, rate, err := r.solveDamped()
-		switch {
-		case errors.Is(err, errSingular) && f.curved:
-			f.curved = false
-			continue
-		case errors.Is(err, errSingular):
-			if low, f.damping = f.damping, 100*f.damping; !f.curved {
-				f.leastDamping = f.damping
-			}
-			continue
-		case err != nil:
-			return err
-		}
-		short := length < f.radius/tune.radiusBand && f.damping > f.leastDamping && attempt < 6
-		if length <= tune.radiusBand*f.radius && !short {
-			r.cutToBounds()
-			return nil
-		}
-		if short {
-			high = f.damping
-		} else {
-			low = f.damping
-		}
-		if f.damping += rate * (length/f.radius - 1); low > 0 && !(f.damping > low && f.damping < high) {
-			f.damping = min(math.Sqrt(low*high), 100*low)
-		}
-		f.damping = larger(f.damping, f.leastDamping)
-	}
-	return errSingular
-}
-
-// solveDamped computes the step for the present ξ. It returns ‖D·dx‖ and, if that misses the radius,
-// the rise in ξ that would halve it.
-func (r *run) solveDamped() (length, rate float64, err error) {
-	f := &r.fitting
-	if !f.curved {
-		clear(r.hessianValues)
-	}
-	clear(r.rhs)
-	for j := range r.n {
-		r.primalDiagonal[j] = f.damping*f.column(j) + r.stiffness[j]
-		r.rhs[j] = -r.dual[j]
-	}
-	for i, y := range r.lambda {
-		if r.dualDiagonal[i] = r.delta[i]; y == 0 && r.hasSlack(i) {
-			r.dualDiagonal[i] = ignoredRow
-		}
-	}
-	for round := 0; round == 0 || round <= int(tune.fitRounds) && len(r.limits) > 0 && r.holdAtLimits(); round++ {
-		if err = r.poll(); err == nil {
-			err = r.factorize()
-		}
-		if err == nil {
-			err = r.solveSystem(stepAccuracy)
-		}
-		if err != nil {
-			return 0, 0, err
-		}
-	}
-	r.shift = f.damping
-	copy(r.step.v, r.solution[:r.n])
-	for i := range r.m {
-		r.step.y[i] = -r.solution[r.n+i]
-	}
-	length = r.fitNorm(r.step.v)
-	if length <= tune.radiusBand*f.radius && (f.damping <= f.leastDamping || length >= f.radius/tune.radiusBand) || length == 0 {
-		return length, 0, nil
-	}
-	clear(r.rhs)
-	for j := range r.n {
-		r.rhs[j] = f.column(j) * r.step.v[j] / length
-	}
-	if err = r.solveSystem(roughAccuracy); err != nil {
-		return 0, 0, err
-	}
-	for j := range r.n {
-		rate += r.rhs[j] * r.solution[j]
-	}
-	return length, 1 / rate, nil
-}
-
-// holdAtLimits changes the system so that it sees the limits that solution would cross, and reports
-// whether there were any. Such a row joins the fit, and such a variable is tied to a point near its bound.
-func (r *run) holdAtLimits() (found bool) {
-	const tie = 1e8
-	share := r.fitShare()
-	for j, x := range r.at.X {
-		dx, stiffness := r.solution[j], tie*r.fitting.column(j)
-		if held := clamp(dx, share*(r.lower[j]-x), share*(r.upper[j]-x)); held != dx && r.primalDiagonal[j] < stiffness {
-			r.primalDiagonal[j] += stiffness
-			r.rhs[j] += stiffness * held
-			found = true
-		}
-	}
-	for i, delta := range r.delta {
-		if r.dualDiagonal[i] == delta {
-			continue
-		}
-		moved := r.rowProduct(r.at.J, i, r.solution)
-		if excess := r.excess(r.at.C[i]+moved, i); excess != 0 {
-			r.dualDiagonal[i], r.rhs[r.n+i], found = delta, moved-excess, true
-		}
-	}
-	return found
-}
-
-// fitShare is the share of the gap to a bound that a step may use.
-func (r *run) fitShare() float64 {
-	if r.hasObjective {
-		return tune.restoreShare
-	}
-	return 1 - clamp(r.now.error(), 1e-8, 1-boundaryFraction)
-}
-
-func (r *run) cutToBounds() {
-	share := r.fitShare()
-	for j, x := range r.at.X {
-		r.move.v[j] = clamp(r.step.v[j], share*(r.lower[j]-x), share*(r.upper[j]-x))
-	}
-}
-
-// promisedDecrease is the fall in Φ that the model predicts for move.
-func (r *run) promisedDecrease() float64 {
-	decrease := r.linearDecrease(r.at, r.move.v)
-	if r.fitting.curved {
-		decrease -= r.hessianProduct(r.move.v) / 2
-	}
-	return decrease
-}
-
-// linearDecrease is the fall in Φ from p along dx if the rows were linear.
-func (r *run) linearDecrease(p *point, dx []float64) (decrease float64) {
-	for i, delta := range r.delta {
-		if delta == ignoredRow {
-			continue
-		}
-		before, moved := r.excess(p.C[i], i), r.rowProduct(p.J, i, dx)
-		if r.hasSlack(i) {
-			moved = r.excess(p.C[i]+moved, i) - before
-		}
-		decrease -= moved * (before + moved/2) / delta
-	}
-	return decrease
-}
-
-// actualDecrease evaluates the trial point at move.
-func (r *run) actualDecrease() (decrease float64, err error) {
-	p, q := r.at, r.trial
-	for j, x := range p.X {
-		if q.X[j] = clamp(x+r.move.v[j], r.lower[j], r.upper[j]); !finite(q.X[j]) {
-			return 0, ErrUndefined
-		}
-	}
-	if err := r.model.RowValues(&q.Point); err != nil {
-		return 0, err
-	}
-	for i, delta := range r.delta {
-		if before, after := r.excess(p.C[i], i), r.excess(q.C[i], i); delta != ignoredRow {
-			decrease += (before - after) * (before + after) / (2 * delta)
-		}
-	}
-	return decrease, nil
-}
-
-// tryFitStep returns the actual decrease as a share of the promised one. If that is enough, the trial
-// point is complete.
-func (r *run) tryFitStep(promised float64, hidden bool) (gain float64, err error) {
-	const hopeless = -10
-	if promised <= 0 && !hidden {
-		return 0, nil
-	}
-	decrease, err := r.actualDecrease()
-	if err == nil && !hidden && decrease < goodGain*promised {
-		decrease, err = r.correctFitStep(decrease)
-	}
-	if gain = larger(hopeless, decrease/promised); hidden && decrease > -tune.fitRise*r.fitting.noise {
-		gain = 1
-	} else if hidden || math.IsNaN(gain) {
-		gain = hopeless
-	}
-	if err == nil && gain >= leastGain {
-		if err = r.completeTrial(); err == nil && r.losesVariable() {
-			gain = 0
-		}
-	}
-	if err != nil {
-		return hopeless, err
-	}
-	return gain, nil
-}
-
-// losesVariable reports whether a long move has carried a variable onto a plateau, such as the tail of
-// an exponential, from which no gradient would bring it back.
-func (r *run) losesVariable() bool {
-	const long, lost = 3, 1e-6
-	far := func(j int) bool { return math.Abs(r.move.v[j]) > long*math.Abs(r.at.X[j]) }
-	before, after, found := r.scratch, r.spare.X, false
-	for j := range r.n {
-		before[j], found = 0, found || far(j)
-	}
-	if !found || r.fitAim != softAim {
-		return false
-	}
-	clear(after)
-	for k, j := range r.jacobian.Index {
-		before[j], after[j] = larger(before[j], math.Abs(r.at.J[k])), larger(after[j], math.Abs(r.trial.J[k]))
-	}
-	for j := range r.n {
-		if far(j) && r.at.X[j] != 0 && after[j] < lost*before[j] {
-			return true
-		}
-	}
-	return false
-}
-
-func (r *run) completeTrial() error {
-	if err := r.model.ObjectiveValue(&r.trial.Point); err != nil {
-		return err
-	}
-	return r.model.Derivatives(&r.trial.Point)
-}
-
-// correctFitStep bends move by a second-order correction, which lets it follow a curved valley.
-func (r *run) correctFitStep(decrease float64) (float64, error) {
-	clear(r.rhs[:r.n])
-	for i := range r.m {
-		r.rhs[r.n+i] = r.at.C[i] + r.rowProduct(r.at.J, i, r.step.v) - r.trial.C[i]
-	}
-	if err := r.solveSystem(roughAccuracy); errors.Is(err, errSingular) {
-		return decrease, nil
-	} else if err != nil {
-		return 0, err
-	}
-	if r.fitting.curved || !(r.fitNorm(r.solution) <= r.fitNorm(r.step.v)) {
-		return decrease, nil
-	}
-	for j := range r.n {
-		r.step.v[j] += r.solution[j]
-	}
-	r.cutToBounds()
-	return r.actualDecrease()
-}
-
 // finishFitStep moves to the trial point. After a small decrease it asks which model would have
 // predicted it better, as Dennis, Gay and Welsch do: Gauss–Newton is slow when residuals stay large.
 func (r *run) finishFitStep(decrease float64) error {
 	f := &r.fitting
-	slow, visible := decrease < tune.slowFit*f.value, decrease > 100*f.noise
+	slow, visible := decrease < f.value/5, decrease > 100*f.noise
 	r.advance()
 	r.measureFit()
 	if err := r.record(1); err != nil {
@@ -514,7 +264,7 @@ func (r *run) finishFitStep(decrease float64) error {
 	}
 	if f.curved = true; visible {
 		miss := r.linearDecrease(r.trial, r.move.v) - decrease
-		f.curved = math.Abs(miss-r.hessianProduct(r.move.v)/2) < tune.curvedEdge*math.Abs(miss)
+		f.curved = math.Abs(miss-r.hessianProduct(r.move.v)/2) < math.Abs(miss)/2
 	}
 	return nil
 }

@@ -27,7 +27,9 @@ const (
 const (
 	// largestDense is the largest n for which a dense estimate costs less than the steps that it saves.
 	largestDense = 400
-	secantPairs  = 8
+	// largestTwiceDifferenced is the largest n for which differences of differences, at about n² calls, are affordable.
+	largestTwiceDifferenced = 40
+	secantPairs             = 8
 )
 
 func hessianSourceOf(p *Problem) hessianSource {
@@ -98,10 +100,9 @@ func (r *run) evaluateHessian() error {
 	return r.addGivenPart(1, r.at.y)
 }
 
-// canDifference reports whether a dense Hessian from differences has a fair price. Differences of
-// differences take about n² calls.
+// canDifference reports whether a dense Hessian from differences has a fair price.
 func (r *run) canDifference() bool {
-	return r.source == denseSecant && (!r.model.Estimates() || r.n <= int(tune.largestTwice))
+	return r.source == denseSecant && (!r.model.Estimates() || r.n <= largestTwiceDifferenced)
 }
 
 // trueHessian fills H without a secant estimate, and reports whether that can be done at a fair price.

@@ -36,9 +36,10 @@ type newton struct {
 // errSingular reports that the factorisation in hand gives no usable step.
 var errSingular = errors.New("the Newton system is singular")
 
-var (
-	// The rule for the shift is Wächter and Biegler's.
+const (
+	// The rule for the shift is Wächter and Biegler's, with finer steps, because a shift that is too large costs steps.
 	firstShift, leastShift, largestShift = 1e-4, 1e-24, 1e40
+	shiftFall, firstShiftRise, shiftRise = 5, 10, 4
 	// Backward errors: what a step is refined to, what serves for a prediction, and what is useless.
 	stepAccuracy, roughAccuracy, worstAccuracy = 1e-10, 1e-6, 1e-4
 )
@@ -106,7 +107,7 @@ func (r *run) solveSystem(accuracy float64) error {
 // shiftedStep computes the Newton step with the smallest shift that it finds to work.
 func (r *run) shiftedStep() error {
 	r.linearise()
-	if r.shift = 0; r.indefinite && tune.skipZero > 0 {
+	if r.shift = 0; r.indefinite {
 		r.raiseShift()
 	}
 	for r.indefinite = false; r.shift < largestShift; r.raiseShift() {
@@ -145,11 +146,11 @@ func (r *run) raiseShift() {
 	case r.shift == 0 && r.lastShift == 0:
 		r.shift = firstShift
 	case r.shift == 0:
-		r.shift = max(leastShift, r.lastShift/tune.shiftFall)
+		r.shift = max(leastShift, r.lastShift/shiftFall)
 	case r.lastShift == 0:
-		r.shift *= tune.shiftFirst
+		r.shift *= firstShiftRise
 	default:
-		r.shift *= tune.shiftRise
+		r.shift *= shiftRise
 	}
 }
 

@@ -25,7 +25,7 @@ type parameters struct {
 	outerError float64
 }
 
-var (
+const (
 	firstOmegaTilde = 0.1
 	firstFloor      = 1e-9
 	// leastDelta is the least ω + ω̃ of any row.
@@ -36,6 +36,8 @@ var (
 	multiplierGrowth = 100.0
 	// unmetShare is the share of the rows' residual from which a step counts as held back by ω̃.
 	unmetShare = 0.1
+	// nearlySolved is the subproblem's residual below which the floor is what keeps the rows from holding.
+	nearlySolved = 0.01
 )
 
 func (r *run) omegaTildeOf(row int) float64 {
@@ -89,7 +91,7 @@ func (r *run) updateOuter(s *stride) {
 	}
 }
 
-func (r *run) rowsHold() bool { return r.now.infeasibility <= r.options.Tol*tune.holdShare }
+func (r *run) rowsHold() bool { return r.now.infeasibility <= r.options.Tol/10 }
 
 // relax lowers ω̃ after a step that the model predicted well. Its floor goes down only when that is
 // all that keeps the rows from holding, as at a solution without multipliers.
@@ -101,7 +103,7 @@ func (r *run) relax() {
 		return
 	}
 	residual, left, _ := r.unmet()
-	if left > unmetShare*residual && !r.rowsHold() && r.subproblemResidual() < tune.floorWhen {
+	if left > unmetShare*residual && !r.rowsHold() && r.subproblemResidual() < nearlySolved {
 		r.lowerOmegaTilde(0.01)
 	}
 }
@@ -127,18 +129,15 @@ func (r *run) finishSubproblem(s *stride) {
 // reinMultipliers estimates y afresh when it has run away. A large y makes H indefinite, and the
 // shift for that makes y larger still.
 func (r *run) reinMultipliers() error {
-	const suspect = 10
+	const suspect, patience = 10, 15
 	slope := max(1, maxAbs(r.at.G))
 	if r.shifted++; r.shift <= suspect*slope {
 		r.shifted = 0
 	}
-	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < int(tune.reinAfter) && r.subproblemResidual() <= suspect*slope {
+	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < patience && r.subproblemResidual() <= suspect*slope {
 		return nil
 	}
-	r.shifted = 0
-	if tune.reinFloor > 0 {
-		r.floor = firstFloor
-	}
+	r.shifted, r.floor = 0, firstFloor
 	err := r.estimateMultipliers()
 	copy(r.lambda, r.at.y)
 	r.factored = false

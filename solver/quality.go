@@ -29,10 +29,11 @@ const (
 	looseTol = 9e-7
 	// roundingAllowance times |J|ᵀ|y| is what the rounding of y and J leaves in the dual residual.
 	roundingAllowance = 4 * epsilon
+	// scaledSlack is how much looser the test is in the method's units, which are only a guess.
+	scaledSlack = 10
+	// pessimism is the factor by which the bound on the error of differences tends to exceed that error.
+	pessimism = 30
 )
-
-// scaledSlack is how much looser the test is in the method's units, which are only a guess.
-var scaledSlack = 10.0
 
 func (q *quality) value() float64 { return q.objective + q.penalty }
 
@@ -180,7 +181,7 @@ func (r *run) assessVariables(u *units) {
 		if r.model.Constant {
 			excused = larger(excused, looseTol*r.dualSize[j])
 		}
-		doubt := larger(0, noise/tune.pessimism-excused)
+		doubt := larger(0, noise/pessimism-excused)
 		q.userError = larger(q.userError, (size+doubt)*weight)
 		q.lenientError = larger(q.lenientError, (larger(0, size-smaller(noise, excused))+doubt)*weight)
 		visible = larger(visible, (size-noise)*weight)

@@ -63,21 +63,24 @@ type run struct {
 	dual, dualSize, dualError []float64
 	scratch                   []float64
 	escapes                   int
-	// firstValue is f at the start. hasObjective is false while f plays no part.
-	firstValue float64
+	// firstValue is f at the start, and firstDigest a checksum of J there.
+	firstValue, firstDigest float64
 	// depth scales the least barrier down when x has not settled there.
-	depth                          float64
-	hasObjective                   bool
-	plan                           plan
-	firstDigest                    float64
-	hopeless, unestimated, blurred bool
-	// frozen says that the last stall came from rounding in x itself, which no other attempt can cure.
-	frozen bool
+	depth float64
+	// hasObjective is false while f plays no part.
+	hasObjective bool
+	// unestimated says that y is still the 0 that it began as.
+	unestimated bool
 	// fitted says that the current point is the end of a fit, with its multipliers.
 	fitted bool
-	// due is the number of steps at which the attempt is given up.
-	due    int
 	fitAim aim
+
+	plan plan
+	// due is the number of steps at which the attempt is given up.
+	due int
+	// No other attempt can cure these: linear rows that cannot be met, a stall from the error of
+	// differences, and a stall from rounding in x itself.
+	hopeless, blurred, frozen bool
 
 	began, polled time.Time
 	interruption  error
@@ -202,7 +205,6 @@ func (r *run) record(length float64) error {
 		Violation: r.now.violation, Optimality: r.now.optimality, OmegaTilde: r.omegaTilde,
 		Barrier: r.mu / r.model.Scale.F, Shift: r.shift, Length: length, Seconds: time.Since(r.began).Seconds()}
 	r.result.History = append(r.result.History, step)
-	r.trace(length)
 	if r.solver.Progress != nil && !r.solver.Progress(step, r.model.UserX(r.at.X)) {
 		return errStopped
 	}

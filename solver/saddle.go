@@ -14,6 +14,10 @@ const (
 	inverseIterations = 60
 	// flatCurvature, relative to the largest entry of H, is too little to be told from a flat valley.
 	flatCurvature = 1e-7
+	// escapeRange is how far an escape may leave a row, relative to the size of its terms.
+	escapeRange = 0.1
+	// escapeBarrier is the share of an escape's gain that the barrier may take back, so that limits can be left.
+	escapeBarrier = 0.01
 )
 
 // negativeCurvature looks for such a direction in the system with the present H, stiffness and
@@ -136,7 +140,7 @@ func (r *run) leaveSaddle() (bool, error) {
 		return false, err
 	}
 	if len(r.limits) > 0 {
-		r.mu = clamp(tune.escapeMu*math.Abs(r.trial.F-r.at.F)/float64(len(r.limits)), r.mu, firstBarrier)
+		r.mu = clamp(escapeBarrier*math.Abs(r.trial.F-r.at.F)/float64(len(r.limits)), r.mu, firstBarrier)
 	}
 	for k, gap := range r.trial.gap {
 		r.trial.z[k] = max(r.at.z[k], min(r.mu/gap, 1))
@@ -191,7 +195,7 @@ func (r *run) lagrangianDecrease() (float64, error) {
 	decrease := p.F - q.F
 	for i, y := range p.y {
 		moved := q.C[i] - p.C[i] - r.move.v[r.n+i]
-		if math.Abs(r.rowError(q, i)) > tune.escapeTheta*(1+r.rowNoise(i)/noiseFactor) {
+		if math.Abs(r.rowError(q, i)) > escapeRange*(1+r.rowNoise(i)/noiseFactor) {
 			return 0, nil
 		}
 		decrease += y * moved

@@ -27,12 +27,17 @@ type stride struct {
 	change change
 }
 
-var (
+const (
 	maxCorrections = 4
 	// shortestStep is the share of the longest step below which the search gives up.
 	shortestStep = 1e-14
 	// invisibleChange is the relative change in φ or θ that is taken on trust.
 	invisibleChange = 1e-11
+	// guessedReach is how far, relative to x, a step may go when its length is only a guess.
+	guessedReach = 2
+	// A full Newton step on a parabola gains half of what its slope promises. One that gains more than
+	// extendFrom is doubled, up to longestExtent, while each doubling raises the gain by the factor extendOn.
+	extendFrom, extendOn, longestExtent = 0.58, 1.3, 64
 )
 
 // search finds a trial point along the step and evaluates its derivatives.
@@ -40,7 +45,7 @@ func (r *run) search() (s stride, err error) {
 	s.before, s.longest = r.measureBaseline(), r.longestPrimal(r.step.v, r.share())
 	r.filter.follow(r.mu)
 	if r.shift > 0 || r.isSecant() { // the step's length is then a guess
-		s.longest = min(s.longest, tune.stepCap*(1+maxAbs(r.at.X))/maxAbs(r.step.v[:r.n]))
+		s.longest = min(s.longest, guessedReach*(1+maxAbs(r.at.X))/maxAbs(r.step.v[:r.n]))
 	}
 	for s.length = s.longest; s.length > shortestStep*s.longest || r.isLong(s.length); s.length *= r.shortening(&s, err) {
 		if s.before.allowance = 0; s.length == s.longest && r.shift == 0 && !r.plan.cautious && !r.isSecant() {
@@ -99,15 +104,15 @@ func (r *run) tryLength(s *stride) error {
 // extend doubles a full step for as long as φ falls faster than a parabola would. Newton's steps are too
 // short near a singular minimiser, on a steep wall, and under a large shift.
 func (r *run) extend(s *stride) error {
-	if !(max(s.change.phi, s.change.lagrangian) < tune.extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() && tune.extendSecant == 0 {
+	if !(max(s.change.phi, s.change.lagrangian) < extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() {
 		return nil
 	}
-	ceiling := min(max(tune.extendTheta*s.change.theta, tune.extendSmall*r.filter.small), r.filter.ceiling(&s.before))
-	for alpha := 2.0; alpha <= tune.extendMost; alpha *= 2 {
+	ceiling := min(max(4*s.change.theta, r.filter.small), r.filter.ceiling(&s.before))
+	for alpha := 2.0; alpha <= longestExtent; alpha *= 2 {
 		for k := range r.move.v {
 			r.move.v[k] += alpha / 2 * r.step.v[k]
 		}
-		if r.longestPrimal(r.move.v, tune.extendShare) < 1 {
+		if r.longestPrimal(r.move.v, 0.9) < 1 {
 			return nil
 		}
 		r.trial.exchangeValues(&r.spare)
@@ -115,7 +120,7 @@ func (r *run) extend(s *stride) error {
 		if err == nil {
 			c := r.measureChange()
 			if c.phi < s.change.phi && c.lagrangian < s.change.lagrangian && c.theta <= ceiling {
-				fast := c.phi < tune.extendOn*s.change.phi
+				fast := c.phi < extendOn*s.change.phi
 				if s.change, s.extent = c, alpha; fast {
 					continue
 				}
@@ -135,10 +140,13 @@ func (r *run) judge(s *stride) verdict {
 	if !(c.theta <= r.filter.ceiling(b) && finite(c.phi)) {
 		return rejected
 	}
-	if r.plan.pace == eager && r.filter.accepts(b, c, s.length, r.mu) && (b.theta > r.filter.small*tune.lagWhen || c.lagrangian <= s.length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise || c.theta <= b.theta) {
+	// Leaving the rows can buy any fall in φ, so the Lagrangian has to vouch for such a step.
+	vouched := c.theta <= b.theta || c.lagrangian <= s.length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise
+	if r.plan.pace == eager && vouched && r.filter.accepts(b, c, s.length, r.mu) {
 		return byFilter
 	}
-	if (r.plan.pace != eager || b.theta <= r.filter.small || s.length >= tune.meritFrom*s.longest) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
+	// Far from the rows, M accepts short steps for ever, and a rescue does better.
+	if (r.plan.pace != eager || b.theta <= r.filter.small || s.length >= s.longest/10) && c.merit <= sufficientDecrease*s.length*min(b.meritSlope, 0) {
 		return byMerit
 	}
 	if s.length == s.longest {
@@ -156,9 +164,9 @@ func (r *run) shortening(s *stride, err error) float64 {
 	promised := -s.length * b.phiSlope
 	switch {
 	case err != nil || !(c.theta <= r.filter.ceiling(b)):
-		return tune.farCut
+		return 0.25
 	case promised > 0 && c.phi > 0 && r.filter.descends(b, s.length):
-		return clamp(promised/(2*(c.phi+promised)), tune.leastCut, 0.5)
+		return clamp(promised/(2*(c.phi+promised)), 0.1, 0.5)
 	default:
 		return 0.5
 	}
@@ -231,7 +239,7 @@ func (r *run) correct(s *stride, last *float64) (bool, error) {
 	share := (1 + r.share()) / 2
 	for k, l := range r.limits {
 		if room := share * r.at.gap[k]; -l.sign*r.move.v[l.index] > room {
-			if l.index < r.n || tune.clipSlack == 0 {
+			if l.index < r.n {
 				return false, nil
 			}
 			r.move.v[l.index] = -l.sign * room // what the slack cannot take is left to the next correction

@@ -3,8 +3,6 @@ package solver
 import (
 	"errors"
 	"math"
-
-	"gonum.org/v1/gonum/floats"
 )
 
 // plan is one way to attempt a problem. Where one fails on a hard problem, another often succeeds.
@@ -18,9 +16,15 @@ type plan struct {
 
 var malmPlans = []plan{{pace: eager}, {pace: eager, userUnits: true, cautious: true}, {pace: steady}}
 
-var (
-	// maxRescues bounds how often one attempt restores the rows.
-	maxRescues = 12
+const (
+	// One attempt restores the rows at most maxRescues times, and resumes after at most maxStalls stalls.
+	maxRescues, maxStalls = 12, 2
+	// rescueShare is the share of the squared violation that the first rescue may leave. Each later one goes deeper.
+	rescueShare = 0.25
+	// nearlyFeasible is the violation from which a cautious attempt lets f in.
+	nearlyFeasible = 1e-4
+	// gentlePush takes a feasible point off its bounds without losing much of its feasibility.
+	gentlePush = push / 10
 	// An attempt that has needed a rescue makes way for the next after troubledSteps.
 	troubledSteps = 500
 )
@@ -64,11 +68,11 @@ func (r *run) follow(first bool) (outcome, error) {
 	}
 	if r.plan.cautious && r.hardRows > 0 {
 		r.due = r.result.Steps + troubledSteps
-		if _, err := r.fit(scaledAim, func() bool { return r.now.infeasibility <= tune.feasibleTo }); err != nil {
+		if _, err := r.fit(scaledAim, func() bool { return r.now.infeasibility <= nearlyFeasible }); err != nil {
 			return going, err
 		}
 		r.due = noLimit
-		if err := r.moveInside(push * tune.feasiblePush); err != nil {
+		if err := r.moveInside(gentlePush); err != nil {
 			return going, err
 		}
 	}
@@ -112,7 +116,7 @@ func (r *run) attempt(warm bool, patience int) (end outcome, err error) {
 			r.plan.pace = steady
 			err = r.begin(max(r.mu, r.leastBarrier()), min(push, r.mu))
 		case stalled:
-			if stalls++; stalls > int(tune.stalls) || r.best.passable(r.options.Tol) || r.blurred {
+			if stalls++; stalls > maxStalls || r.best.passable(r.options.Tol) || r.blurred {
 				return stalled, nil
 			}
 			r.rescaleObjective()
@@ -135,7 +139,7 @@ func (r *run) confirm() {
 
 // restore reduces the violation of the hard rows by a fit, and prepares to iterate from there.
 func (r *run) restore(rescues int) (bool, error) {
-	share, goal, mu := math.Pow(tune.restoreGain, float64(rescues)), -1.0, r.mu
+	share, goal, mu := math.Pow(rescueShare, float64(rescues)), -1.0, r.mu
 	if r.rowsAreLinear() || maxAbs(r.at.X) >= divergence {
 		share = 0
 	}
@@ -154,8 +158,8 @@ func (r *run) restore(rescues int) (bool, error) {
 
 // resume starts the multipliers and parameters afresh at the current x.
 func (r *run) resume() error {
-	mu := clamp(max(tune.resumeMu*r.mu, r.now.infeasibility*tune.resumeShare), r.leastBarrier(), firstBarrier)
-	distance := min(push, mu*tune.resumePush)
+	mu := clamp(max(r.mu, r.now.infeasibility/10), r.leastBarrier(), firstBarrier)
+	distance := min(push, mu)
 	if err := r.moveInside(distance); err != nil {
 		return err
 	}
@@ -236,90 +240,4 @@ func (r *run) solveWithoutObjective() (outcome, error) {
 	r.now.scaledError = 0 // the fit's own test does not depend on units
 	r.confirm()
 	return solved, nil
-}
-
-// rowsAreLinear reports whether the Jacobian is what it was at the start. The violation is then convex,
-// and no other attempt can do better.
-func (r *run) rowsAreLinear() bool {
-	return r.result.Steps > 0 && math.Abs(r.jacobianDigest()-r.firstDigest) <= 1e3*r.model.DerivativeNoise()*math.Abs(r.firstDigest) &&
-		!floats.EqualApprox(r.at.X, r.origin, push)
-}
-
-func (r *run) jacobianDigest() (digest float64) {
-	for k, value := range r.at.J {
-		digest += math.Abs(value) * float64(16+k%15)
-	}
-	return digest
-}
-
-// searchNearby looks for a feasible point from a few starts around the user's, ever further away.
-// The violation can have local minima, and so can be reported too early.
-func (r *run) searchNearby() error {
-	for k, distance := range []float64{0.1, 0.5, 1} {
-		if r.hopeless || r.best.infeasibility <= looseTol {
-			break
-		}
-		scatter(r.at.X, uint64(k))
-		for j, x := range r.origin {
-			r.at.X[j] = inside(x+distance*(1+math.Abs(x))*r.at.X[j], r.lower[j], r.upper[j], push)
-		}
-		r.due = r.result.Steps + troubledSteps/4
-		err := r.evaluate()
-		if err == nil {
-			_, err = r.fit(scaledAim, func() bool { return r.now.infeasibility <= r.options.Tol/100 })
-		}
-		if r.due = noLimit; err != nil && !errors.Is(err, errOverdue) && !errors.Is(err, ErrUndefined) {
-			return err
-		}
-	}
-	return nil
-}
-
-// explainFailure tells an infeasible problem from a stalled solve, by minimising the violation.
-func (r *run) explainFailure() (outcome, error) {
-	tol := max(r.options.Tol, looseTol)
-	if r.best.passable(tol) {
-		return solved, nil
-	}
-	if r.frozen || r.blurred {
-		return stalled, nil
-	}
-	r.hasObjective = false
-	if err := r.searchNearby(); err != nil {
-		return going, err
-	}
-	r.hasObjective = true
-	err := r.returnToBest()
-	if errors.Is(err, ErrUndefined) { // a simulation may fail where it once ran
-		err = r.returnTo(r.origin)
-	}
-	if err != nil {
-		return going, err
-	}
-	if r.best.infeasibility > tol {
-		r.hasObjective = false
-		end, err := r.fit(userAim, func() bool { return r.now.infeasibility <= r.options.Tol })
-		if r.hasObjective = true; err != nil {
-			return going, err
-		}
-		if r.now.infeasibility > tol {
-			if r.keep(); end == minimal && !r.rowsHoldToRounding() {
-				return infeasible, nil
-			}
-			return stalled, nil
-		}
-	}
-	if r.options.Method == MALM {
-		r.plan.pace = eager
-	}
-	if err := r.moveInside(push * tune.feasiblePush); err != nil {
-		return going, err
-	}
-	end, err := r.attempt(false, math.MaxInt32)
-	if end != solved && end != unbounded {
-		if end = stalled; r.best.passable(tol) {
-			end = solved
-		}
-	}
-	return end, err
 }

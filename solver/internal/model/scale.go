@@ -13,9 +13,9 @@ type Scale struct {
 }
 
 // Slopes within these ranges are left alone: the user's units are usually better than a guess.
-var (
-	SmallObjective, LargeObjective = 0.1, 100.0
-	SmallRow, LargeRow             = 0.1, 10.0
+const (
+	smallObjective, largeObjective = 0.1, 100.0
+	smallRow, largeRow             = 0.1, 10.0
 )
 
 const (
@@ -45,23 +45,23 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 			}
 		}
 		violation := max(lower[i]-p.C[i], p.C[i]-upper[i], 0)
-		if rowSlope < SmallRow {
-			rowSlope = min(SmallRow, max(rowSlope, violation/size, probe.rowReach(i)))
+		if rowSlope < smallRow {
+			rowSlope = min(smallRow, max(rowSlope, violation/size, probe.rowReach(i)))
 		}
-		if rows[i] = factor(rowSlope, SmallRow, LargeRow); omega[i] > 0 {
+		if rows[i] = factor(rowSlope, smallRow, largeRow); omega[i] > 0 {
 			penalty = max(penalty, violation*rowSlope/omega[i])
 		}
 	}
-	if flat := slope == 0; slope < SmallObjective {
+	if flat := slope == 0; slope < smallObjective {
 		reach := probe.objectiveReach()
-		if slope = min(SmallObjective, max(slope, reach)); flat && reach == 0 {
+		if slope = min(smallObjective, max(slope, reach)); flat && reach == 0 {
 			m.Constant, m.constant, slope = true, p.F, penalty
 		}
 	}
 	if probe.err != nil && !errors.Is(probe.err, ErrUndefined) {
 		return probe.err
 	}
-	m.Scale.F = factor(slope, SmallObjective, LargeObjective)
+	m.Scale.F = factor(slope, smallObjective, largeObjective)
 	p.F *= m.Scale.F
 	for i, scale := range rows {
 		m.Scale.Row[i] = scale
@@ -79,13 +79,11 @@ func factor(slope, small, large float64) float64 {
 	case slope > large:
 		return PowerOfTwo(large / slope)
 	case slope > 0 && slope < small:
-		return PowerOfTwo(ScaleUpTo / slope)
+		return PowerOfTwo(1 / slope)
 	default:
 		return 1
 	}
 }
-
-var ScaleUpTo = 1.0
 
 // PowerOfTwo rounds down to a power of two, within the extreme factors.
 func PowerOfTwo(value float64) float64 {

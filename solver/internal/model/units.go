@@ -4,14 +4,13 @@ import "math"
 
 // A variable keeps the user's unit unless the evidence is strong, because a start that is merely far
 // from the solution, or close to 0, looks much like a wrong unit.
-var (
+const (
 	// A variable is in a large unit if it starts above largeSize, and may be in a small one below SmallSize.
-	LargeSize, SmallSize = 1e3, 1e-3
-	// Influence is the share of a function's change that a small variable must cause to count as a small unit.
-	Influence = 1e-3
-	// OddSlope is the ratio to its neighbours' slopes from which a variable that starts at 0 is rescaled.
-	OddSlope   = 1e4
-	Influence2 = 1.0
+	largeSize, SmallSize = 1e3, 1e-3
+	// influence is the share of a function's change that a small variable must cause to count as a small unit.
+	influence = 1e-3
+	// oddSlope is the ratio to its neighbours' slopes from which a variable that starts at 0 is rescaled.
+	oddSlope = 1e4
 )
 
 // ChooseUnits fills unit with the variables' factors. start is the user's own start, and p holds the
@@ -25,7 +24,7 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 		if size == 0 && widest < SmallSize {
 			size = widest
 		}
-		if unit[j], sizes[j], weights[j] = 1, size, 0; low < high && (size > LargeSize || widest < SmallSize) {
+		if unit[j], sizes[j], weights[j] = 1, size, 0; low < high && (size > largeSize || widest < SmallSize) {
 			unit[j] = PowerOfTwo(size)
 		} else if size < SmallSize {
 			doubtful = true
@@ -42,10 +41,10 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 	for j, size := range sizes {
 		switch weight := weights[j]; {
 		case unit[j] != 1 || size >= SmallSize:
-		case size > 0 && weight*size >= Influence:
+		case size > 0 && weight*size >= influence:
 			unit[j] = PowerOfTwo(size)
-		case size == 0 && (weight > OddSlope || weight < 1/OddSlope && weight > Influence2):
-			unit[j] = PowerOfTwo(max(1/weight, 1/(OddSlope*OddSlope)))
+		case size == 0 && weight > oddSlope:
+			unit[j] = PowerOfTwo(max(1/weight, 1/(oddSlope*oddSlope)))
 		}
 	}
 }
