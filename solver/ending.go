@@ -19,8 +19,6 @@ type progress struct {
 	multiplier float64
 	// strained counts the latest steps that were all shifted, with large multipliers of soft rows.
 	strained int
-	// far counts the steps for which x has been far away.
-	far int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -101,9 +99,9 @@ func (r *run) ending(w *progress) (outcome, error) {
 	switch {
 	case q.error() <= tol && r.isSettled(w), exhausted && q.passable(tol):
 		return solved, nil
-	case r.isDiverging(w, exhausted):
+	case r.isDiverging(exhausted):
 		return unbounded, nil
-	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort || w.far > 0 && maxAbs(r.at.X) >= divergence):
+	case q.infeasibility > max(tol, looseTol) && (exhausted || w.stuck >= patienceShort || r.hasEscaped()):
 		return blocked, nil
 	case w.strained >= patienceStrained:
 		return stiff, nil
@@ -199,13 +197,13 @@ func (r *run) stepSize() (size float64) {
 
 // isDiverging reports whether the objective is falling without limit. Rounding can stop x well short of
 // divergence, so a point that is only far counts too once the steps have had time to turn back.
-func (r *run) isDiverging(w *progress, exhausted bool) bool {
+func (r *run) isDiverging(exhausted bool) bool {
 	size := maxAbs(r.at.X)
 	if size < farAway*(1+maxAbs(r.origin)) && r.at.F > -divergence {
-		w.far = 0
+		r.far = 0
 		return false
 	}
-	if w.far++; r.at.F > -abyss && size < divergence && !exhausted && w.far < patienceFar {
+	if r.far++; r.at.F > -abyss && !exhausted && !r.hasEscaped() {
 		return false
 	}
 	for k, gap := range r.at.gap {
@@ -215,6 +213,11 @@ func (r *run) isDiverging(w *progress, exhausted bool) bool {
 		}
 	}
 	return r.rowsHoldToRounding() && r.at.F+r.now.penalty*r.model.Scale.F < r.firstValue-1
+}
+
+// hasEscaped reports whether x is so far, or has been far for so long, that it will not return.
+func (r *run) hasEscaped() bool {
+	return r.far >= patienceFar || r.far > 0 && maxAbs(r.at.X) >= divergence
 }
 
 // rowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms.

@@ -10,15 +10,8 @@ import (
 // rowsAreLinear reports whether the Jacobian is what it was at the start. The violation is then convex,
 // and no other attempt can do better.
 func (r *run) rowsAreLinear() bool {
-	return r.result.Steps > 0 && math.Abs(r.jacobianDigest()-r.firstDigest) <= 1e3*r.model.DerivativeNoise()*math.Abs(r.firstDigest) &&
+	return r.result.Steps > 0 && math.Abs(digest(r.at.J)-r.firstDigest) <= 1e3*r.model.DerivativeNoise()*math.Abs(r.firstDigest) &&
 		!floats.EqualApprox(r.at.X, r.origin, push)
-}
-
-func (r *run) jacobianDigest() (digest float64) {
-	for k, value := range r.at.J {
-		digest += math.Abs(value) * float64(16+k%15)
-	}
-	return digest
 }
 
 // searchNearby looks for a feasible point from a few starts around the user's, ever further away.

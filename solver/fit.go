@@ -213,7 +213,7 @@ func (r *run) fitStep(remainder *float64) (bool, error) {
 		}
 		switch {
 		case gain < poorGain:
-			f.radius = min(f.radius, max(length, 0.1*r.fitNorm(r.step.v))) * clamp(0.5/(1-gain/2), 0.1, 0.5)
+			f.radius = min(f.radius, math.MaxFloat64, max(length, 0.1*r.fitNorm(r.step.v))) * clamp(0.5/(1-gain/2), 0.1, 0.5)
 		case gain > goodGain || free:
 			f.radius = 2 * length
 		}

@@ -99,6 +99,10 @@ func (r *run) assess() {
 	u := r.measureUnits()
 	r.assessRows(&u)
 	r.assessVariables(&u)
+	if q := &r.now; !finite(q.value()) || !allFinite(r.dual) || !allFinite(r.dualSize) || !allFinite(r.at.y) ||
+		math.IsNaN(q.userError+q.lenientError+q.scaledError) { // an overflow hides the residuals
+		q.userError, q.lenientError, q.scaledError, q.blurred = math.Inf(1), math.Inf(1), math.Inf(1), false
+	}
 	if r.now.beats(&r.best, r.options.Tol) {
 		r.keep()
 	}
@@ -217,4 +221,7 @@ func (r *run) keep() {
 	out.Objective, out.Penalty = r.now.objective, r.now.penalty
 	out.Violation, out.Optimality = r.now.violation, r.now.optimality
 	out.OmegaTilde, out.Barrier = r.omegaTilde, r.mu/scale.F
+	if !finite(out.Barrier) { // a result must be a valid warm start
+		out.Barrier = 0
+	}
 }

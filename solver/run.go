@@ -62,7 +62,8 @@ type run struct {
 	// dual is ∇f − Jᵀy, dualSize is |J|ᵀ|y|, and dualError is what differences may have added to dual.
 	dual, dualSize, dualError []float64
 	scratch                   []float64
-	escapes                   int
+	// escapes counts the saddles that were left, and far the steps for which x has been far away.
+	escapes, far int
 	// firstValue is f at the start, and firstDigest a checksum of J there.
 	firstValue, firstDigest float64
 	// depth scales the least barrier down when x has not settled there.

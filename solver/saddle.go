@@ -4,6 +4,8 @@ import (
 	"errors"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // Newton's method keeps every symmetry of its start, and so can end on a saddle. A stationary point
@@ -107,15 +109,18 @@ func (r *run) alongCurvature(curvature, noise float64, decrease func() (float64,
 	return false, nil
 }
 
-// leaveSaddle steps off the current stationary point if it is no minimiser.
+// leaveSaddle steps off the current stationary point if it is no minimiser. The last factorisation settles
+// that, unless the step from it was long and has changed H.
 func (r *run) leaveSaddle() (bool, error) {
-	if r.factored && r.shift == 0 && !r.isSecant() && !r.barrierHidCurvature() {
+	convex := r.factored && r.shift == 0 && !r.isSecant() && !r.barrierHidCurvature()
+	if convex && floats.EqualApprox(r.at.X, r.trial.X, shortStep) && floats.EqualApprox(r.at.y, r.trial.y, shortStep) {
 		return false, nil
 	}
 	if r.model.Estimates() && r.isSecant() && !r.looksSymmetric() {
 		return false, nil
 	}
-	if known, err := r.trueHessian(1, r.at.y); err != nil || !known {
+	before := digest(r.hessianValues)
+	if known, err := r.trueHessian(1, r.at.y); err != nil || !known || convex && digest(r.hessianValues) == before {
 		return false, err
 	}
 	for k, gap := range r.at.gap {

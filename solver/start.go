@@ -49,7 +49,7 @@ func (r *run) prepare(first bool) error {
 	r.scaleLimits(&r.model.Scale)
 	r.listLimits()
 	copy(r.origin, x)
-	r.firstDigest = r.jacobianDigest()
+	r.firstDigest = digest(r.at.J)
 	r.firstValue, r.hasObjective, r.differences, r.fitted = r.at.F, true, nil, false
 	return nil
 }

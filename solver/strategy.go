@@ -38,12 +38,14 @@ func (r *run) solve() (outcome, error) {
 	if r.options.Method != MALM {
 		plans = []plan{{pace: steady}}
 	}
+	prepared := false
 	for k, plan := range plans {
-		r.plan = plan
+		r.plan, r.far = plan, 0
 		if k > 0 && (r.hopeless || r.blurred || r.best.passable(r.options.Tol) || r.frozen || r.m == 0 && !plan.userUnits) {
 			continue
 		}
-		if err := r.prepare(k == 0); k > 0 && errors.Is(err, ErrUndefined) {
+		err := r.prepare(k == 0)
+		if prepared = err == nil; k > 0 && errors.Is(err, ErrUndefined) {
 			continue
 		} else if err != nil {
 			return going, err
@@ -55,6 +57,9 @@ func (r *run) solve() (outcome, error) {
 		if err != nil || end == solved || end == unbounded {
 			return end, err
 		}
+	}
+	if !prepared { // the functions now fail at the start, which leaves no units to work in
+		return stalled, nil
 	}
 	return r.explainFailure()
 }
@@ -140,7 +145,7 @@ func (r *run) confirm() {
 // restore reduces the violation of the hard rows by a fit, and prepares to iterate from there.
 func (r *run) restore(rescues int) (bool, error) {
 	share, goal, mu := math.Pow(rescueShare, float64(rescues)), -1.0, r.mu
-	if r.rowsAreLinear() || maxAbs(r.at.X) >= divergence {
+	if r.rowsAreLinear() || r.hasEscaped() {
 		share = 0
 	}
 	end, err := r.fit(scaledAim, func() bool {

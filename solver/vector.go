@@ -6,6 +6,15 @@ const epsilon = 0x1p-52
 
 func finite(value float64) bool { return math.Abs(value) <= math.MaxFloat64 }
 
+func allFinite(values []float64) bool {
+	for _, value := range values {
+		if !finite(value) {
+			return false
+		}
+	}
+	return true
+}
+
 // larger is max without its care for signed zeros, which costs time in inner loops. A NaN in b is passed on.
 func larger(a, b float64) float64 {
 	if a >= b {
@@ -44,6 +53,14 @@ func maxAbs(values []float64) (largest float64) {
 		}
 	}
 	return largest
+}
+
+// digest is a checksum that tells whether values have changed, without a copy of them.
+func digest(values []float64) (sum float64) {
+	for k, value := range values {
+		sum += math.Abs(value)*float64(16+k&15) + value
+	}
+	return sum
 }
 
 // scatter fills values with numbers in (−1, 1) that have no symmetry and are the same in every run.

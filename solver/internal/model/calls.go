@@ -8,13 +8,29 @@ func (m *Model) objective(x []float64) (float64, error) {
 	if m.Objective == nil {
 		return 0, nil
 	}
+	if overflowed(x) {
+		return 0, ErrUndefined
+	}
 	m.Calls.Objective++
 	return m.Objective(x)
 }
 
 func (m *Model) constraints(c, x []float64) error {
+	if overflowed(x) {
+		return ErrUndefined
+	}
 	m.Calls.Constraints++
 	return m.Constraints(c, x)
+}
+
+// overflowed reports whether a step or a difference has left the range of floating point.
+func overflowed(x []float64) bool {
+	for _, value := range x {
+		if !finite(value) {
+			return true
+		}
+	}
+	return false
 }
 
 func (m *Model) givenGradient(gradient, x []float64) error {
