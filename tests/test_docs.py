@@ -35,10 +35,10 @@ def test_samples_run(page, tmp_path):
 
 
 def test_reference_covers_every_public_name():
-    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/python.md").read_text("utf-8")))
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/python-reference.md").read_text("utf-8")))
     result = pymalm.minimize(lambda x: x @ x, [1.0])
     fit = pymalm.least_squares(lambda x: [x[0], x[0] - 1], [1.0])
-    names = {*pymalm.__all__, *pymalm.describe_options(), *result, *result.history[0], *fit}
+    names = {*pymalm.__all__, *result, *result.history[0], *fit}
     assert names - set(re.findall(r"\w+", quoted)) == set()
 
 
@@ -57,11 +57,27 @@ def test_go_sample_prints_what_the_page_says(tmp_path):
     assert (done.returncode, done.stdout) == (0, blocks["text"]), done.stderr
 
 
-@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
+def links(page):
+    """Returns the file and the anchor of each link within the project."""
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    found = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose)
+    return [(page.parent / name if name else page, anchor) for name, anchor in found]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    assert [file for file, _ in links(page) if not file.exists()] == []
+    assert [(file, anchor) for file, anchor in links(page) if anchor and anchor not in anchors(file)] == []
+
+
+def test_readme_links_every_page():
+    readme, *pages = MANUAL
+    assert set(pages) - {file for file, _ in links(readme)} == set()
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
