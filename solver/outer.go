@@ -80,7 +80,7 @@ func (r *run) updateOuter(s *stride) {
 	case r.m == 0:
 	case r.plan.pace == eager && s.verdict != byMerit:
 		// Without multipliers at the solution, y would grow for ever. Once the rows hold, the subproblem is kept.
-		if residual, left, _ := r.unmet(); r.omegaTilde == 0 && r.softRows == 0 && r.rowsHold() && left > unmetShare*residual {
+		if residual, left, _ := r.unmet(); r.omegaTilde == 0 && r.softRows == 0 && r.floorMayStay() && left > unmetShare*residual {
 			return
 		}
 		if copy(r.lambda, r.at.y); s.length == s.longest {
@@ -91,7 +91,20 @@ func (r *run) updateOuter(s *stride) {
 	}
 }
 
-func (r *run) rowsHold() bool { return r.now.infeasibility <= r.options.Tol/10 }
+// floorMayStay reports whether the hard rows hold, and their y is not on its way back from an overshoot,
+// which the floor would slow to a crawl.
+func (r *run) floorMayStay() bool {
+	if r.now.infeasibility > r.options.Tol/10 {
+		return false
+	}
+	growth := 0.0
+	for i, dy := range r.step.y {
+		if r.isHard(i) {
+			growth += dy * r.at.y[i]
+		}
+	}
+	return growth >= 0 || r.now.error() <= r.options.Tol || r.mu > r.leastBarrier()
+}
 
 // relax lowers ω̃ after a step that the model predicted well. Its floor goes down only when that is
 // all that keeps the rows from holding, as at a solution without multipliers.
@@ -103,7 +116,7 @@ func (r *run) relax() {
 		return
 	}
 	residual, left, _ := r.unmet()
-	if left > unmetShare*residual && !r.rowsHold() && r.subproblemResidual() < nearlySolved {
+	if left > unmetShare*residual && !r.floorMayStay() && r.subproblemResidual() < nearlySolved {
 		r.lowerOmegaTilde(0.01)
 	}
 }
