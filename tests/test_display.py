@@ -102,9 +102,9 @@ def test_plot_without_steps_says_so():
 @pytest.mark.parametrize(
     ("module", "use", "advice"),
     [
-        ("matplotlib.pyplot", lambda: pymalm.Result().plot(), r"pip install matplotlib.*pymalm\[plot\]"),
-        ("tqdm", lambda: pymalm.multistart(sum, None, [[0]], progress=True), r"pip install tqdm.*pymalm\[parallel\]"),
-        ("cloudpickle", lambda: pymalm.multistart(sum, None, [[0]], workers=2), r"cloudpickle.*pymalm\[parallel\]"),
+        ("matplotlib.pyplot", lambda: pymalm.Result().plot(), "pip install matplotlib$"),
+        ("tqdm", lambda: pymalm.multistart(sum, None, [[0]], progress=True), "pip install tqdm$"),
+        ("cloudpickle", lambda: pymalm.multistart(sum, None, [[0]], workers=2), "pip install cloudpickle$"),
     ],
 )
 def test_missing_extra_is_named(monkeypatch, module, use, advice):

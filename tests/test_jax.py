@@ -145,5 +145,5 @@ def test_jax_in_another_place():
 
 def test_missing_jax(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
-    with pytest.raises(ImportError, match=r"pymalm\[jax\]"):
+    with pytest.raises(ImportError, match=r"pip install jax$"):
         pymalm.minimize(np.sum, [1.0], jac="jax")

@@ -6,7 +6,7 @@ import importlib
 from typing import Any
 
 
-def require(module: str, extra: str, purpose: str) -> Any:
+def require(module: str, purpose: str) -> Any:
     """Returns the module, or raises an ImportError that says what to install."""
     package = module.partition(".")[0]
     try:
@@ -14,5 +14,4 @@ def require(module: str, extra: str, purpose: str) -> Any:
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] != package:
             raise
-        advice = f"{purpose} needs {package}: pip install {package}, or install pymalm[{extra}]"
-        raise ImportError(advice, name=package) from None
+        raise ImportError(f"{purpose} needs {package}: pip install {package}", name=package) from None

@@ -23,7 +23,7 @@ class Traced:
     """One function of x, with its values flattened into a vector. `parts` are joined end to end."""
 
     def __init__(self, parts: Sequence[Function], name: str, probe: Array) -> None:
-        self._jax = require("jax", "jax", 'jac="jax"')
+        self._jax = require("jax", 'jac="jax"')
         if _first_use.setdefault("process", os.getpid()) != os.getpid():
             raise RuntimeError('JAX ran before this process was forked, and would hang; start processes with "spawn"')
         self._parts, self._name, self._n = parts, name, len(probe)

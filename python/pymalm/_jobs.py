@@ -16,7 +16,7 @@ Task = tuple[int, Any]
 
 
 def _dumps(value: Any) -> bytes:
-    packed: bytes = require("cloudpickle", "parallel", "Solving in other processes").dumps(value)
+    packed: bytes = require("cloudpickle", "Solving in other processes").dumps(value)
     return packed
 
 

@@ -23,7 +23,7 @@ _LABEL_WIDTH, _LABEL_HEIGHT = 0.15, 0.07
 
 def _prepare(ax: Axes | None) -> Axes:
     if ax is None:
-        pyplot = require("matplotlib.pyplot", "plot", "plot()")
+        pyplot = require("matplotlib.pyplot", "plot()")
         ax = pyplot.figure(figsize=_FIGURE_INCHES, layout="constrained").add_subplot()
         ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25)

@@ -18,6 +18,6 @@ def progress_bar(wanted: bool, total: int, name: str) -> Iterator[Callable[[], o
         yield lambda: None
         return
     has_widgets = in_notebook() and importlib.util.find_spec("ipywidgets") is not None
-    tqdm = require("tqdm.notebook" if has_widgets else "tqdm", "parallel", "progress=True").tqdm
+    tqdm = require("tqdm.notebook" if has_widgets else "tqdm", "progress=True").tqdm
     with tqdm(total=total, desc=name, unit="solve", file=sys.stdout) as bar:
         yield bar.update
