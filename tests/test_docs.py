@@ -1,5 +1,6 @@
 """Keeps the manual true. Each page's Python samples run in order, in a process of their own."""
 
+import doctest
 import os
 import re
 import subprocess
@@ -32,6 +33,17 @@ def test_samples_run(page, tmp_path):
         [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_examples_in_methods_of_public_classes():
+    """--doctest-modules misses these, because the classes name another module than their methods do."""
+    runner = doctest.DocTestRunner()
+    for name in pymalm.__all__:
+        if isinstance(public := getattr(pymalm, name), type):
+            for test in doctest.DocTestFinder().find(public, module=False, globs=vars(pymalm)):
+                runner.run(test)
+    assert runner.tries >= 5
+    assert runner.failures == 0
 
 
 def test_reference_covers_every_public_name():

@@ -118,9 +118,7 @@ def test_interface_works_with_the_oldest_numpy_and_scipy(bare_python, checkout, 
     run(*PIP, "install", "--no-compile", "--target", tmp_path, "pytest")
     names = ["minimize", "problem", "result", "least_squares", "sparse", "warm_start", "scipy_forms", "cyipopt"]
     files = [f"tests/test_{name}.py" for name in names]
-    # That one test builds its matrix with a function of SciPy 1.12.
-    chosen = ["-o", "pythonpath=", "-k", "not test_beyond_the_size_limit_the_fit_still_returns"]
-    run(bare_python, "-m", "pytest", "-q", *chosen, *files, cwd=checkout, PYTHONPATH=tmp_path)
+    run(bare_python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, cwd=checkout, PYTHONPATH=tmp_path)
 
 
 def test_notices_are_current():

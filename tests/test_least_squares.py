@@ -191,7 +191,7 @@ def test_jax(sigma):
 
 def test_beyond_the_size_limit_the_fit_still_returns():
     n = _abi.COVARIANCE_MAX_UNKNOWNS + 1
-    matrix = sparse.vstack([sparse.eye_array(n)] * 2).tocsr()
+    matrix = sparse.vstack([sparse.identity(n)] * 2).tocsr()
     fit = fit_linear(matrix, np.repeat([1.0, 3.0], n), True)
     assert fit.success
     assert_allclose(fit.x, 2)

@@ -1,7 +1,6 @@
 """The result, the options and what is printed."""
 
 import copy
-import doctest
 import pickle
 import pickletools
 
@@ -117,14 +116,3 @@ def test_loose_tolerance_takes_fewer_steps():
 def test_bad_options_are_named(settings, error, message):
     with pytest.raises(error, match=message):
         two_circles().minimize(**settings)
-
-
-def test_examples_in_methods_of_public_classes():
-    """--doctest-modules misses these, because the classes name another module than their methods do."""
-    runner = doctest.DocTestRunner()
-    for name in pymalm.__all__:
-        if isinstance(public := getattr(pymalm, name), type):
-            for test in doctest.DocTestFinder().find(public, module=False, globs=vars(pymalm)):
-                runner.run(test)
-    assert runner.tries >= 5
-    assert runner.failures == 0
