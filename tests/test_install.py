@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -105,6 +106,13 @@ def test_release_holds_the_library_and_the_notices(release):
     assert all(f"\n{name} {version}\n" in text for name, version in linked)
     assert "The Go Authors" in text
     assert "The Gonum Authors" in text
+
+
+def test_sdist_holds_every_source(checkout, release):
+    """So that `make test` and `make install` work in it too."""
+    with tarfile.open(release.sdist) as archive:
+        packed = {name.partition("/")[2] for name in archive.getnames()}
+    assert set(run("git", "ls-files", cwd=checkout).splitlines()) - packed == set()
 
 
 def test_wheel_solves_with_numpy_alone_and_no_compilers(bare_python):
