@@ -40,6 +40,8 @@ type Front struct {
 	// Schur[i+j*LDSchur]. After Factor it is the trailing block of S.
 	Schur   []float64
 	LDSchur int
+	// PackedSchur stores it as a packed kernel.Lower instead, with LDSchur = N−P.
+	PackedSchur bool
 	// FreshSchur treats Schur as zero on entry, which saves clearing it.
 	FreshSchur bool
 

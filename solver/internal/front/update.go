@@ -8,8 +8,8 @@ const (
 	sharedWork = 1 << 21
 	// A task updates between minTaskWidth and maxTaskWidth columns. Wide tasks
 	// pack L less often; narrow ones balance the load and poll more often.
-	minTaskWidth = 48
-	maxTaskWidth = 384
+	minTaskWidth = kernel.PackedWidth
+	maxTaskWidth = 8 * minTaskWidth
 	// tasksPerThread is how finely an update is cut where those bounds allow.
 	tasksPerThread = 4
 )
@@ -24,20 +24,24 @@ func (s span) size() int { return s.end - s.begin }
 func (w *Workspace) update(pivots, columns span, packing *kernel.Workspace) {
 	f := &w.front
 	rows, depth := f.N-columns.begin, pivots.size()
-	c, ldc, overwrite := f.Panel, f.LDPanel, false
-	if columns.begin < f.P {
-		c = c[columns.begin*(ldc+1):]
-	} else {
-		ldc, overwrite = f.LDSchur, f.FreshSchur && pivots.begin == 0
-		c = f.Schur[(columns.begin-f.P)*(ldc+1):]
+	target, first, overwrite := kernel.Lower{Data: f.Panel, LD: f.LDPanel}, columns.begin, false
+	if columns.begin >= f.P {
+		target = kernel.Lower{Data: f.Schur, LD: f.LDSchur, Packed: f.PackedSchur}
+		first, overwrite = columns.begin-f.P, f.FreshSchur && pivots.begin == 0
 	}
 	l, diag := f.Panel[columns.begin+pivots.begin*f.LDPanel:], w.diag[pivots.begin:pivots.end]
 	if !w.paired && depth > 0 && depth <= strip {
-		kernel.UpdateLower(rows, columns.size(), diag, l, f.LDPanel, c, ldc, overwrite)
+		for done := 0; done < columns.size(); {
+			c, ldc, end := target.Corner(first + done)
+			count := min(columns.size(), end-first) - done
+			kernel.UpdateLower(rows-done, count, diag, l[done:], f.LDPanel, c, ldc, overwrite)
+			done += count
+		}
 		return
 	}
+	c, ldc, _ := target.Corner(first)
 	p := kernel.Product{
-		M: rows, N: columns.size(), K: depth, Alpha: -1, Lower: true, Overwrite: overwrite,
+		M: rows, N: columns.size(), K: depth, Alpha: -1, Lower: true, Packed: target.Packed, Overwrite: overwrite,
 		A: l, LDA: f.LDPanel, B: l, LDB: f.LDPanel, Diag: diag, C: c, LDC: ldc,
 	}
 	if w.paired {

@@ -28,7 +28,7 @@ func TestExtendAdd(t *testing.T) {
 						want.Set(row, column, want.At(row, column)+a.At(i, j))
 					}
 				}
-				ExtendAdd(n, a.data, a.ld, places, shift, c.data, c.ld, make([]int32, order))
+				ExtendAdd(&Lower{Data: a.data, LD: a.ld}, 0, n, places, shift, &Lower{Data: c.data, LD: c.ld}, make([]int32, order))
 				expect(t, c, want, true)
 			}
 		}
@@ -43,7 +43,7 @@ func TestExtendAddRefusesPlacesOutsideTheTarget(t *testing.T) {
 					t.Errorf("places %v were accepted", places)
 				}
 			}()
-			ExtendAdd(3, make([]float64, 9), 3, places, 0, make([]float64, 9), 3, make([]int32, 3))
+			ExtendAdd(&Lower{Data: make([]float64, 9), LD: 3}, 0, 3, places, 0, &Lower{Data: make([]float64, 9), LD: 3}, make([]int32, 3))
 		}()
 	}
 }

@@ -9,14 +9,14 @@ const lineEntries = 8
 func (w *Workspace) Reserve(order, depth int) {
 	height, width := tileShape()
 	depth = min(depth, Depth)
-	reserve(&w.a, (min(order, blockRows)+height)*depth)
-	reserve(&w.b, (min(order, blockColumns)+width)*depth)
+	reserve(&w.a, (min(order, blockRows)+height)*depth, (blockRows+height)*Depth)
+	reserve(&w.b, (min(order, blockColumns)+width)*depth, (blockColumns+width)*Depth)
 }
 
 // packA copies a block of A into slivers as high as a tile.
 func (w *Workspace) packA(a []float64, lda, rows, depth int) []float64 {
 	height, _ := tileShape()
-	packed := reserve(&w.a, (rows+height)*depth)
+	packed := reserve(&w.a, (rows+height)*depth, (blockRows+height)*Depth)
 	packSlivers(height, rows, 1, ones[:depth], a, lda, packed)
 	return packed
 }
@@ -25,7 +25,7 @@ func (w *Workspace) packA(a []float64, lda, rows, depth int) []float64 {
 func (w *Workspace) packB(p *Product, rows, terms span) []float64 {
 	_, width := tileShape()
 	depth := terms.size()
-	packed := reserve(&w.b, (rows.size()+width)*depth)
+	packed := reserve(&w.b, (rows.size()+width)*depth, (blockColumns+width)*Depth)
 	diag := ones[:depth]
 	if p.Diag != nil {
 		diag = p.Diag[terms.begin:terms.end]
@@ -69,10 +69,17 @@ var ones = func() (d [Depth]float64) {
 	return d
 }()
 
-// reserve returns n entries of a buffer that begins on a cache line.
-func reserve(buffer *[]float64, n int) []float64 {
+// A buffer that outgrows modestEntries gets the most that any product needs, so that it leaves no trail
+// of dead copies. The part that is never used takes no memory.
+const modestEntries = 1 << 12
+
+// reserve returns n ≤ most entries of a buffer that begins on a cache line.
+func reserve(buffer *[]float64, n, most int) []float64 {
 	if len(*buffer) < n {
-		fresh := make([]float64, n+n/4+lineEntries)
+		if n <= modestEntries {
+			most = n + n/2
+		}
+		fresh := make([]float64, most+lineEntries)
 		entry := uintptr(unsafe.Pointer(&fresh[0])) / unsafe.Sizeof(fresh[0])
 		*buffer = fresh[-entry%lineEntries:]
 	}

@@ -9,8 +9,8 @@ const (
 	// blockRows is the height of a packed block of A, which stays in the L2
 	// cache. It is a multiple of the height of every tile.
 	blockRows = 192
-	// blockColumns bounds the packed copy of B to 2 MiB.
-	blockColumns = 1024
+	// blockColumns bounds the packed copy of B to 0.75 MiB.
+	blockColumns = 384
 	// Packing A pays only if it is reused for more than packColumns columns, and
 	// if its columns span more than packSpan entries of memory.
 	packColumns = 32
@@ -34,12 +34,14 @@ type Product struct {
 	// Lower asks only for the entries C(i, j) with i ≥ j. Those above the
 	// diagonal are then scratch space, and may change.
 	Lower bool
+	// Packed says, with Lower, that C is the beginning of a packed triangle of order M = LDC.
+	Packed bool
 	// Overwrite treats C as zero on entry, whatever it holds.
 	Overwrite bool
 }
 
 // Workspace holds the packing buffers of one thread. The zero value is ready,
-// and grows to what its products need, about 2.5 MiB at most.
+// and grows to what its products need, about 1.2 MiB at most.
 type Workspace struct {
 	a, b []float64
 
@@ -66,10 +68,12 @@ func (w *Workspace) Multiply(p *Product) {
 	if p.M <= 0 || p.N <= 0 {
 		return
 	}
-	checkShape(p.C, p.M, p.N, p.LDC)
+	last, _, top := p.column(p.N - 1)
+	checkShape(last, p.M-top, 1, 0)
 	if p.K <= 0 {
 		for j := 0; p.Overwrite && j < p.N; j++ {
-			clear(p.C[j*p.LDC:][:p.M])
+			column, _, top := p.column(j)
+			clear(column[:p.M-top])
 		}
 		return
 	}
@@ -85,6 +89,15 @@ func (w *Workspace) Multiply(p *Product) {
 	}
 }
 
+// column returns C from row top of column j on, with the leading dimension that it has there.
+func (p *Product) column(j int) (c []float64, ld, top int) {
+	if !p.Packed {
+		return p.C[j*p.LDC:], p.LDC, 0
+	}
+	c, ld, _ = (&Lower{Data: p.C, LD: p.M, Packed: true}).Corner(j)
+	return c, ld, j
+}
+
 // span is the range of indices from begin up to, but without, end.
 type span struct{ begin, end int }
 
@@ -96,7 +109,7 @@ func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
 	depth := terms.size()
 	b := w.packB(p, columns, terms)
 	packed := columns.size() > packColumns && depth*p.LDA > packSpan
-	t := tile{depth: depth, ldc: p.LDC, overwrite: p.Overwrite && terms.begin == 0}
+	t := tile{depth: depth, overwrite: p.Overwrite && terms.begin == 0}
 	first := 0
 	if p.Lower {
 		first = columns.begin
@@ -115,7 +128,8 @@ func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
 		start := top // of the first tile that reaches the diagonal
 		for j := columns.begin; j < columns.end && (j < bottom || !p.Lower); j += width {
 			t.b = b[(j-columns.begin)*depth:]
-			t.columns = min(width, columns.end-j)
+			c, ldc, firstRow := p.column(j)
+			t.columns, t.ldc = min(width, columns.end-j), ldc
 			switch {
 			case p.Lower && !packed:
 				start = max(start, j)
@@ -128,7 +142,7 @@ func (w *Workspace) multiplyColumns(p *Product, columns, terms span) {
 					skip = j - i
 				}
 				t.rows = min(height, bottom-i) - skip
-				t.a, t.c = a[(i-top)*rowStep+skip:], p.C[i+skip+j*p.LDC:]
+				t.a, t.c = a[(i-top)*rowStep+skip:], c[i+skip-firstRow:]
 				t.multiply()
 			}
 		}

@@ -3,6 +3,7 @@ package kkt
 import (
 	"math"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 )
@@ -30,7 +31,7 @@ func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld 
 		if err := r.claim(condensedBytes(order) + 8*int64(eliminated)); err != nil {
 			return nil, 0, err
 		}
-		c.factors.Init(order, ldl.NewSlab(ldl.DenseFloats(order)))
+		c.factors.Init(order, arena.Slab(ldl.DenseFloats(order)))
 		c.inverse = make([]float64, eliminated)
 	}
 	a, ld = c.factors.Matrix()

@@ -1,6 +1,9 @@
 package kkt
 
-import "malm/solver/internal/ldl"
+import (
+	"malm/solver/internal/arena"
+	"malm/solver/internal/ldl"
+)
 
 // wholeDense is K as a full matrix.
 type wholeDense struct {
@@ -27,7 +30,7 @@ func (d *wholePath) factorize(k *matrix, r *resources) (verdict, error) {
 		if err := r.claim(8 * int64(floats)); err != nil {
 			return wrong, err
 		}
-		d.init(k.order(), ldl.NewSlab(floats))
+		d.init(k.order(), arena.Slab(floats))
 	}
 	d.findScale(k, d.scale, r.spare)
 	a, ld := d.factors.Matrix()

@@ -3,6 +3,7 @@ package kkt
 import (
 	"slices"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
@@ -34,7 +35,7 @@ func (k *matrix) findElements() {
 		}
 		elements = append(elements, element{int32(i), 1, k.j.Start[i], line})
 		fill, total, longest = fill+len(line)*(len(line)+1)/2, total+len(line), max(longest, len(line))
-		if minElementRows*len(elements) > k.m || fill > maxElementFill*entries(k.j) {
+		if minElementRows*len(elements) > k.m || fill > maxElementFill*k.j.Entries() {
 			return
 		}
 	}
@@ -87,7 +88,7 @@ func (k *matrix) incidences() (start []int32, list []incidence, slots []int32) {
 // layOut finds the pattern of the reduced matrix, and the slots.
 func (p *elementsFirst) layOut(k *matrix, r *resources) error {
 	start, list, slots := k.incidences()
-	p.hessianSlots, p.gramSlots = make([]int32, entries(k.h)), make([]int32, slots[len(k.elements)])
+	p.hessianSlots, p.gramSlots = make([]int32, k.h.Entries()), make([]int32, slots[len(k.elements)])
 	pattern := sparse.Pattern{Start: make([]int32, k.n+1), Index: make([]int32, 0, len(p.gramSlots)+len(p.hessianSlots))}
 	slot := slices.Repeat([]int32{ldl.None}, k.n) // of each variable in the latest row that has it
 	upTo := func(at incidence) []int32 { return k.elements[at.element].columns[:at.place+1] }
@@ -112,7 +113,7 @@ func (p *elementsFirst) layOut(k *matrix, r *resources) error {
 		}
 	}
 	p.reduced = newMatrix(pattern, sparse.Pattern{})
-	p.reduced.hessian = ldl.NewSlab(len(pattern.Index))
+	p.reduced.hessian = arena.Slab(len(pattern.Index))
 	p.inverse, p.gram = make([]float64, k.m), make([]float64, longest*longest)
 	return nil
 }
@@ -136,20 +137,26 @@ func lookUp(to, variables, slot []int32) {
 	}
 }
 
-func (p *elementsFirst) factorize(k *matrix, r *resources) (verdict, error) {
+// start fills the reduced matrix with all but the elements. It reports whether the rows can be eliminated.
+func (p *elementsFirst) start(k *matrix, r *resources) (bool, error) {
 	if p.inverse == nil {
 		if err := p.layOut(k, r); err != nil {
-			return wrong, err
+			return false, err
 		}
 	}
-	if !invert(p.inverse, k.dual) {
-		return doubtful, nil
+	clear(p.reduced.hessian)
+	for at, slot := range p.hessianSlots {
+		p.reduced.hessian[slot] = k.hessian[at]
+	}
+	p.reduced.primal = k.primal
+	return invert(p.inverse, k.dual), nil
+}
+
+func (p *elementsFirst) factorize(k *matrix, r *resources) (verdict, error) {
+	if ok, err := p.start(k, r); !ok {
+		return doubtful, err
 	}
 	values, slots := p.reduced.hessian, p.gramSlots
-	clear(values)
-	for at, slot := range p.hessianSlots {
-		values[slot] = k.hessian[at]
-	}
 	for count, e := range k.elements {
 		order := len(e.columns)
 		block, weights := k.jacobian[e.values:], p.inverse[e.first:][:e.rows]
@@ -167,7 +174,6 @@ func (p *elementsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 			return wrong, ErrInterrupted
 		}
 	}
-	p.reduced.primal = k.primal
 	return p.inner.factorize(&p.reduced, r)
 }
 

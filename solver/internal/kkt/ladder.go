@@ -3,7 +3,7 @@ package kkt
 import "malm/solver/internal/ldl"
 
 const (
-	maxPaths = 3
+	maxPaths = 4
 	// firstPatience is how many factorisations stay on a stable path before a faster one is tried
 	// again. It doubles with each failure, so that failures cost a vanishing share of the time.
 	firstPatience = 2
@@ -34,8 +34,16 @@ func (l *ladder) settle(rung int) {
 func (l *ladder) reconsider() {
 	l.reachable = l.rungs
 	if l.waited++; l.rung > 0 && l.waited > l.patience {
-		l.rung, l.waited = l.rung-1, 0
+		if l.rung, l.waited = l.rung-1, 0; l.rung > 0 && declines(l.current()) {
+			l.rung--
+		}
 	}
+}
+
+// declines reports whether a path has found that it is not meant for this pattern. It then doubts every matrix.
+func declines(p path) bool {
+	twofold, ok := p.(*twofoldElements)
+	return ok && !twofold.inner.thin()
 }
 
 // care is how a path that pivots trades speed for stability.

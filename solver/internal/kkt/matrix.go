@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
-	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
 )
 
@@ -28,7 +28,7 @@ type matrix struct {
 
 func (k *matrix) setValues(hessian, jacobian, primal, dual []float64) {
 	k.hessian, k.jacobian, k.primal, k.dual = hessian, jacobian, primal[:k.n], dual[:k.m]
-	if entries(k.j) == k.m*k.n {
+	if k.j.Entries() == k.m*k.n {
 		k.full = jacobian[:k.m*k.n]
 		return
 	}
@@ -36,7 +36,7 @@ func (k *matrix) setValues(hessian, jacobian, primal, dual []float64) {
 		return
 	}
 	if k.full == nil {
-		k.full = ldl.NewSlab(k.m * k.n)
+		k.full = arena.Slab(k.m * k.n)
 	}
 	for i := range k.m {
 		row := k.full[i*k.n:][:k.n]
@@ -98,7 +98,7 @@ func (k *matrix) hasZeroLine(work []float64) bool {
 }
 
 func (k *matrix) hasLargeFullHessian() bool {
-	return entries(k.h) == k.n*(k.n+1)/2 && entries(k.h) >= minKernelEntries
+	return k.h.Entries() == k.n*(k.n+1)/2 && k.h.Entries() >= minKernelEntries
 }
 
 func (k *matrix) hasFullJacobian() bool { return k.full != nil }

@@ -2,6 +2,7 @@ package kkt
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/ldl"
 )
@@ -24,7 +25,7 @@ const (
 
 	// maxEntries keeps positions in both triangles of a sparse K within an int32.
 	maxEntries = math.MaxInt32 / 4
-	// sparseBytesPerEntry of K covers its copies, and the graphs of the analysis.
+	// sparseBytesPerEntry of K covers the graphs of the analysis.
 	sparseBytesPerEntry = 32
 )
 
@@ -40,7 +41,7 @@ func (s *System) plan() error {
 	} else {
 		later = s.choosePaths()
 	}
-	s.held = 8*int64(floats) + tallyBytes*int64(order)
+	s.held = 8 * int64(floats)
 	if s.expand {
 		s.held += 8 * int64(s.m) * int64(s.n)
 	}
@@ -53,8 +54,8 @@ func (s *System) plan() error {
 	if s.hasLargeFullHessian() {
 		s.local = make([]float64, 4*s.n)
 	}
-	storage := ldl.NewSlab(floats)
-	s.initRefiner(order, storage)
+	storage := make([]float64, floats)
+	s.idle = s.initRefiner(order, storage)
 	s.spare = s.work
 	if small {
 		s.whole.init(order, storage[refinerFloats(order):])
@@ -65,10 +66,10 @@ func (s *System) plan() error {
 // choosePaths returns the least number of bytes that the first path needs.
 func (s *System) choosePaths() int64 {
 	n, m := float64(s.n), float64(s.m)
-	denseJ := s.m > 0 && float64(entries(s.j)) >= denseJacobianShare*m*n
-	denseH := float64(entries(s.h)) >= denseHessianShare*n*(n+1)/2
+	denseJ := s.m > 0 && float64(s.j.Entries()) >= denseJacobianShare*m*n
+	denseH := float64(s.h.Entries()) >= denseHessianShare*n*(n+1)/2
 	wide := n > wideRatio*m && s.order() > affordableOrder
-	s.expand = float64(entries(s.j)) >= fullJacobianShare*m*n && entries(s.j) < s.m*s.n
+	s.expand = float64(s.j.Entries()) >= fullJacobianShare*m*n && s.j.Entries() < s.m*s.n
 	switch {
 	case s.n > 0 && m >= tallRatio*n && (denseJ || denseH):
 		s.setPaths(newRowsFirst(&s.matrix), new(orthogonal))
@@ -84,7 +85,9 @@ func (s *System) choosePaths() int64 {
 		s.findElements()
 	}
 	if s.elements != nil {
-		s.setPathsAfter(&elementsFirst{inner: fastSparse{frontalPath{new(sparsePaths), loose}}}, true)
+		fast := &elementsFirst{inner: fastSparse{frontalPath{new(sparsePaths), loose}}}
+		s.setPathsAfter(fast, true)
+		s.setPaths(slices.Insert(s.paths[:s.rungs], 1, path(&twofoldElements{elementsFirst: fast}))...)
 	} else {
 		fast := new(fastSparse)
 		s.setPathsAfter(fast, true)
@@ -116,7 +119,7 @@ func (s *System) setPathsAfter(fast path, isSparse bool) {
 }
 
 func (k *matrix) sparseEntries() int64 {
-	return int64(entries(k.h)) + int64(entries(k.j)) + int64(k.order())
+	return int64(k.h.Entries()) + int64(k.j.Entries()) + int64(k.order())
 }
 
 func (k *matrix) hasDiagonalHessian() bool {

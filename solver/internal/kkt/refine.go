@@ -1,6 +1,11 @@
 package kkt
 
-import "math"
+import (
+	"math"
+
+	"malm/solver/internal/arena"
+	"malm/solver/internal/kernel"
+)
 
 const (
 	// roundingLevel is a backward error that no path can be relied on to beat.
@@ -23,23 +28,21 @@ var infinity = math.Inf(1)
 
 // refiner holds the vectors of iterative refinement.
 type refiner struct {
-	residual, trial, work, savedRHS []float64
-	tallies                         []tally
+	trial, work, savedRHS []float64
+	tallies               []tally
 }
 
-// Each row has refinerVectors entries in the storage given to initRefiner, and a tally.
-const (
-	refinerVectors = 4
-	tallyBytes     = 32
-)
+// tallyFloats is the size of a tally.
+const tallyFloats = 4
 
-func refinerFloats(order int) int { return refinerVectors * order }
+func refinerFloats(order int) int { return (tallyFloats + 3) * order }
 
-func (r *refiner) initRefiner(order int, storage []float64) {
-	for i, vector := range [refinerVectors]*[]float64{&r.residual, &r.trial, &r.work, &r.savedRHS} {
-		*vector = storage[i*order:][:order]
-	}
-	r.tallies = make([]tally, order)
+// initRefiner returns the memory of the tallies, which is idle between solves.
+func (r *refiner) initRefiner(order int, storage []float64) (idle []float64) {
+	idle, storage = storage[:tallyFloats*order], storage[tallyFloats*order:]
+	r.tallies = arena.View[tally](idle, order)
+	r.work, r.trial, r.savedRHS = storage[:order], storage[order:][:order], storage[2*order:][:order]
+	return idle
 }
 
 // protect returns rhs, or a copy if writing the solution would destroy it.
@@ -67,12 +70,13 @@ func (s *System) refine(solution, rhs []float64, tolerance float64) (best float6
 		if s.team.Poll(0) {
 			return best, ErrInterrupted
 		}
-		if err := path.solve(&s.matrix, &s.resources, s.residual); err != nil {
+		for i := range trial {
+			trial[i] = s.tallies[i].Residual
+		}
+		if err := path.solve(&s.matrix, &s.resources, trial); err != nil {
 			return best, err
 		}
-		for i, correction := range s.residual[:len(x)] {
-			trial[i] = x[i] + correction
-		}
+		kernel.Axpy(1, x, trial)
 		reached := s.measure(trial, rhs, tolerance, compensated)
 		// The first step gets a pass: entries that should be zero can keep the error near 1 for a while.
 		stalled := !(reached <= ratio*best) && (step > 0 || reached > best)
@@ -95,7 +99,7 @@ func (s *System) refine(solution, rhs []float64, tolerance float64) (best float6
 	return best, nil
 }
 
-// measure sets the residual of x, and returns the backward error of Oettli and Prager: the largest
+// measure tallies the residual of x, and returns the backward error of Oettli and Prager: the largest
 // |rhs − K·x| / (|rhs| + |K||x|). It may return an upper bound, if that is within tolerance.
 // When interrupted it returns +Inf, and the next poll says why.
 func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) float64 {
@@ -123,5 +127,5 @@ func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) 
 	if compensated {
 		s.compensateResiduals(s.tallies, s.work, rhs)
 	}
-	return worstRatio(s.tallies, s.residual)
+	return worstRatio(s.tallies)
 }

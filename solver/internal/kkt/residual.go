@@ -30,7 +30,7 @@ func tallyBlock(all []tally, first int, block sparse.Pattern, values []float64) 
 	if block.Lines() <= 0 {
 		return
 	}
-	index, at := block.Index[:entries(block)], int32(0)
+	index, at := block.Index[:block.Entries()], int32(0)
 	values = values[:len(index)]
 	for i, end := range block.Start[1:] {
 		row := &all[first+i]
@@ -100,7 +100,7 @@ func (k *matrix) tallyFull(all []tally, x, work []float64, tolerance float64) {
 		variables[j].Residual -= work[j]
 	}
 	for i := range rows {
-		if i%batch == 0 && worstRatio(variables, work) <= tolerance {
+		if i%batch == 0 && worstRatio(variables) <= tolerance {
 			return
 		}
 		weight := rows[i].Weight
@@ -110,12 +110,10 @@ func (k *matrix) tallyFull(all []tally, x, work []float64, tolerance float64) {
 	}
 }
 
-// worstRatio stores the residuals, and returns the largest ratio of one to its size; +Inf if one is not finite.
-func worstRatio(all []tally, residuals []float64) float64 {
+// worstRatio returns the largest ratio of a residual to its size; +Inf if one is not finite.
+func worstRatio(all []tally) float64 {
 	worst := 0.0
-	residuals = residuals[:len(all)]
 	for i := range all {
-		residuals[i] = all[i].Residual
 		if r := math.Abs(all[i].Residual); !(r <= worst*all[i].Size) {
 			if worst = r / all[i].Size; !(worst < infinity) {
 				return infinity
@@ -151,8 +149,6 @@ func (k *matrix) compensateResiduals(all []tally, low, rhs []float64) {
 
 // subtractProduct returns high + low − a·b, again as an unevaluated sum.
 func subtractProduct(high, low, a, b float64) (float64, float64) {
-	product := float64(a * b) // the conversion forbids fusing, which would spoil the error terms
-	sum := high - product
-	taken := high - sum
-	return sum, low + ((high - (sum + taken)) + (taken - product)) - math.FMA(a, b, -product)
+	sum := kernel.Twofold{High: high, Low: low}.Plus(kernel.ExactProduct(-a, b))
+	return sum.High, sum.Low
 }

@@ -5,27 +5,23 @@ import (
 	"slices"
 
 	"malm/solver/internal/ldl"
-	"malm/solver/internal/sparse"
 )
 
 // thinFlops is the number of operations for each entry of L up to which fronts do not pay.
 const thinFlops = 22
 
-// keptBytesPerEntry of K covers the copies of its pattern and values, and the order.
-const keptBytesPerEntry = 16
+// keptBytesPerRow of K covers its partner and the order.
+const keptBytesPerRow = 16
 
-// sparsePaths is what the paths for a sparse K share: one order, and one copy of the values.
+// sparsePaths is what the paths for a sparse K share: one order, and its factors.
 type sparsePaths struct {
 	current  bool // whether the pairs were chosen for the present solve
 	partner  []int32
 	expected int // the factorisations that the order was chosen for
-	lower    sparse.Pattern
 	symbolic *ldl.Symbolic
-	loader
 
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
-	scale        []float64
 
 	analysisBytes, staticBytes, frontalBytes int64
 }
@@ -41,15 +37,12 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 	}
 	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
 		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
-		*p = sparsePaths{partner: partner, expected: r.factorizations, loader: p.loader}
-		if err := r.claim(keptBytesPerEntry * k.sparseEntries()); err != nil {
+		*p = sparsePaths{partner: partner, expected: r.factorizations}
+		if err := r.claim(keptBytesPerRow * int64(k.order())); err != nil {
 			return err
 		}
-		p.analysisBytes, p.lower = keptBytesPerEntry*k.sparseEntries(), stack(k.h, k.j)
-		if r.interrupted() {
-			return ErrInterrupted
-		}
-		p.symbolic, err = ldl.Analyse(ldl.Shape{Lower: p.lower, Positive: k.n, Partner: partner, Factorizations: p.expected}, r.team)
+		p.analysisBytes = keptBytesPerRow * int64(k.order())
+		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
 	}
 	p.current = err == nil
 	return err
@@ -57,24 +50,16 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 
 func (p *sparsePaths) thin() bool { return p.symbolic.FlopsPerEntry() <= thinFlops }
 
-// stack returns the lower triangle of K by rows.
-func stack(h, j sparse.Pattern) sparse.Pattern {
-	lower := sparse.Pattern{Start: make([]int32, 1, len(h.Start)+len(j.Start)+1)}
-	for _, block := range [...]sparse.Pattern{h, j} {
-		offset := lower.Start[len(lower.Start)-1]
-		for i := range block.Lines() {
-			lower.Start = append(lower.Start, offset+block.Start[i+1])
-		}
+// values returns K for a sparse factorisation, with its diagonal in the given memory.
+func (k *matrix) values(diagonal []float64) ldl.Values {
+	for i, shift := range k.primal {
+		_, _, own := k.hessianRow(i)
+		diagonal[i] = own + shift
 	}
-	lower.Index = slices.Concat(h.Index[:entries(h)], j.Index[:entries(j)])
-	return lower
-}
-
-func entries(p sparse.Pattern) int {
-	if len(p.Start) == 0 {
-		return 0
+	for i, d := range k.dual {
+		diagonal[k.n+i] = -d
 	}
-	return int(p.Start[p.Lines()])
+	return ldl.Values{Leading: k.hessian[:k.h.Entries()], Trailing: k.jacobian[:k.j.Entries()], Diagonal: diagonal[:k.order()]}
 }
 
 // fastSparse takes the pivots as the analysis ordered them: always in a thin factor, and otherwise
@@ -88,25 +73,31 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 	if !p.thin() {
 		return p.frontalPath.factorize(k, r)
 	}
-	if p.static == nil {
-		if p.static, err = ldl.NewStatic(p.symbolic, r.room(0), r.team); err != nil {
-			return wrong, r.inFull(err, 0)
-		}
-		p.staticBytes = p.static.Bytes()
-		r.held += p.staticBytes
-	}
-	if err := p.load(k, nil, r.team); err != nil {
+	if err := p.layOutStatic(r); err != nil {
 		return wrong, err
 	}
-	inertia, err := p.static.Factorize(p.values, p.noise, r.team)
+	values := k.values(r.spare)
+	inertia, err := p.static.Factorize(&values, p.noise, r.idle, r.team)
 	return judge(inertia, k.m), err
+}
+
+func (p *sparsePaths) layOutStatic(r *resources) (err error) {
+	if p.static != nil {
+		return nil
+	}
+	if p.static, err = ldl.NewStatic(p.symbolic, r.room(0), r.team); err != nil {
+		return r.inFull(err, 0)
+	}
+	p.staticBytes = p.static.Bytes()
+	r.held += p.staticBytes
+	return nil
 }
 
 func (p *fastSparse) solve(k *matrix, r *resources, x []float64) error {
 	if !p.thin() {
 		return p.frontalPath.solve(k, r, x)
 	}
-	return p.static.Solve(x, r.team)
+	return p.static.Solve(x, r.spare, r.team)
 }
 
 // frontalPath scales K and pivots in fronts.
@@ -123,15 +114,13 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.room(0), r.team); err != nil {
 			return wrong, r.inFull(err, 0)
 		}
-		p.scale = make([]float64, k.order())
 	}
-	if p.findScale(k, p.scale, r.spare); r.interrupted() {
+	scale := r.idle[:k.order()]
+	if p.findScale(k, scale, r.spare[:k.order()]); r.interrupted() {
 		return wrong, ErrInterrupted
 	}
-	if err := p.load(k, p.scale, r.team); err != nil {
-		return wrong, err
-	}
-	inertia, err := p.multifrontal.Factorize(p.values, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
+	values := k.values(r.spare)
+	inertia, err := p.multifrontal.Factorize(&values, scale, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
 	err = r.inFull(err, p.frontalBytes)
 	r.held, p.frontalBytes = r.held-p.frontalBytes+p.multifrontal.Bytes(), p.multifrontal.Bytes()
 	if errors.Is(err, ldl.ErrFilled) {
@@ -141,8 +130,5 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 }
 
 func (p *frontalPath) solve(_ *matrix, r *resources, x []float64) error {
-	multiply(x, p.scale)
-	err := p.multifrontal.Solve(x, r.team)
-	multiply(x, p.scale)
-	return err
+	return p.multifrontal.Solve(x, r.team)
 }

@@ -14,13 +14,16 @@ const (
 )
 
 // factorFront assembles and factorises one front, and returns the number of lost pivots. Its rows
-// are its own columns, then those that its children delayed, and then its boundary.
+// are its own columns, then the delayed ones of its pendants and children, and then its boundary.
 func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err error) {
 	n, f := &j.nodes[k], &j.fronts[k]
 	if n.isTwig() {
 		return j.factorTwig(n, f), nil
 	}
 	f.candidates, f.negative = n.width, 0
+	if lost := j.factorPendants(n, f); lost > 0 {
+		return lost, nil
+	}
 	for c := n.child; c != None; c = j.nodes[c].sibling {
 		f.candidates += j.fronts[c].candidates - j.fronts[c].eliminated
 		f.negative += j.fronts[c].negative
@@ -32,9 +35,10 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 	}
 	p, order := int(f.candidates), int(f.candidates+n.below)
 	w.reserve(order)
+	update := j.update(n, f, w)
 	dense := front.Front{
 		N: order, P: p, Panel: f.storage[:order*p], LDPanel: order, DInv: f.storage[order*p:], Perm: w.perm,
-		Schur: j.update(n, f, w), LDSchur: int(n.below), FreshSchur: true,
+		Schur: update.Data, LDSchur: update.LD, PackedSchur: true, FreshSchur: true,
 	}
 	result, err := j.eliminate(n, &dense, w, t)
 	if err != nil || result.Zero > 0 {
@@ -46,12 +50,8 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 		f.indices[i] = w.unmoved[from]
 	}
 	for c := n.child; c != None; c = j.nodes[c].sibling {
-		switch child := &j.nodes[c]; {
-		case child.inner == child.below:
-		case child.isTwig():
-			addTwig(dense.Schur, dense.LDSchur, -n.width, &j.fronts[c], j.relativeOf(child), int(child.inner), int(child.below))
-		default:
-			w.addColumns(dense.Schur, dense.LDSchur, -n.width, j.update(child, &j.fronts[c], w), j.relativeOf(child), int(child.inner), int(child.below))
+		if child := &j.nodes[c]; child.inner < child.below {
+			j.addUpdate(&update, -n.width, c, j.relativeOf(child), span{child.inner, child.below}, w)
 		}
 	}
 	subtracted := j.gather(n, f, w.vector)
@@ -82,34 +82,38 @@ func (j *factorJob) eliminate(n *supernode, dense *front.Front, w *worker, t *te
 }
 
 // update returns the update matrix of a supernode that belongs to the worker, or has been handed over.
-func (f *Multifrontal) update(n *supernode, at *factoredFront, w *worker) []float64 {
-	store := f.handed
-	if at.stack != handed {
-		store = w.stacks[at.stack]
+func (f *Multifrontal) update(n *supernode, at *factoredFront, w *worker) kernel.Lower {
+	store, offset, size := w.stacks, at.offset, n.updateFloats()
+	switch at.stack {
+	case handed:
+		store = f.handed
+	case falling:
+		offset = len(store) - offset - size
 	}
-	return store[at.offset:][:n.updateFloats()]
+	return kernel.Lower{Data: store[offset:][:size], LD: int(n.below), Packed: true}
 }
 
 func (j *factorJob) diagonal(k int32) float64 {
-	return j.values[len(j.values)-len(j.perm)+int(j.perm[k])]
+	return j.values.Diagonal[j.perm[k]] * (j.scale[k] * j.scale[k])
 }
 
 // assemblePanel sums the candidates' columns, and lists their indices in w.unmoved.
 func (j *factorJob) assemblePanel(n *supernode, dense *front.Front, w *worker) {
 	ld, delayed := dense.LDPanel, int32(dense.P)-n.width
 	clear(dense.Panel)
+	boundary, panel := j.boundaryOf(n), kernel.Lower{Data: dense.Panel, LD: ld}
 	for c := range n.width {
-		column := dense.Panel[int(c)*ld:][:ld]
+		column, scale := dense.Panel[int(c)*ld:][:ld], j.scale[n.first+c]
 		w.unmoved[c], column[c] = n.first+c, j.diagonal(n.first+c)
 		for _, e := range j.line(n.first + c) {
-			row := e.index
-			if delayed > 0 && row >= n.width {
-				row += delayed
+			row, position := e.index, n.first+e.index
+			if row >= n.width {
+				row, position = row+delayed, boundary[row-n.width]
 			}
-			column[row] = j.values[e.source]
+			column[row] = j.values.at(e.source) * (scale * j.scale[position])
 		}
 	}
-	next := int(n.width)
+	next := j.addPendants(n, dense, int(n.width), w)
 	for c := n.child; c != None; c = j.nodes[c].sibling {
 		child, from := &j.nodes[c], &j.fronts[c]
 		rows := j.relativeOf(child)
@@ -124,11 +128,7 @@ func (j *factorJob) assemblePanel(n *supernode, dense *front.Front, w *worker) {
 			copy(w.unmoved[next:], from.indices[from.eliminated:from.candidates])
 			next = adoptDelayed(dense, next, from, rows, int(child.inner))
 		}
-		if child.isTwig() {
-			addTwig(dense.Panel, ld, 0, from, rows, 0, int(child.inner))
-		} else {
-			w.addColumns(dense.Panel, ld, 0, j.update(child, from, w), rows, 0, int(child.inner))
-		}
+		j.addUpdate(&panel, 0, c, rows, span{0, child.inner}, w)
 	}
 }
 
@@ -150,10 +150,13 @@ func adoptDelayed(dense *front.Front, next int, child *factoredFront, rows []int
 	return next
 }
 
-// addColumns adds columns begin to end of the lower triangle of an update matrix to target, in
-// which its index i is rows[i] + shift.
-func (w *worker) addColumns(target []float64, ld int, shift int32, update []float64, rows []int32, begin, end int) {
-	if order := len(rows); begin < end {
-		kernel.ExtendAdd(end-begin, update[begin*(order+1):], order, rows[begin:], shift, target, ld, w.runs)
+// addUpdate adds columns of a child's update matrix to target, in which its index i is rows[i] + shift.
+func (j *factorJob) addUpdate(target *kernel.Lower, shift, child int32, rows []int32, columns span, w *worker) {
+	n, f := &j.nodes[child], &j.fronts[child]
+	if n.isTwig() {
+		addTwig(target, shift, f, rows, int(columns.begin), int(columns.end))
+		return
 	}
+	update := j.update(n, f, w)
+	kernel.ExtendAdd(&update, int(columns.begin), int(columns.end), rows, shift, target, w.runs)
 }

@@ -28,7 +28,7 @@ const testNoise = 0x1p-50
 // sample is a random matrix [A Bᵀ; B −C] with a positive diagonal C, and random pairs.
 type sample struct {
 	Shape
-	values []float64
+	values Values
 	full   *mat.SymDense
 }
 
@@ -38,26 +38,31 @@ func drawSample(t *rapid.T, shifts ...float64) sample {
 	perRow := rapid.SampledFrom([]float64{1, 2.5, 6, 200}).Draw(t, "entries in a row")
 	shift := rapid.SampledFrom(shifts).Draw(t, "shift")
 	s := sample{full: mat.NewSymDense(order, nil)}
-	s.Shape = Shape{Lower: sparse.Pattern{Start: []int32{0}}, Positive: 1 + random.IntN(order), Partner: slices.Repeat([]int32{None}, order)}
+	s.Shape = Shape{Leading: sparse.Pattern{Start: []int32{0}}, Trailing: sparse.Pattern{Start: []int32{0}}, Partner: slices.Repeat([]int32{None}, order)}
+	positive := 1 + random.IntN(order)
 	diagonal := make([]float64, order)
 	for i := range order {
-		for j := range min(i, s.Positive) {
+		pattern, values := &s.Leading, &s.values.Leading
+		if i >= positive {
+			pattern, values = &s.Trailing, &s.values.Trailing
+		}
+		for j := range min(i, positive) {
 			if random.Float64()*float64(order) >= perRow {
 				continue
 			}
-			s.Lower.Index, s.values = append(s.Lower.Index, int32(j)), append(s.values, random.NormFloat64())
-			s.full.SetSym(i, j, s.values[len(s.values)-1])
+			pattern.Index, *values = append(pattern.Index, int32(j)), append(*values, random.NormFloat64())
+			s.full.SetSym(i, j, (*values)[len(*values)-1])
 			if s.Partner[i] == None && s.Partner[j] == None && random.IntN(3) == 0 {
 				s.Partner[i], s.Partner[j] = int32(j), int32(i)
 			}
 		}
-		s.Lower.Start = append(s.Lower.Start, int32(len(s.values)))
-		if diagonal[i] = shift + random.NormFloat64(); i >= s.Positive {
+		pattern.Start = append(pattern.Start, int32(len(*values)))
+		if diagonal[i] = shift + random.NormFloat64(); i >= positive {
 			diagonal[i] = -math.Pow(10, -3*random.Float64())
 		}
 		s.full.SetSym(i, i, diagonal[i])
 	}
-	s.values = append(s.values, diagonal...)
+	s.values.Diagonal = diagonal
 	return s
 }
 
@@ -76,7 +81,7 @@ func (s sample) negative() (count int) {
 
 // checkInertia reports whether the factorisation ran to its end. It may stop only for too many negative pivots.
 func (s sample) checkInertia(t *rapid.T, found Inertia, err error) bool {
-	want, expected := s.negative(), s.order()-s.Positive
+	want, expected := s.negative(), s.order()-s.positive()
 	if err != nil || found.Zero > 0 || found.Negative != want && (want <= expected || found.Negative <= expected) {
 		t.Fatalf("found %+v and error %v, with %d negative eigenvalues", found, err, want)
 	}
@@ -181,7 +186,7 @@ func TestDenseDefinite(t *testing.T) {
 }
 
 func mustAnalyse(t *rapid.T, s sample) *Symbolic {
-	symbolic, err := Analyse(s.Shape, nil)
+	symbolic, err := Analyse(s.Shape, make([]float64, s.order()), nil)
 	if err != nil {
 		t.Fatalf("Analyse: %v", err)
 	}
@@ -195,7 +200,7 @@ func TestStatic(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if found, err := static.Factorize(s.values, testNoise, nil); !s.checkInertia(t, found, err) {
+		if found, err := static.Factorize(&s.values, testNoise, make([]float64, StaticVectors*s.order()), nil); !s.checkInertia(t, found, err) {
 			return
 		}
 		f := newFactors(s.order())
@@ -209,7 +214,7 @@ func TestStatic(t *testing.T) {
 			}
 		}
 		f.check(t, s.full, 1e-9, func(x []float64) {
-			if err := static.Solve(x, nil); err != nil {
+			if err := static.Solve(x, make([]float64, len(x)), nil); err != nil {
 				t.Fatal(err)
 			}
 		})
@@ -217,7 +222,7 @@ func TestStatic(t *testing.T) {
 }
 
 func TestMultifrontal(t *testing.T) {
-	delays := 0
+	delays, delayedPendants := 0, 0
 	rapid.Check(t, func(t *rapid.T) {
 		s := drawSample(t, 1, 4, 8, 40)
 		threads := team.New(rapid.IntRange(1, 3).Draw(t, "threads"), nil)
@@ -227,10 +232,18 @@ func TestMultifrontal(t *testing.T) {
 			t.Fatal(err)
 		}
 		pivoting := Pivoting{Threshold: 0.3, Tolerated: rapid.SampledFrom([]float64{0, 10}).Draw(t, "tolerated"), Noise: testNoise}
-		if found, err := m.Factorize(s.values, pivoting, 0, threads); !s.checkInertia(t, found, err) {
+		if found, err := m.Factorize(&s.values, slices.Repeat([]float64{1}, s.order()), pivoting, 0, threads); !s.checkInertia(t, found, err) {
 			return
 		}
 		f := newFactors(s.order())
+		for p, own := range m.pendants {
+			if own.inverse == 0 {
+				delayedPendants++
+				continue
+			}
+			f.addPivots(m.perm[p:p+1], []float64{own.inverse, 0})
+			f.l.Set(int(m.perm[m.entries[p].index]), int(m.perm[p]), own.coupling*own.inverse)
+		}
 		for k, at := range m.fronts {
 			indices := slices.Concat(at.indices[:at.candidates], m.boundaryOf(&m.nodes[k]))
 			for i, position := range indices {
@@ -245,8 +258,8 @@ func TestMultifrontal(t *testing.T) {
 			}
 		})
 	})
-	if delays == 0 {
-		t.Error("no pivot was delayed")
+	if delays == 0 || delayedPendants == 0 {
+		t.Errorf("only %d pivots of fronts and %d pendants were delayed", delays, delayedPendants)
 	}
 }
 

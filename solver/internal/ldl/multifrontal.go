@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync/atomic"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/front"
 	"malm/solver/internal/team"
 )
@@ -30,6 +31,8 @@ type Multifrontal struct {
 	relative []int32 // the places of those rows in the parent's front, were nothing delayed
 	negative int     // the order of the negative block
 
+	scale    []float64 // by position
+	pendants []pendant
 	fronts   []factoredFront
 	schedule schedule
 	workers  []worker
@@ -57,7 +60,7 @@ type factoredFront struct {
 
 // worker is the scratch space of one thread.
 type worker struct {
-	stacks    [2][]float64
+	stacks    []float64
 	workspace front.Workspace
 	perm      []int32
 	unmoved   []int32
@@ -75,16 +78,18 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	if err := CheckSize(8*s.blocks, maxBytes); err != nil {
 		return nil, err
 	}
-	f := &Multifrontal{negative: s.order() - s.shape.Positive}
+	defer s.arena.Release()
+	f := &Multifrontal{negative: s.order() - s.shape.positive()}
 	var perm []int32
 	var err error
 	f.nodes, perm = s.amalgamate()
-	if f.permuted, err = s.shape.permute(perm, false, t); err != nil {
+	s.arena.Release()
+	if f.permuted, err = s.permute(perm, false, t); err != nil {
 		return nil, err
 	}
-	f.boundary = make([]int32, 0, f.estimateBoundaries(s))
-	f.relative = make([]int32, 0, cap(f.boundary))
-	if err := f.findBoundaries(s.shape.Positive, t); err != nil {
+	f.boundary = arena.Keep[int32](s.arena, f.estimateBoundaries(s))[:0]
+	f.relative = arena.Keep[int32](s.arena, cap(f.boundary))[:0]
+	if err := f.findBoundaries(s, t); err != nil {
 		return nil, err
 	}
 	const bytesPerFront = 128
@@ -92,19 +97,34 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	for _, n := range f.nodes {
 		floats += frontFloats(n.width, n.below)
 	}
-	f.plannedBytes = f.bytes() + 8*int64(floats) + 16*int64(len(f.boundary)) + 12*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
+	f.plannedBytes = f.bytes() + 8*int64(floats) + 16*int64(len(f.boundary)) + 36*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
 	f.fronts = make([]factoredFront, len(f.nodes))
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return nil, err
 	}
-	storage, indices := NewSlab(floats), make([]int32, len(perm))
+	f.vector, f.scale = arena.Keep[float64](s.arena, len(perm)), arena.Keep[float64](s.arena, len(perm))
+	f.carried = arena.Keep[float64](s.arena, len(f.boundary))
+	if len(f.nodes) > 0 {
+		f.pendants = arena.Keep[pendant](s.arena, int(f.nodes[0].first))
+	}
+	f.allocateFronts(floats, s.arena)
+	return f, nil
+}
+
+// allocateFronts fills what the analysis has left of the arena, and puts the other fronts in one slab.
+func (f *Multifrontal) allocateFronts(floats int, a *arena.Arena) {
+	var storage []float64
+	indices := arena.Keep[int32](a, len(f.perm)-len(f.pendants))
 	for k, n := range f.nodes {
 		size := frontFloats(n.width, n.below)
-		f.fronts[k].storage, storage = storage[:size:size], storage[size:]
+		for len(storage) < size {
+			if storage = a.KeepPiece(); storage == nil {
+				storage = arena.Slab(floats)
+			}
+		}
+		f.fronts[k].storage, storage, floats = storage[:size:size], storage[size:], floats-size
 		f.fronts[k].indices, indices = indices[:n.width:n.width], indices[n.width:]
 	}
-	f.vector, f.carried = make([]float64, len(perm)), make([]float64, len(f.boundary))
-	return f, nil
 }
 
 // Bytes returns the memory that f holds.
@@ -142,11 +162,11 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 	if len(s.tasks) > 0 {
 		workers = threads
 	}
-	f.scheduleBytes = 8 * int64(s.handedSize+s.stackSize[0]+s.stackSize[1]+(workers-1)*(s.taskSize[0]+s.taskSize[1]))
+	f.scheduleBytes = 8 * int64(s.handedSize+s.stackSize+(workers-1)*s.taskSize)
 	if err := CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes); err != nil {
 		return err
 	}
-	f.schedule, f.workers, f.handed = s, make([]worker, workers), NewSlab(s.handedSize)
+	f.schedule, f.workers, f.handed = s, make([]worker, workers), arena.Slab(s.handedSize)
 	largest := int32(0)
 	for _, n := range f.nodes {
 		largest = max(largest, n.width+n.below)
@@ -156,7 +176,7 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 		if k == 0 {
 			size = s.stackSize
 		}
-		f.workers[k].stacks = [2][]float64{NewSlab(size[0]), NewSlab(size[1])}
+		f.workers[k].stacks = arena.Slab(size)
 		f.workers[k].reserve(int(largest))
 	}
 	return nil
@@ -170,19 +190,21 @@ func (w *worker) reserve(order int) {
 	}
 }
 
-// Factorize factorises the matrix with the given values. If it stops for too many negative pivots,
-// it reports one more than the negative block has rows. Pivoting.MaxNegative is not used.
-func (f *Multifrontal) Factorize(values []float64, pivoting Pivoting, maxBytes int64, t *team.Team) (Inertia, error) {
+// Factorize factorises the matrix with the given values, scaled on both sides. If it stops for too many
+// negative pivots, it reports one more than the negative block has rows. Pivoting.MaxNegative is not used.
+func (f *Multifrontal) Factorize(values *Values, scale []float64, pivoting Pivoting, maxBytes int64, t *team.Team) (Inertia, error) {
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return Inertia{}, err
 	}
 	j := &f.job
-	j.Multifrontal, j.values, j.pivoting, j.maxBytes, j.team = f, values, pivoting, maxBytes, t
+	j.Multifrontal, j.values, j.pivoting, j.maxBytes, j.team = f, *values, pivoting, maxBytes, t
 	j.firstFailure.Store(math.MaxInt32)
 	for k := range f.workers {
 		f.workers[k].failedAt = math.MaxInt32
 	}
-	clear(f.vector)
+	for k, i := range f.perm {
+		f.scale[k], f.vector[k] = scale[i], 0
+	}
 	if err := t.Run(len(f.schedule.tasks), j); err != nil {
 		return Inertia{}, err
 	}
@@ -210,7 +232,7 @@ func (f *Multifrontal) Factorize(values []float64, pivoting Pivoting, maxBytes i
 // factorJob is one factorisation. Its tasks are the subtrees of the schedule.
 type factorJob struct {
 	*Multifrontal
-	values   []float64
+	values   Values
 	pivoting Pivoting
 	maxBytes int64
 	team     *team.Team

@@ -23,17 +23,21 @@ type schedule struct {
 	top     []span  // the other supernodes, in order
 
 	// An update matrix lies on one of its worker's two stacks, and those of its children on the other,
-	// so none is ever moved. That of a task's root lies among the handed-over ones.
-	stackSize  [2]int
-	taskSize   [2]int
+	// so none is ever moved. They grow towards each other. That of a task's root lies among the handed-over ones.
+	stackSize  int
+	taskSize   int
 	handedSize int
 }
 
-// span is the range of supernodes from begin up to, but without, end.
+// span is the range from begin up to, but without, end.
 type span struct{ begin, end int32 }
 
-// handed is the value of placement.stack for the root of a task.
-const handed = 2
+// The values of placement.stack.
+const (
+	rising = iota
+	falling
+	handed // for the root of a task
+)
 
 // placement says where the update matrix of a supernode lies.
 type placement struct {
@@ -47,9 +51,9 @@ func (f *Multifrontal) makeSchedule(threads int) schedule {
 		s.tasks = f.cutTree(threads)
 	}
 	for k := len(f.nodes) - 1; k >= 0; k-- {
-		f.fronts[k].stack = 0
+		f.fronts[k].stack = rising
 		if parent := f.nodes[k].parent; parent != None {
-			f.fronts[k].stack = 1 - f.fronts[parent].stack
+			f.fronts[k].stack = rising + falling - f.fronts[parent].stack
 		}
 	}
 	next := int32(0)
@@ -67,7 +71,7 @@ func (f *Multifrontal) makeSchedule(threads int) schedule {
 }
 
 // place lays out the update matrices of supernodes that one worker runs through, and raises peak to fit.
-func (f *Multifrontal) place(spans []span, peak *[2]int) {
+func (f *Multifrontal) place(spans []span, peak *int) {
 	var height [2]int
 	for _, part := range spans {
 		for k := part.begin; k < part.end; k++ {
@@ -75,7 +79,7 @@ func (f *Multifrontal) place(spans []span, peak *[2]int) {
 			if p.stack != handed {
 				p.offset = height[p.stack]
 				height[p.stack] += n.updateFloats()
-				peak[p.stack] = max(peak[p.stack], height[p.stack])
+				*peak = max(*peak, height[rising]+height[falling])
 			}
 			for c := n.child; c != None; c = f.nodes[c].sibling {
 				if child := f.fronts[c].placement; child.stack != handed {

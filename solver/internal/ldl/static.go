@@ -3,6 +3,7 @@ package ldl
 import (
 	"math"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/team"
 )
 
@@ -18,12 +19,15 @@ type Static struct {
 	// The nodes that each node's rows of L have entries in, each after its descendants.
 	reachStart, reach []int32
 
-	rows       []int32   // of the entries of L, once for a pair
-	factors    []float64 // the entries of L; those of a pair alternate
-	inverse    []float64 // D⁻¹ as in front.Front
-	work       []float64
-	subtracted []float64 // from each diagonal entry, in magnitude
-	size       int64
+	rows    []int32   // of the entries of L, once for a pair
+	factors []float64 // the entries of L; those of a pair alternate
+	inverse []float64 // D⁻¹ as in front.Front
+	size    int64
+
+	// Borrowed while factorising: one or two rows of the matrix, interleaved, and the magnitude
+	// of what was subtracted from each diagonal entry.
+	work, subtracted []float64
+	low              *lowParts // nil until FactorizeTwofold
 }
 
 // column holds the one or two columns of L that belong to a node.
@@ -40,7 +44,7 @@ type column struct {
 
 // NewStatic lays out the factors, in maxBytes at most unless that is 0.
 func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
-	const bytesPerBlock, bytesPerRow = 16, 64
+	const bytesPerBlock, bytesPerRow = 16, 48
 	least := bytesPerBlock*s.blocks + bytesPerRow*int64(s.order())
 	if err := CheckSize(least, maxBytes); err != nil {
 		return nil, err
@@ -48,14 +52,15 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 	if 4*s.blocks > math.MaxInt32 {
 		return nil, &TooLargeError{Bytes: least, Limit: bytesPerBlock * math.MaxInt32 / 4}
 	}
-	f := &Static{columns: make([]column, len(s.leader)+1)}
-	perm := make([]int32, 0, s.order())
+	defer s.arena.Release()
+	f := &Static{columns: arena.Keep[column](s.arena, len(s.leader)+1)}
+	perm := arena.Keep[int32](s.arena, s.order())[:0]
 	for node := range s.leader {
 		perm = s.appendNode(perm, node)
 		f.columns[node+1].first, f.columns[node].paired = int32(len(perm)), s.width(node) == 2
 	}
 	var err error
-	if f.permuted, err = s.shape.permute(perm, true, t); err != nil {
+	if f.permuted, err = s.permute(perm, true, t); err != nil {
 		return nil, err
 	}
 	if !f.findReach(s, t) {
@@ -66,8 +71,8 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 	if err := CheckSize(f.size, maxBytes); err != nil {
 		return nil, err
 	}
-	f.rows, f.factors = make([]int32, last.rows), NewSlab(int(last.factors))
-	f.inverse, f.work, f.subtracted = make([]float64, 2*len(perm)), make([]float64, len(perm)), make([]float64, len(perm))
+	f.factors, f.inverse = arena.Keep[float64](s.arena, int(last.factors)), arena.Keep[float64](s.arena, 2*len(perm))
+	f.rows = arena.Keep[int32](s.arena, int(last.rows))
 	if !f.listRows(t) {
 		return nil, team.ErrInterrupted
 	}
@@ -80,8 +85,8 @@ func (f *Static) Bytes() int64 { return f.size }
 // findReach walks the elimination tree from each entry up to its row, and sizes the columns.
 func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
 	nodes := len(s.leader)
-	f.reachStart, f.reach = make([]int32, nodes+1), make([]int32, s.blocks)
-	scratch := make([]int32, s.order()+2*nodes)
+	f.reachStart, f.reach = arena.Keep[int32](s.arena, nodes+1), arena.Keep[int32](s.arena, int(s.blocks))
+	scratch := arena.Scratch[int32](s.arena, s.order()+2*nodes)
 	nodeAt, seen, walk := scratch[:s.order()], scratch[s.order():][:nodes], scratch[s.order()+nodes:]
 	for node := range int32(nodes) {
 		first, end := f.columns[node].first, f.columns[node+1].first
@@ -103,7 +108,7 @@ func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
 					walk[top] = walk[length-1]
 				}
 			}
-			if int(f.perm[k]) >= s.shape.Positive {
+			if int(f.perm[k]) >= s.shape.positive() {
 				f.columns[earliest].allowed++
 			}
 		}
@@ -136,98 +141,10 @@ func (f *Static) listRows(t *team.Team) bool {
 	return true
 }
 
-// Factorize factorises the matrix with the given values. If it stops for too many negative pivots,
-// it reports one more than the negative block has rows.
-func (f *Static) Factorize(values []float64, noise float64, t *team.Team) (Inertia, error) {
-	nodes := len(f.columns) - 1
-	diagonal := values[len(values)-len(f.perm):]
-	clear(f.work)
-	negative := int32(0)
-	for node := range nodes {
-		c := &f.columns[node]
-		k, reach := c.first, f.reach[f.reachStart[node]:f.reachStart[node+1]]
-		c.filled = 0
-		a, fromA := f.eliminateRow(k, reach, values, diagonal[f.perm[k]])
-		if !c.paired {
-			if lostSingle(a, fromA, noise) {
-				return Inertia{Zero: 1}, nil
-			}
-			f.inverse[2*k] = 1 / a
-			negative += int32(math.Float64bits(a) >> 63)
-		} else {
-			d, fromD := f.eliminateRow(k+1, reach, values, diagonal[f.perm[k+1]])
-			b := f.work[k]
-			f.work[k] = 0
-			if lostPair(a, b, d, fromA, fromD, noise) {
-				return Inertia{Zero: 1}, nil
-			}
-			scale := 1 / (a*d - b*b)
-			*(*[3]float64)(f.inverse[2*k:]) = [3]float64{d * scale, -b * scale, a * scale}
-			if scale < 0 {
-				negative++
-			} else if a < 0 {
-				negative += 2
-			}
-		}
-		if negative > c.allowed || node == nodes-1 && negative < c.allowed {
-			if f.unsure(node+1, noise) {
-				return Inertia{Zero: 1}, nil
-			}
-		}
-		if negative > c.allowed {
-			return Inertia{Negative: int(f.columns[nodes].allowed) + 1}, nil
-		}
-		if node%staticPollRows == staticPollRows-1 && t.Poll(0) {
-			return Inertia{}, team.ErrInterrupted
-		}
-	}
-	return Inertia{Positive: len(f.perm) - int(negative), Negative: int(negative)}, nil
-}
-
-// eliminateRow computes row k of L. It returns what is left of the diagonal entry, and the magnitude
-// of what was subtracted. For the second row of a pair it leaves the coupling in work[k-1].
-func (f *Static) eliminateRow(k int32, reach []int32, values []float64, diagonal float64) (pivot, subtracted float64) {
-	y, columns, allRows, allFactors, inverses := f.work, f.columns, f.rows, f.factors, f.inverse
-	for _, e := range f.line(k) {
-		y[e.index] = values[e.source]
-	}
-	for _, node := range reach {
-		c := &columns[node]
-		j, rows, at := int(c.first), allRows[c.rows:c.rows+c.filled], int(c.factors)
-		c.filled++
-		u := y[j]
-		y[j] = 0
-		if !c.paired {
-			for _, i := range rows {
-				y[i] -= allFactors[at] * u
-				at++
-			}
-			l := u * inverses[2*j]
-			allFactors[at] = l
-			diagonal -= l * u
-			subtracted += math.Abs(l * u)
-			continue
-		}
-		v := y[j+1]
-		y[j+1] = 0
-		for _, i := range rows {
-			y[i] -= allFactors[at+1]*v + allFactors[at]*u
-			at += 2
-		}
-		last, off, first := inverses[2*j+2], inverses[2*j+1], inverses[2*j]
-		l, m := first*u+off*v, off*u+last*v
-		allFactors[at], allFactors[at+1] = l, m
-		diagonal -= l*u + m*v
-		subtracted += math.Abs(l*u) + math.Abs(m*v)
-	}
-	f.subtracted[k] = subtracted
-	return diagonal, subtracted
-}
-
-// Solve overwrites x with A⁻¹x.
-func (f *Static) Solve(x []float64, t *team.Team) error {
+// Solve overwrites x with A⁻¹x. work is at least as long.
+func (f *Static) Solve(x, work []float64, t *team.Team) error {
 	const batch = 1 << 16 // nodes between polls
-	y, nodes := f.work[:len(f.perm)], len(f.columns)-1
+	y, nodes := work[:len(f.perm)], len(f.columns)-1
 	for k, i := range f.perm {
 		y[k] = x[i]
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/team"
 )
 
@@ -30,6 +31,7 @@ type supernode struct {
 	first, width           int32 // its own columns
 	parent, child, sibling int32 // child is the last one, and sibling the one before
 	begin                  int32 // its subtree is the range of supernodes from begin to itself
+	pendants               span  // the positions of those that hang from its columns
 
 	// The rows under its own columns are Multifrontal.boundary[rows:rows+below]. The first inner of
 	// them are the parent's own columns.
@@ -53,7 +55,9 @@ const (
 // merged. It marks the nodes that end a block.
 func (s *Symbolic) chainLeaves() (tree *Symbolic, endsBlock []bool) {
 	chained := *s
-	chained.parent, chained.counts, endsBlock = slices.Clone(s.parent), slices.Clone(s.counts), make([]bool, len(s.parent))
+	chained.parent = append(arena.Scratch[int32](s.arena, len(s.parent))[:0], s.parent...)
+	chained.counts = append(arena.Scratch[int32](s.arena, len(s.parent))[:0], s.counts...)
+	endsBlock = arena.Scratch[bool](s.arena, len(s.parent))
 	var end int
 	for begin := 0; begin < len(s.parent); begin = max(end, begin+1) {
 		parent := s.parent[begin]
@@ -78,16 +82,20 @@ func (s *Symbolic) chainLeaves() (tree *Symbolic, endsBlock []bool) {
 }
 
 // amalgamate merges each node into its parent where one front is faster than two, explicit zeros and
-// all. It returns the supernodes in postorder, and the order of elimination.
+// all. It returns the supernodes in postorder, and the order of elimination, in which pendants come first.
 func (s *Symbolic) amalgamate() ([]supernode, []int32) {
 	s, endsBlock := s.chainLeaves()
 	nodes := len(s.leader)
-	width, owner := make([]int32, nodes), make([]int32, nodes)
+	hangs, width, owner := s.findPendants(), arena.Scratch[int32](s.arena, nodes), arena.Scratch[int32](s.arena, nodes)
 	for node := range width {
 		width[node] = s.width(node)
 	}
 	count := int32(0)
 	for node, parent := range s.parent {
+		if hangs[node] {
+			owner[node] = None
+			continue
+		}
 		if parent != None && !endsBlock[node] {
 			own, other := float64(width[node]), float64(width[parent])
 			below, rest := s.meanWidth*float64(s.counts[node]), s.meanWidth*float64(s.counts[parent])
@@ -101,7 +109,7 @@ func (s *Symbolic) amalgamate() ([]supernode, []int32) {
 		owner[node] = count
 		count++
 	}
-	supernodes := make([]supernode, count)
+	supernodes := arena.Keep[supernode](s.arena, int(count))
 	for node := nodes - 1; node >= 0; node-- {
 		above := int32(None)
 		if parent := s.parent[node]; parent != None {
@@ -112,8 +120,15 @@ func (s *Symbolic) amalgamate() ([]supernode, []int32) {
 		} else {
 			owner[node] = above
 		}
+		if hangs[node] {
+			supernodes[above].pendants.end++
+		}
 	}
 	next, first := width[:count], int32(0)
+	for k := range supernodes {
+		pendants := &supernodes[k].pendants
+		*pendants, first = span{first, first}, first+pendants.end
+	}
 	for k := range supernodes {
 		n := &supernodes[k]
 		n.first, next[k], n.sibling = first, first, None
@@ -123,17 +138,22 @@ func (s *Symbolic) amalgamate() ([]supernode, []int32) {
 			n.sibling, parent.child, parent.begin = parent.child, int32(k), min(parent.begin, n.begin)
 		}
 	}
-	perm := make([]int32, s.order())
+	perm := arena.Keep[int32](s.arena, s.order())
 	for node, own := range owner {
+		if pendants := &supernodes[own].pendants; hangs[node] {
+			perm[pendants.end] = s.leader[node]
+			pendants.end++
+			continue
+		}
 		next[own] = int32(len(s.appendNode(perm[:next[own]], node)))
 	}
 	return supernodes, perm
 }
 
 // findBoundaries lists the rows of each front, and renumbers the entries and the children's rows by them.
-func (f *Multifrontal) findBoundaries(positive int, t *team.Team) error {
-	seen, local := make([]int32, len(f.perm)), make([]int32, len(f.perm))
-	held := make([]int32, len(f.nodes)) // indices of the negative block in each subtree
+func (f *Multifrontal) findBoundaries(s *Symbolic, t *team.Team) error {
+	positive, seen, local := s.shape.positive(), arena.Scratch[int32](s.arena, len(f.perm)), arena.Scratch[int32](s.arena, len(f.perm))
+	held := arena.Scratch[int32](s.arena, len(f.nodes)) // indices of the negative block in each subtree
 	var fresh []int32
 	for k := range f.nodes {
 		n := &f.nodes[k]
@@ -149,6 +169,11 @@ func (f *Multifrontal) findBoundaries(positive int, t *team.Team) error {
 		for i := range n.width {
 			local[n.first+i] = i
 			if int(f.perm[n.first+i]) >= positive {
+				held[k]++
+			}
+		}
+		for _, i := range f.perm[n.pendants.begin:n.pendants.end] {
+			if int(i) >= positive {
 				held[k]++
 			}
 		}

@@ -15,7 +15,7 @@ const warmEntries = 1 << 15
 // Solve overwrites x with A⁻¹x. The team must have the size that Factorize had.
 func (f *Multifrontal) Solve(x []float64, t *team.Team) error {
 	for k, i := range f.perm {
-		f.vector[k] = x[i]
+		f.vector[k] = x[i] * f.scale[k]
 	}
 	j, top := &f.sweep, f.schedule.top
 	*j = sweepJob{Multifrontal: f, team: t}
@@ -33,7 +33,7 @@ func (f *Multifrontal) Solve(x []float64, t *team.Team) error {
 		return err
 	}
 	for k, i := range f.perm {
-		x[i] = f.vector[k]
+		x[i] = f.vector[k] * f.scale[k]
 	}
 	return nil
 }
@@ -118,6 +118,7 @@ func (f *Multifrontal) scatter(n *supernode, at *factoredFront, part []float64) 
 
 func (f *Multifrontal) forwardFront(n *supernode, at *factoredFront, w *worker) {
 	w.reserve(int(at.candidates + n.below))
+	f.forwardPendants(n)
 	part := f.gather(n, at, w.vector)
 	front.Forward(int(at.eliminated), at.storage, len(part), part)
 	front.Diagonal(at.storage[len(part)*int(at.candidates):], part[:at.eliminated])
@@ -138,4 +139,5 @@ func (f *Multifrontal) backwardFront(n *supernode, at *factoredFront, w *worker)
 	for i, index := range at.indices[:at.eliminated] {
 		f.vector[index] = part[i]
 	}
+	f.backwardPendants(n)
 }

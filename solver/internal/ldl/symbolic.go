@@ -3,6 +3,7 @@ package ldl
 import (
 	"cmp"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/order"
 	"malm/solver/internal/sparse"
 	"malm/solver/internal/team"
@@ -15,21 +16,41 @@ const defaultFactorizations = 15
 
 // Shape describes a sparse symmetric matrix.
 type Shape struct {
-	// Lower is the lower triangle by rows. The values of a matrix are those of Lower, in which any on
-	// the diagonal are ignored, and then the whole diagonal.
-	Lower sparse.Pattern
-	// Positive is the order of the leading block. The trailing block is negative semidefinite, and a
-	// factorisation may stop once it knows of more negative eigenvalues than that block has rows.
-	Positive int
+	// Leading and Trailing are the rows of the lower triangle, in two blocks. Entries on the diagonal are
+	// ignored. The trailing diagonal block is negative semidefinite, and a factorisation may stop once
+	// it knows of more negative eigenvalues than that block has rows.
+	Leading, Trailing sparse.Pattern
 	// Partner pairs indices, both ways, that are eliminated together; it is None for the others.
 	Partner []int32
 	// Factorizations is how many share the cost of the ordering; 0 means 15.
 	Factorizations int
 }
 
+func (s *Shape) positive() int { return max(s.Leading.Lines(), 0) }
+
+// row returns the columns of a row, and the place of its first value, counted through both blocks.
+func (s *Shape) row(i int) (columns []int32, first int32) {
+	positive := s.positive()
+	if i < positive {
+		return s.Leading.Line(i), s.Leading.Start[i]
+	}
+	return s.Trailing.Line(i - positive), int32(s.Leading.Entries()) + s.Trailing.Start[i-positive]
+}
+
+// Values are those of a matrix with a Shape. Each block has exactly the length of its pattern.
+type Values struct{ Leading, Trailing, Diagonal []float64 }
+
+func (v *Values) at(place int32) float64 {
+	if uint(place) < uint(len(v.Leading)) {
+		return v.Leading[place]
+	}
+	return v.Trailing[int(place)-len(v.Leading)]
+}
+
 // Symbolic is an elimination order. Its nodes are the pairs and the unpaired indices.
 type Symbolic struct {
 	shape  Shape
+	arena  *arena.Arena
 	leader []int32 // the lower index in each node, in the order of elimination
 	parent []int32 // the elimination tree of the nodes, which are in postorder
 	counts []int32 // the nodes below each one in L
@@ -40,22 +61,27 @@ type Symbolic struct {
 }
 
 // Analyse orders a matrix, whose shape it retains. It polls the team, which may be nil.
-func Analyse(shape Shape, t *team.Team) (*Symbolic, error) {
-	node, leader := shape.numberNodes()
-	graph, ok := shape.nodeGraph(node, len(leader), t)
+// It and the constructors of the factors overwrite idle, to save memory of their own.
+func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
+	const bytesPerEntry, bytesPerRow = 16, 64 // about what an ordering works in
+	a := arena.New(idle, bytesPerEntry*(shape.Leading.Entries()+shape.Trailing.Entries())+bytesPerRow*len(shape.Partner))
+	defer a.Release()
+	node, leader := shape.numberNodes(a)
+	graph, ok := shape.nodeGraph(node, len(leader), a, t)
 	if !ok {
 		return nil, team.ErrInterrupted
 	}
 	// The ordering takes each node for one row, and so underrates the work by the cube of their width.
-	width := 1 + float64(len(node)-len(leader))/float64(max(shape.Positive, len(node)-shape.Positive, 1))
+	width := 1 + float64(len(node)-len(leader))/float64(max(shape.positive(), len(node)-shape.positive(), 1))
 	ordering, err := order.Best(graph, order.Options{
 		Factorizations: int(float64(cmp.Or(shape.Factorizations, defaultFactorizations)) * width * width * width),
 		Team:           t,
+		Arena:          a,
 	})
 	if err != nil {
 		return nil, err
 	}
-	s := &Symbolic{shape: shape, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
+	s := &Symbolic{shape: shape, arena: a, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
 	var work, widened float64
 	for k, v := range ordering.Perm {
 		s.leader[k] = leader[v]
@@ -89,8 +115,8 @@ func (s *Symbolic) appendNode(indices []int32, node int) []int32 {
 }
 
 // numberNodes returns the node of each index, and the lower index in each node.
-func (s Shape) numberNodes() (node, leader []int32) {
-	node, leader = make([]int32, len(s.Partner)), make([]int32, 0, len(s.Partner))
+func (s *Shape) numberNodes(a *arena.Arena) (node, leader []int32) {
+	node, leader = arena.Scratch[int32](a, len(s.Partner)), arena.Scratch[int32](a, len(s.Partner))[:0]
 	for i, partner := range s.Partner {
 		if partner != None && int(partner) < i {
 			node[i] = node[partner]
@@ -108,10 +134,11 @@ const pollLines = 1 << 14
 func interrupted(t *team.Team, line int) bool { return line%pollLines == pollLines-1 && t.Poll(0) }
 
 // nodeGraph returns the graph of the nodes, or false if it was interrupted.
-func (s Shape) nodeGraph(node []int32, nodes int, t *team.Team) (sparse.Pattern, bool) {
-	start := make([]int32, nodes+1)
+func (s *Shape) nodeGraph(node []int32, nodes int, a *arena.Arena, t *team.Team) (sparse.Pattern, bool) {
+	start := arena.Scratch[int32](a, nodes+1)
 	for i, u := range node {
-		for _, j := range s.Lower.Line(i) {
+		columns, _ := s.row(i)
+		for _, j := range columns {
 			if v := node[j]; v != u {
 				start[u+1]++
 				start[v+1]++
@@ -122,10 +149,11 @@ func (s Shape) nodeGraph(node []int32, nodes int, t *team.Team) (sparse.Pattern,
 		}
 	}
 	accumulate(start)
-	unsorted, end := make([]int32, start[nodes]), make([]int32, nodes)
+	unsorted, end := arena.Scratch[int32](a, int(start[nodes])), arena.Scratch[int32](a, nodes)
 	copy(end, start)
 	for i, u := range node {
-		for _, j := range s.Lower.Line(i) {
+		columns, _ := s.row(i)
+		for _, j := range columns {
 			if v := node[j]; v != u {
 				unsorted[end[u]], unsorted[end[v]] = v, u
 				end[u]++
@@ -137,7 +165,7 @@ func (s Shape) nodeGraph(node []int32, nodes int, t *team.Team) (sparse.Pattern,
 		}
 	}
 	// Transposing a symmetric pattern sorts its lines, and so puts repeats side by side.
-	index := make([]int32, len(unsorted))
+	index := arena.Scratch[int32](a, len(unsorted))
 	copy(end, start)
 	for u := range int32(nodes) {
 		for _, v := range unsorted[start[u]:start[u+1]] {
@@ -184,8 +212,8 @@ func (p *permuted) line(k int32) []entry { return p.entries[p.start[k]:p.start[k
 func (p *permuted) bytes() int64 { return 8 * int64(len(p.perm)+len(p.entries)) }
 
 // permute stores the permuted matrix by rows or by columns.
-func (s Shape) permute(perm []int32, byRows bool, t *team.Team) (permuted, error) {
-	position, start := make([]int32, len(perm)), make([]int32, len(perm)+2)
+func (s *Symbolic) permute(perm []int32, byRows bool, t *team.Team) (permuted, error) {
+	position, start := arena.Scratch[int32](s.arena, len(perm)), arena.Keep[int32](s.arena, len(perm)+2)
 	for k, i := range perm {
 		position[i] = int32(k)
 	}
@@ -196,7 +224,8 @@ func (s Shape) permute(perm []int32, byRows bool, t *team.Team) (permuted, error
 		return min(a, b), max(a, b)
 	}
 	for i, a := range position {
-		for _, j := range s.Lower.Line(i) {
+		columns, _ := s.shape.row(i)
+		for _, j := range columns {
 			if line, index := orient(a, position[j]); line != index {
 				start[line+2]++
 			}
@@ -206,11 +235,12 @@ func (s Shape) permute(perm []int32, byRows bool, t *team.Team) (permuted, error
 		}
 	}
 	accumulate(start)
-	entries := make([]entry, start[len(perm)+1])
+	entries := arena.Keep[entry](s.arena, int(start[len(perm)+1]))
 	for i, a := range position {
-		for p := s.Lower.Start[i]; p < s.Lower.Start[i+1]; p++ {
-			if line, index := orient(a, position[s.Lower.Index[p]]); line != index {
-				entries[start[line+1]] = entry{index, p}
+		columns, first := s.shape.row(i)
+		for p, j := range columns {
+			if line, index := orient(a, position[j]); line != index {
+				entries[start[line+1]] = entry{index, first + int32(p)}
 				start[line+1]++
 			}
 		}

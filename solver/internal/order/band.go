@@ -1,6 +1,10 @@
 package order
 
-import "slices"
+import (
+	"slices"
+
+	"malm/solver/internal/arena"
+)
 
 // bandOverdraft is the time, in the units of the budget, that a band may run behind before it is
 // given up. It lets a band have a wide stretch, and ends the attempt on a mesh within microseconds.
@@ -10,8 +14,8 @@ const bandOverdraft = 1e5
 // too small for minimum degree to repay its own cost. Otherwise it returns nil.
 func orderBand(g *graph, b budget, w *watch) []int32 {
 	n := g.size()
-	s := sweep{graph: g, budget: b, watch: w, visits: make([]uint8, n)}
-	perm := make([]int32, n)
+	s := sweep{graph: g, budget: b, watch: w, visits: arena.Scratch[uint8](w.arena, n)}
+	perm := w.ints(n)
 	done, credit := 0, 0.0
 	for v := range int32(n) {
 		if s.visits[v] != 0 {

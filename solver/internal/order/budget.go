@@ -13,8 +13,9 @@ const (
 	multilevelPerVertex    = 100 // one cut
 	multilevelPerEntry     = 25
 
-	// dissectionSaving is the share of the time in large fronts that dissection typically saves.
-	dissectionSaving = 0.3
+	// dissectionSaving is the share of the time in large fronts that dissection typically saves,
+	// doubled for the memory that it saves as well, which every solve has to read.
+	dissectionSaving = 0.6
 	// flopsPerCube·s³ is the work that depends on a separator of weight s: its own front, and those
 	// of the separators below, which it borders.
 	flopsPerCube = 4

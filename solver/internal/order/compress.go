@@ -37,7 +37,7 @@ func mergeRuns(g *graph, w *watch) (*graph, grouping) {
 	if !mostly(n, func(v int32) bool { return continuesRun(g, v) }) {
 		return nil, grouping{}
 	}
-	leader, entries := make([]int32, n), 0
+	leader, entries := w.ints(n), 0
 	for v := range int32(n) {
 		if continuesRun(g, v) {
 			leader[v] = leader[v-1]
@@ -46,9 +46,9 @@ func mergeRuns(g *graph, w *watch) (*graph, grouping) {
 		}
 		w.spend(int(g.degree(v)))
 	}
-	groups := groupByLeader(leader)
+	groups := groupByLeader(leader, w)
 	size := groups.size()
-	start, index, weight := make([]int32, size+1), make([]int32, 0, entries), make([]int32, size)
+	start, index, weight := w.ints(size+1), w.ints(entries)[:0], w.ints(size)
 	for k := range int32(size) {
 		// The first vertex of a run speaks for it, at both ends of an edge.
 		for _, u := range g.neighbours(groups.of(k)[0]) {
@@ -77,7 +77,7 @@ func continuesRun(g *graph, v int32) bool {
 // It returns a nil graph if there is no such structure.
 func mergePairs(g *graph, w *watch) (*graph, grouping) {
 	n := g.size()
-	p := pairing{graph: g, watch: w, leader: filled(nil, n, int32(none)), paths: make([]int32, n)}
+	p := pairing{graph: g, watch: w, leader: w.filled(n, none), paths: w.ints(n)}
 	if !mostly(n, func(v int32) bool { return p.partner(v) != none }) {
 		return nil, grouping{}
 	}
@@ -99,7 +99,7 @@ func mergePairs(g *graph, w *watch) (*graph, grouping) {
 	if w.stopped {
 		return nil, grouping{}
 	}
-	groups := groupByLeader(p.leader)
+	groups := groupByLeader(p.leader, w)
 	merged, _ := groups.contract(g, nil, w)
 	if float64(len(merged.index)) > pairSlack*float64(perfect) {
 		return nil, grouping{}

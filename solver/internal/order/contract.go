@@ -9,7 +9,7 @@ type grouping struct {
 
 // groupByLeader groups the vertices with the same leader, which is the lowest-numbered of them.
 // It takes over the memory of leader.
-func groupByLeader(leader []int32) grouping {
+func groupByLeader(leader []int32, w *watch) grouping {
 	group, count := leader, int32(0)
 	for v, l := range leader {
 		if int(l) == v {
@@ -19,7 +19,7 @@ func groupByLeader(leader []int32) grouping {
 			group[v] = group[l]
 		}
 	}
-	start, members := make([]int32, count+2), make([]int32, len(group))
+	start, members := w.ints(int(count)+2), w.ints(len(group))
 	for _, k := range group {
 		start[k+2]++
 	}
@@ -38,8 +38,8 @@ func (p grouping) size() int { return len(p.start) - 1 }
 func (p grouping) of(k int32) []int32 { return p.members[p.start[k]:p.start[k+1]] }
 
 // expand replaces each group in perm by its members.
-func (p grouping) expand(perm []int32) []int32 {
-	whole := make([]int32, 0, len(p.members))
+func (p grouping) expand(perm []int32, w *watch) []int32 {
+	whole := w.ints(len(p.members))[:0]
 	for _, k := range perm {
 		whole = append(whole, p.of(k)...)
 	}
@@ -50,8 +50,8 @@ func (p grouping) expand(perm []int32) []int32 {
 // their sums over the merged edges are returned too.
 func (p grouping) contract(g *graph, strength []int32, w *watch) (*graph, []int32) {
 	n := p.size()
-	start, weight := make([]int32, n+1), make([]int32, n)
-	index, slot := make([]int32, len(g.index)), filled(nil, n, int32(none))
+	start, weight := w.ints(n+1), w.ints(n)
+	index, slot := w.ints(len(g.index)), w.filled(n, none)
 	sums := make([]int32, len(strength))
 	var end int32
 	for k := range int32(n) {

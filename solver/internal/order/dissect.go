@@ -1,6 +1,10 @@
 package order
 
-import "slices"
+import (
+	"slices"
+
+	"malm/solver/internal/arena"
+)
 
 const (
 	// leafSize is the number of vertices below which minimum degree does as well as dissection.
@@ -39,9 +43,9 @@ type extractor struct {
 // cutUp places all the separators of g, unless w stops it.
 func cutUp(g *graph, b budget, w *watch) *dissector {
 	n := g.size()
-	d := &dissector{extractor: extractor{graph: g}, budget: b, watch: w, atlas: newAtlas(n),
-		side: make([]uint8, n), scratch: make([]int32, n)}
-	perm := make([]int32, 0, n)
+	d := &dissector{extractor: extractor{graph: g}, budget: b, watch: w, atlas: newAtlas(n, w),
+		side: arena.Scratch[uint8](w.arena, n), scratch: w.ints(n)}
+	perm := w.ints(n)[:0]
 	for v := range int32(n) {
 		if d.atlas.distance[v] != none || w.stopped {
 			continue
@@ -126,7 +130,10 @@ func (d *dissector) separate(part []int32, known terrain) (cut, terrain) {
 	if !repaid {
 		return c, known
 	}
+	lasting := d.watch.arena
+	d.watch.arena = nil // the coarse graphs of all the cuts would pile up in it
 	other := d.refiner.multilevel(&d.sub, filled(nil, len(d.sub.index), int32(1)), d.watch)
+	d.watch.arena = lasting
 	if other.cost() < c.cost() {
 		c = other
 	}
@@ -175,13 +182,15 @@ func (l *leafOrderer) order(part []int32, w *watch) {
 // its own vertices, without the edges among themselves.
 func (d *extractor) extract(part []int32, withHalo bool, w *watch) {
 	if d.local == nil {
-		d.local = filled(nil, d.graph.size(), int32(none))
+		d.local = w.filled(d.graph.size(), none)
 	}
 	g, local, n := d.graph, d.local, int32(len(part))
-	start, index, weight, halo := append(d.sub.start[:0], 0), d.sub.index[:0], d.sub.weight[:0], d.halo[:0]
+	entries := 0
 	for k, v := range part {
-		local[v] = int32(k)
+		local[v], entries = int32(k), entries+int(g.degree(v))
 	}
+	start := append(reserved(d.sub.start, len(part)+1, w)[:0], 0)
+	index, weight, halo := reserved(d.sub.index, entries, w)[:0], reserved(d.sub.weight, len(part), w)[:0], d.halo[:0]
 	for _, v := range part {
 		for _, u := range g.neighbours(v) {
 			if local[u] == none {

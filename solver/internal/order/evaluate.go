@@ -7,13 +7,14 @@ import "malm/solver/internal/sparse"
 // is a postorder of that tree, which has the same fill. The time is near-linear in the size of the
 // graph, however large the factor is.
 func Evaluate(graph sparse.Pattern, perm []int32) Ordering {
-	return evaluate(unweighted(graph), perm, &watch{})
+	w := new(watch)
+	return evaluate(unweighted(graph, w), perm, w)
 }
 
 // evaluate counts rows of the matrix, so a vertex of weight w is a block of w full columns.
 func evaluate(g *graph, perm []int32, w *watch) Ordering {
 	n := len(perm)
-	result, scratch := make([]int32, 3*n), make([]int32, 4*n)
+	result, scratch := make([]int32, 3*n), w.ints(4*n)
 	o := Ordering{Perm: result[:n:n], Parent: result[n : 2*n : 2*n], Counts: result[2*n:]}
 	position, parent, a, b := scratch[:n], scratch[n:2*n], scratch[2*n:3*n], scratch[3*n:]
 

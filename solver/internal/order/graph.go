@@ -1,6 +1,9 @@
 package order
 
-import "malm/solver/internal/sparse"
+import (
+	"malm/solver/internal/arena"
+	"malm/solver/internal/sparse"
+)
 
 // graph is an undirected graph whose vertex v stands for weight[v] rows of the matrix.
 // Unlike a sparse.Pattern, its lists need not be sorted.
@@ -13,9 +16,9 @@ type graph struct {
 // none marks the absence of a vertex.
 const none = -1
 
-func unweighted(pattern sparse.Pattern) *graph {
+func unweighted(pattern sparse.Pattern, w *watch) *graph {
 	n := max(pattern.Lines(), 0)
-	return &graph{start: pattern.Start, index: pattern.Index, weight: filled(nil, n, int32(1))}
+	return &graph{start: pattern.Start, index: pattern.Index, weight: w.filled(n, 1)}
 }
 
 func (g *graph) size() int { return len(g.weight) }
@@ -38,6 +41,14 @@ func resized[T any](s []T, n int) []T {
 		return make([]T, n)
 	}
 	return s[:n]
+}
+
+// reserved is resized for scratch space that is used again and again.
+func reserved[T any](s []T, n int, w *watch) []T {
+	if cap(s) == 0 {
+		return arena.Scratch[T](w.arena, n)
+	}
+	return resized(s, n)
 }
 
 // filled returns n copies of value, in the memory of s if that is enough.

@@ -207,3 +207,5 @@ func drawGraph(t *rapid.T) (sparse.Pattern, *rand.Rand) {
 	}
 	return e.pattern(), random
 }
+
+func graphOf(p sparse.Pattern) *graph { return unweighted(p, &watch{}) }

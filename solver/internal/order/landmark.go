@@ -1,6 +1,10 @@
 package order
 
-import "math"
+import (
+	"math"
+
+	"malm/solver/internal/arena"
+)
 
 // landmarks is one for each corner of a cube.
 const landmarks = 8
@@ -18,8 +22,8 @@ type atlas struct {
 	histogram []distances // the weight at each distance from each landmark; zero between uses
 }
 
-func newAtlas(n int) atlas {
-	return atlas{place: make([]distances, n), distance: filled(nil, n, int32(none)), queue: make([]int32, n)}
+func newAtlas(n int, w *watch) atlas {
+	return atlas{place: arena.Scratch[distances](w.arena, n), distance: w.filled(n, none), queue: w.ints(n)}
 }
 
 // search visits the unvisited component of root breadth first and returns its vertices, in memory
@@ -46,7 +50,7 @@ func (a *atlas) search(g *graph, root int32, w *watch) []int32 {
 // survey places landmarks in a component that has just been searched. Each is far from the earlier
 // ones and has few neighbours, as a corner has.
 func (a *atlas) survey(g *graph, component []int32, w *watch) {
-	nearest := make([]int32, len(component))
+	nearest := w.ints(len(component))
 	for k, v := range component {
 		nearest[k] = a.distance[v]
 	}

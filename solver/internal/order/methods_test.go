@@ -19,7 +19,7 @@ func TestMinimumDegreeBoundsItsOwnFactor(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		p, _ := drawGraph(t)
 		var m minimumDegree
-		perm := m.order(unweighted(p), p.Lines(), nil, &watch{})
+		perm := m.order(graphOf(p), p.Lines(), nil, &watch{})
 		checkPermutation(t, perm, p.Lines())
 		if actual := Evaluate(p, perm).Entries; m.size.entries < actual || m.size.entries > actual+actual/10 {
 			t.Fatalf("predicted %d entries, and there are %d", m.size.entries, actual)
@@ -28,10 +28,10 @@ func TestMinimumDegreeBoundsItsOwnFactor(t *testing.T) {
 }
 
 func TestMinimumDegreeSurvivesTheLastStamp(t *testing.T) {
-	g := unweighted(triangles(30).pattern())
+	g := graphOf(triangles(30).pattern())
 	want := orderByDegree(g, &watch{})
 	var m minimumDegree
-	m.reset(g, int32(g.size()))
+	m.reset(g, int32(g.size()), &watch{})
 	m.stamp = math.MaxInt32 - 2*int32(g.size())
 	for k := 0; m.remaining > 0; {
 		before, p := m.remaining, m.pivot()
@@ -55,7 +55,7 @@ func TestPivotCatchesUpOnMissedUpdates(t *testing.T) {
 	}
 	p := e.pattern()
 	var m minimumDegree
-	perm := m.order(unweighted(p), len(e), nil, &watch{})
+	perm := m.order(graphOf(p), len(e), nil, &watch{})
 	checkPermutation(t, perm, len(e))
 	if actual := eliminateNaively(p, perm).Entries; m.size.entries != actual {
 		t.Fatalf("predicted %d entries, and there are %d", m.size.entries, actual)
@@ -66,7 +66,7 @@ func TestWorkOnHubsIsLinear(t *testing.T) {
 	work := func(reach int) int {
 		polls := 0
 		w := &watch{team: team.New(1, func() bool { polls++; return false })}
-		orderByDegree(unweighted(hubs(10, reach).pattern()), w)
+		orderByDegree(graphOf(hubs(10, reach).pattern()), w)
 		return polls*pollInterval + w.work
 	}
 	if small, large := work(2000), work(16_000); small == 0 || large > 10*small {
@@ -77,18 +77,18 @@ func TestWorkOnHubsIsLinear(t *testing.T) {
 func TestBandAndDissectionGivePermutations(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		p, _ := drawGraph(t)
-		g := unweighted(p)
+		g := graphOf(p)
 		checkPermutation(t, orderBand(g, 0, &watch{}), g.size())
 		checkPermutation(t, dissect(g, rapid.SampledFrom([]budget{1, 1e9}).Draw(t, "budget"), &watch{}), g.size())
 	})
 }
 
 func TestBandIsTakenOnlyWhenThin(t *testing.T) {
-	chain := findCore(unweighted(hangingChain(1000).pattern()), &watch{}).graph
+	chain := findCore(graphOf(hangingChain(1000).pattern()), &watch{}).graph
 	if orderBand(chain, defaultFactorizations, &watch{}) == nil {
 		t.Error("a chain was refused")
 	}
-	if orderBand(unweighted(grid(30, 2).pattern()), defaultFactorizations, &watch{}) != nil {
+	if orderBand(graphOf(grid(30, 2).pattern()), defaultFactorizations, &watch{}) != nil {
 		t.Error("a square mesh was taken for a band")
 	}
 }
@@ -96,7 +96,7 @@ func TestBandIsTakenOnlyWhenThin(t *testing.T) {
 func TestMultilevelCutSeparates(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		p, _ := drawGraph(t)
-		g := unweighted(p)
+		g := graphOf(p)
 		c := new(refiner).multilevel(g, filled(nil, len(g.index), int32(1)), &watch{})
 		var weights balance
 		for v, side := range c.side {
@@ -127,7 +127,7 @@ func TestRunsContractToTheGraphTheyRepeat(t *testing.T) {
 			}
 		}
 	}
-	g, _ := mergeRuns(unweighted(e.pattern()), &watch{})
+	g, _ := mergeRuns(graphOf(e.pattern()), &watch{})
 	if g == nil || !slices.Equal(g.start, base.Start) || !slices.Equal(g.index, base.Index) || int(g.totalWeight()) != len(e) {
 		t.Fatalf("got %+v, want %+v", g, base)
 	}
@@ -135,11 +135,11 @@ func TestRunsContractToTheGraphTheyRepeat(t *testing.T) {
 
 func TestPairsRecoverTheMesh(t *testing.T) {
 	mesh := grid(20, 2).pattern()
-	g, _ := mergePairs(findCore(unweighted(gridControl(20, 2).pattern()), &watch{}).graph, &watch{})
+	g, _ := mergePairs(findCore(graphOf(gridControl(20, 2).pattern()), &watch{}).graph, &watch{})
 	if g == nil || !slices.Equal(g.start, mesh.Start) {
 		t.Fatalf("got %+v, want %+v", g, mesh)
 	}
-	if g, _ := mergePairs(unweighted(mesh), &watch{}); g != nil {
+	if g, _ := mergePairs(graphOf(mesh), &watch{}); g != nil {
 		t.Fatal("a single layer was paired")
 	}
 }

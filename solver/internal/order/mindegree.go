@@ -35,7 +35,7 @@ type minimumDegree struct {
 
 // order appends the vertices below free to perm, in the order of their elimination.
 func (m *minimumDegree) order(g *graph, free int, perm []int32, w *watch) []int32 {
-	m.reset(g, int32(free))
+	m.reset(g, int32(free), w)
 	for end := len(perm) + free; len(perm) < end; {
 		p := m.pivot()
 		work := m.eliminate(p)
@@ -50,13 +50,14 @@ func (m *minimumDegree) order(g *graph, free int, perm []int32, w *watch) []int3
 	return perm
 }
 
-func (m *minimumDegree) reset(g *graph, free int32) {
+func (m *minimumDegree) reset(g *graph, free int32, w *watch) {
 	n := g.size()
-	m.load(g)
+	m.load(g, w)
 	m.free, m.remaining, m.lowest, m.heaviest = free, g.totalWeight(), 0, 0
 	m.size = factorSize{}
 	hashes := 1 << bits.Len(uint(n))
-	m.memory = filled(m.memory, 4*n+hashes+int(m.remaining)+1, none)
+	size := 4*n + hashes + int(m.remaining) + 1
+	m.memory = filled(reserved(m.memory, size, w), size, none)
 	rest := m.memory
 	take := func(count int) []int32 {
 		part := rest[:count:count]

@@ -17,7 +17,7 @@ func (r *refiner) multilevel(g *graph, strength []int32, w *watch) cut {
 	if g.size() <= coarsestSize || w.stopped {
 		return r.bestGrownCut(g, w)
 	}
-	groups := groupByLeader(matchHeavyEdges(g, strength, w))
+	groups := groupByLeader(matchHeavyEdges(g, strength, w), w)
 	coarse, sums := groups.contract(g, strength, w)
 	if float64(coarse.size()) > stalledVertices*float64(g.size()) || float64(len(coarse.index)) > stalledEdges*float64(len(g.index)) {
 		return r.bestGrownCut(g, w)

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/sparse"
 	"malm/solver/internal/team"
 )
@@ -25,6 +26,8 @@ type Options struct {
 	Factorizations int
 	// Team, unless nil, shares the work, and is polled after every few hundred thousand entries read.
 	Team *team.Team
+	// Arena, unless nil, gives the scratch space, which the caller releases.
+	Arena *arena.Arena
 }
 
 // Ordering is an elimination order with the shape of the factor L that it gives.
@@ -55,7 +58,8 @@ func Best(graph sparse.Pattern, options Options) (Ordering, error) {
 	if b <= 0 {
 		b = defaultFactorizations
 	}
-	g, w := unweighted(graph), &watch{team: options.Team}
+	w := &watch{team: options.Team, arena: options.Arena}
+	g := unweighted(graph, w)
 	var ordering Ordering
 	if c := findCore(g, w); !w.stopped {
 		ordering = c.order(g, b, w)
@@ -81,7 +85,7 @@ func (c *core) order(whole *graph, b budget, w *watch) Ordering {
 			return Ordering{}
 		}
 		for _, groups := range slices.Backward(merges) {
-			perm = groups.expand(perm)
+			perm = groups.expand(perm, w)
 		}
 		return evaluate(whole, c.expand(perm), w)
 	}
@@ -122,7 +126,7 @@ func candidates(g *graph, b budget, w *watch) (byDegree []int32, size factorSize
 	methods := [...]func(*watch){
 		func(own *watch) {
 			var m minimumDegree
-			byDegree = m.order(g, g.size(), make([]int32, 0, g.size()), own)
+			byDegree = m.order(g, g.size(), own.ints(g.size())[:0], own)
 			size = m.size
 			needless.Store(g.size() <= leafSize || !b.repaysDissection(g, size))
 		},

@@ -166,7 +166,7 @@ func TestDenseRowsDoNotFillTheFactor(t *testing.T) {
 func TestDissectionIsUsedWhereItRepays(t *testing.T) {
 	for name, e := range map[string]edges{"regular": gridControl(16, 3), "irregular": scattered(22)} {
 		p := e.pattern()
-		byDegree := Evaluate(p, orderByDegree(unweighted(p), &watch{}))
+		byDegree := Evaluate(p, orderByDegree(graphOf(p), &watch{}))
 		if o := best(t, p, 100); o.Flops > 0.6*byDegree.Flops {
 			t.Errorf("%s: %g flops against %g by minimum degree", name, o.Flops, byDegree.Flops)
 		}

@@ -25,12 +25,12 @@ type quotient struct {
 	spare []int32
 }
 
-func (q *quotient) load(g *graph) {
+func (q *quotient) load(g *graph, w *watch) {
 	n, entries := g.size(), int(g.start[g.size()])
 	// The slack makes compactions rare, and always leaves room for one more element.
-	q.pool = resized(q.pool, min(entries+entries/4+2*n, math.MaxInt32))
+	q.pool = reserved(q.pool, min(entries+entries/4+2*n, math.MaxInt32), w)
 	q.used, q.stamp = int32(copy(q.pool, g.index[:entries])), 2
-	q.nodes = resized(q.nodes, n)
+	q.nodes = reserved(q.nodes, n, w)
 	for v := range int32(n) {
 		var degree int32
 		for _, u := range g.neighbours(v) {

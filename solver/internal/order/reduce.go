@@ -24,8 +24,8 @@ type core struct {
 func findCore(g *graph, w *watch) core {
 	n := int32(g.size())
 	limit := int32(max(denseFactor*math.Sqrt(float64(n)), denseShare*float64(n)))
-	c := core{graph: g, first: make([]int32, 0, n)}
-	degree := make([]int32, n) // among the vertices that are left; negative once removed
+	c := core{graph: g, first: w.ints(int(n))[:0]}
+	degree := w.ints(int(n)) // among the vertices that are left; negative once removed
 	for v := range n {
 		if degree[v] = g.degree(v); degree[v] > limit {
 			c.last, degree[v] = append(c.last, v), none
@@ -65,8 +65,8 @@ func (c *core) peel(g *graph, degree []int32) {
 
 // keep builds the subgraph of the vertices that were not removed. It overwrites degree.
 func (c *core) keep(g *graph, degree []int32, size int, w *watch) {
-	c.vertex = make([]int32, 0, size)
-	start, local := make([]int32, size+1), degree
+	c.vertex = w.ints(size)[:0]
+	start, local := w.ints(size+1), degree
 	for v, d := range degree {
 		if d >= 0 {
 			k := len(c.vertex)
@@ -74,7 +74,7 @@ func (c *core) keep(g *graph, degree []int32, size int, w *watch) {
 			c.vertex = append(c.vertex, int32(v))
 		}
 	}
-	index := make([]int32, 0, start[size])
+	index := w.ints(int(start[size]))[:0]
 	for _, v := range c.vertex {
 		for _, u := range g.neighbours(v) {
 			if k := local[u]; k >= 0 {

@@ -3,6 +3,7 @@ package order
 import (
 	"sync/atomic"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/team"
 )
 
@@ -13,11 +14,18 @@ const pollInterval = 1 << 18
 // was being computed is incomplete.
 type watch struct {
 	team     *team.Team
+	arena    *arena.Arena // for what lasts until the ordering is found; nil in work that is repeated
 	needless *atomic.Bool // unless nil, stops work that was begun in case it would be wanted
 	work     int
 	stopped  bool
 	err      error // from a task
 }
+
+// ints returns zeroed scratch space.
+func (w *watch) ints(length int) []int32 { return arena.Scratch[int32](w.arena, length) }
+
+// filled returns scratch space with copies of value.
+func (w *watch) filled(length int, value int32) []int32 { return filled(w.ints(length), length, value) }
 
 // spend records work and reports whether to stop.
 func (w *watch) spend(work int) bool {
@@ -39,7 +47,7 @@ func (w *watch) share(tasks int, do func(task, worker int, own *watch)) {
 		return
 	}
 	w.err = w.team.Run(tasks, team.Func(func(task, worker int) {
-		do(task, worker, &watch{team: w.team.Serial(worker)})
+		do(task, worker, &watch{team: w.team.Serial(worker), arena: w.arena})
 	}))
 	w.stopped = w.err != nil
 }

@@ -13,3 +13,11 @@ func (p Pattern) Lines() int { return len(p.Start) - 1 }
 
 // Line returns the indices in line k.
 func (p Pattern) Line(k int) []int32 { return p.Index[p.Start[k]:p.Start[k+1]] }
+
+// Entries returns the number of entries. The zero Pattern has none.
+func (p Pattern) Entries() int {
+	if len(p.Start) == 0 {
+		return 0
+	}
+	return int(p.Start[p.Lines()])
+}

@@ -1,4 +1,4 @@
-package ldl
+package arena
 
 import (
 	"unsafe"
@@ -6,9 +6,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// NewSlab returns zeroed storage for factors. It asks for huge pages, without which the faults of
+// Slab returns zeroed storage for factors. It asks for huge pages, without which the faults of
 // the first factorisation cost as much as its arithmetic.
-func NewSlab(floats int) []float64 {
+func Slab(floats int) []float64 {
 	const hugePage = 2 << 20
 	slab := make([]float64, floats)
 	if 8*floats >= 2*hugePage {

@@ -1,0 +1,38 @@
+package kernel
+
+import "math"
+
+// Twofold is a number in twice the working precision: the unevaluated sum of its parts.
+// The conversions in its methods forbid fusing, which would spoil the error terms.
+type Twofold struct{ High, Low float64 }
+
+// Plus returns a + b, and leaves it to Normal to bring the low part below the last bit of the high one.
+func (a Twofold) Plus(b Twofold) Twofold {
+	sum := a.High + b.High
+	added := sum - a.High
+	return Twofold{sum, a.Low + ((a.High - (sum - added)) + (b.High - added) + b.Low)}
+}
+
+// Normal returns the same number, with the high part rounded from the whole.
+func (a Twofold) Normal() Twofold { return Twofold{High: a.High}.Plus(Twofold{High: a.Low}) }
+
+// Negated returns −a.
+func (a Twofold) Negated() Twofold { return Twofold{-a.High, -a.Low} }
+
+// Times returns the product of two normal numbers.
+func (a Twofold) Times(b Twofold) Twofold {
+	product := float64(a.High * b.High)
+	return Twofold{product, math.FMA(a.High, b.High, -product) + (a.High*b.Low + a.Low*b.High)}
+}
+
+// Inverse returns the reciprocal of a normal number.
+func (a Twofold) Inverse() Twofold {
+	guess := 1 / a.High
+	return Twofold{guess, guess * (math.FMA(-a.High, guess, 1) - a.Low*guess)}
+}
+
+// ExactProduct returns a·b without rounding.
+func ExactProduct(a, b float64) Twofold {
+	product := float64(a * b)
+	return Twofold{product, math.FMA(a, b, -product)}
+}

@@ -1,0 +1,113 @@
+package kkt
+
+import (
+	"math"
+
+	"malm/solver/internal/arena"
+	"malm/solver/internal/kernel"
+	"malm/solver/internal/ldl"
+)
+
+const (
+	// twofoldNoise is fastNoise in twice the working precision, less a few bits that its sums lose.
+	twofoldNoise = fastNoise * 0x1p-48
+	// twofoldRows is how many rows of an element are summed at a time.
+	twofoldRows = 64
+)
+
+// twofoldElements is elementsFirst with the reduced matrix summed and factorised in twice the working
+// precision, so that H survives beside Jᵀ·J/dual. It needs far less memory than pivoting in the whole
+// of K, but its arithmetic is scalar, so it declines unless the factor is thin.
+type twofoldElements struct {
+	*elementsFirst
+	low     []float64 // parts of the reduced matrix
+	block   []float64 // rows of an element over the root of their dual, by columns
+	counted *ldl.Static
+}
+
+func (p *twofoldElements) factorize(k *matrix, r *resources) (verdict, error) {
+	if ok, err := p.start(k, r); !ok {
+		return doubtful, err
+	}
+	if err := p.inner.analyse(&p.reduced, r); err != nil || !p.inner.thin() {
+		return doubtful, err
+	}
+	if err := p.allocate(k, r); err != nil {
+		return wrong, err
+	}
+	if err := p.addElements(k, r); err != nil {
+		return wrong, err
+	}
+	// There are more rows than variables, so spare has room for both parts of the diagonal.
+	high := ldl.Values{Leading: p.reduced.hessian, Diagonal: r.spare[:k.n]}
+	low := ldl.Values{Leading: p.low, Diagonal: r.spare[k.n:][:k.n]}
+	for i, shift := range k.primal {
+		sum := kernel.Twofold{High: shift}
+		if last := p.reduced.h.Start[i+1] - 1; p.reduced.hasDiagonal(int32(i)) {
+			sum = sum.Plus(kernel.Twofold{High: high.Leading[last], Low: low.Leading[last]})
+		}
+		high.Diagonal[i], low.Diagonal[i] = sum.High, sum.Low
+	}
+	inertia, err := p.inner.static.FactorizeTwofold(&high, &low, twofoldNoise, r.idle, r.team)
+	return judge(inertia, 0), err
+}
+
+func (p *twofoldElements) allocate(k *matrix, r *resources) error {
+	if err := p.inner.layOutStatic(r); err != nil {
+		return err
+	}
+	if static := p.inner.static; p.counted != static {
+		if err := r.claim(static.TwofoldBytes()); err != nil {
+			return err
+		}
+		p.counted, p.inner.staticBytes = static, p.inner.staticBytes+static.TwofoldBytes()
+	}
+	if p.low == nil {
+		if err := r.claim(8 * int64(len(p.reduced.hessian))); err != nil {
+			return err
+		}
+		p.low, p.block = arena.Slab(len(p.reduced.hessian)), make([]float64, twofoldRows*len(k.local)/4)
+	}
+	return nil
+}
+
+func (p *twofoldElements) addElements(k *matrix, r *resources) error {
+	clear(p.low)
+	slots, products := p.gramSlots, 0
+	for _, e := range k.elements {
+		order := len(e.columns)
+		for first := 0; first < int(e.rows); first += twofoldRows {
+			rows := min(twofoldRows, int(e.rows)-first)
+			for row, weight := range p.inverse[int(e.first)+first:][:rows] {
+				root := math.Sqrt(weight)
+				for j, v := range k.jacobian[int(e.values)+(first+row)*order:][:order] {
+					p.block[j*rows+row] = root * v
+				}
+			}
+			p.addGram(order, rows, slots)
+			if products += rows * order * order; products > pollProducts {
+				if products = 0; r.team.Poll(0) {
+					return ErrInterrupted
+				}
+			}
+		}
+		slots = slots[order*(order+1)/2:]
+	}
+	return nil
+}
+
+// addGram adds the products of the columns of block to their slots.
+func (p *twofoldElements) addGram(order, rows int, slots []int32) {
+	high := p.reduced.hessian
+	for i := range order {
+		column := p.block[i*rows:][:rows]
+		for j, slot := range slots[:i+1] {
+			sum, other := kernel.Twofold{High: high[slot], Low: p.low[slot]}, p.block[j*rows:][:len(column)]
+			for row, v := range column {
+				sum = sum.Plus(kernel.ExactProduct(v, other[row]))
+			}
+			high[slot], p.low[slot] = sum.High, sum.Low
+		}
+		slots = slots[i+1:]
+	}
+}
