@@ -1,5 +1,7 @@
 """SciPy's ways to write bounds, constraints, derivatives and callbacks."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.optimize as so
@@ -107,9 +109,18 @@ def test_mixed_constraints_agree_with_slsqp():
     assert_allclose(ours.x, theirs.x, atol=1e-5)
 
 
-def test_keep_feasible_warns_at_the_call():
+@pytest.mark.parametrize(
+    "solve",
+    [
+        pymalm.minimize,
+        partial(pymalm.least_squares, covariance=False),
+        partial(so.minimize, method=pymalm.scipy_method),
+    ],
+    ids=["minimize", "least_squares", "scipy"],
+)
+def test_keep_feasible_warns_at_the_call(solve):
     with pytest.warns(RuntimeWarning, match="keep_feasible") as caught:
-        pymalm.minimize(distance, START, constraints=LinearConstraint([1, 1], ub=2, keep_feasible=True))
+        solve(distance, START, constraints=LinearConstraint([1, 1], ub=2, keep_feasible=True))
     assert caught[0].filename == __file__
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy
 import scipy.optimize as so
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import hock_schittkowski_71
@@ -39,6 +40,7 @@ def distance(x):
     ],
     ids=["dicts", "objects", "one dict", "none"],
 )
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.16.0", reason="this SLSQP gives no multipliers")
 def test_result_reads_like_that_of_slsqp(constraints):
     arguments = {"fun": distance, "x0": np.zeros(6), "constraints": constraints, "options": {"ftol": 1e-10}}
     with warnings.catch_warnings():

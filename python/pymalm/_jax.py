@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import importlib
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from ._arrays import Array, Indices
 from ._extras import require
 from ._functions import Function
 from ._memory import check_dense
+from ._warn import warn
 
 # Holds the id of the process in which JAX first ran. A forked child inherits it.
 _first_use: dict[str, int] = {}
@@ -76,11 +76,7 @@ class Traced:
                 ) from error
             raise
         if any(isinstance(value, jax.Array) and value.dtype == np.float32 for value in program.consts):
-            warnings.warn(
-                f"{self._name} uses a JAX array that was made in float32, and so holds 7 digits; make it with NumPy",
-                RuntimeWarning,
-                stacklevel=6,
-            )
+            warn(f"{self._name} uses a JAX array that was made in float32, and so holds 7 digits; make it with NumPy")
         return int(program.out_avals[0].size)
 
     def _runs_on_numpy(self, probe: Array) -> bool:

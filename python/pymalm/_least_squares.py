@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import inspect
 import time
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +24,7 @@ from ._result import Result
 from ._rows import Block, read_constraints
 from ._stack import PatternGrewError
 from ._status import Status
+from ._warn import warn
 
 # Away from a solution a covariance means nothing. A stalled fit is often one that rounding keeps from its last digit.
 _AT_A_SOLUTION = (Status.CONVERGED, Status.STALLED)
@@ -199,7 +199,7 @@ def _add_errors(
             result.message += " The standard errors hold only if x is a solution."
         if figures.undetermined:
             result.message += f" {found.message}"
-            warnings.warn(found.message, RuntimeWarning, stacklevel=3)
+            warn(found.message)
 
 
 def _jacobian_of(model: Model, values: Array, residuals: Residuals) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from ._arrays import Array, as_real, as_vector, is_sparse
 from ._functions import Function, read_derivative, read_function, with_args
+from ._warn import warn
 
 
 @dataclass
@@ -117,7 +117,7 @@ def _from_scipy(item: Any, name: str, n: int) -> Block:
             f"{name} is a {type(item).__name__}; expected a dict, a LinearConstraint or a NonlinearConstraint"
         )
     if np.any(getattr(item, "keep_feasible", False)):
-        warnings.warn(f"{name}: keep_feasible is ignored; only bounds hold at every call", RuntimeWarning, stacklevel=5)
+        warn(f"{name}: keep_feasible is ignored; only bounds hold at every call")
     if hasattr(item, "A"):
         return _from_matrix(item, name, n)
     jac_name, hess_name = f"{name}.jac", f"{name}.hess"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from ._result import Result
 from ._rows import read_constraints
 from ._scipy_result import as_scipy_result, as_scipy_state
 from ._status import Status
+from ._warn import warn
 
 # These tune parts of SLSQP and trust-constr that MALM does not have, or that it tunes for itself.
 _STEP_OPTIONS = ("eps", "finite_diff_rel_step")
@@ -131,7 +131,7 @@ def _known_options(options: dict[str, Any]) -> dict[str, Any]:
     known = describe_options()
     unknown = [name for name in options if name not in known and name not in _IGNORED_OPTIONS]
     if unknown:
-        warnings.warn(f"scipy_method ignores the unknown options {', '.join(unknown)}", OptimizeWarning, stacklevel=4)
+        warn(f"scipy_method ignores the unknown options {', '.join(unknown)}", OptimizeWarning)
     return {name: value for name, value in options.items() if name in known}
 
 

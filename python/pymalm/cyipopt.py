@@ -12,7 +12,6 @@
 
 from __future__ import annotations
 
-import warnings
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +21,7 @@ from . import _problem
 from ._arrays import Array, as_real, as_scalar, as_vector
 from ._options import describe_options
 from ._status import Status
+from ._warn import warn
 
 __all__ = ["CyIpoptEvaluationError", "Problem"]
 
@@ -105,7 +105,7 @@ class Problem:
         elif name == "nlp_scaling_method":
             self.__uses_user_scaling = value == "user-scaling"
         elif not name.startswith(_IGNORED_PREFIXES):
-            warnings.warn(f"the option {name!r} has no counterpart in MALM, and is ignored", RuntimeWarning, 2)
+            warn(f"the option {name!r} has no counterpart in MALM, and is ignored")
 
     def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
         """MALM finds its own scales. Under "user-scaling", a negative `obj_scaling` still means to maximise."""
