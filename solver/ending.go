@@ -96,6 +96,13 @@ func (r *run) ending(w *progress) (outcome, error) {
 		*w = newProgress()
 		return going, r.sharpen()
 	}
+	if exhausted && r.softRows > 0 && r.omegaTilde > 0 && q.passable(tol) { // only the subproblem is solved
+		if *w = newProgress(); r.options.Method != Penalty {
+			copy(r.lambda, r.at.y)
+		}
+		r.lowerOmegaTilde(0.01)
+		return going, nil
+	}
 	switch {
 	case q.error() <= tol && r.isSettled(w), exhausted && q.passable(tol):
 		return solved, nil

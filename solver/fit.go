@@ -158,12 +158,7 @@ func (r *run) measureFit() {
 		f.value += excess * excess * weight / 2
 		f.noise += epsilon * size * (math.Abs(excess) + epsilon*size) * weight
 	}
-	if r.plan.cautious { // columns that happen to be small invite long steps
-		fill(columns, maxAbs(columns))
-	}
-	for j, column := range columns {
-		f.columns[j] = larger(f.columns[j]/2, column)
-	}
+	r.updateColumns(columns)
 	if clear(p.y); r.fitAim == softAim {
 		copy(p.y, r.lambda)
 	}
@@ -172,6 +167,21 @@ func (r *run) measureFit() {
 	}
 	for j, slope := range r.dual {
 		r.stiffness[j] = math.Abs(slope) / (r.room(j, p.X[j], slope) + 0x1p-300)
+	}
+}
+
+// updateColumns takes new column norms into D². One that happens to be tiny would invite long steps in its
+// variable, and the radius would then shrink until the others stand still.
+func (r *run) updateColumns(columns []float64) {
+	f, least := &r.fitting, 0.0
+	if r.plan.cautious {
+		least = maxAbs(columns)
+	} else if r.fitAim != softAim {
+		least = maxAbs(columns) / 100
+	}
+	for j, column := range columns {
+		reach := 100 * (1 + math.Abs(r.at.X[j])) // the move that a radius of √Φ may allow
+		f.columns[j] = max(f.columns[j]/2, column, least, f.value/(reach*reach))
 	}
 }
 

@@ -50,6 +50,7 @@ func (r *run) iterate() (outcome, error) {
 			return going, err
 		}
 		r.updateOuter(&s)
+		r.overshot = r.hasOvershot(&s)
 		r.observe(&watch, &s)
 		if r.rescaleRows() {
 			watch.leastTheta = math.Inf(1)
@@ -97,5 +98,5 @@ func (r *run) beginFilter() {
 	if r.plan.cautious {
 		r.filter.large = max(closeRange, 2*math.Sqrt(theta))
 	}
-	r.factored = false
+	r.factored, r.overshot = false, false
 }

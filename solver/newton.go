@@ -29,6 +29,9 @@ type newton struct {
 	shift, lastShift float64
 	// indefinite says that a shift above 0 has just failed, so that trying none would be a waste.
 	indefinite bool
+	// overshot says that the last step was far too long for the rows. Its system was then nearly singular,
+	// as when y is 0 on a curved row, and the next one is shifted whatever its inertia.
+	overshot bool
 	// factored says that the factorisation in hand is that of the last step.
 	factored bool
 }
@@ -107,7 +110,9 @@ func (r *run) solveSystem(accuracy float64) error {
 // shiftedStep computes the Newton step with the smallest shift that it finds to work.
 func (r *run) shiftedStep() error {
 	r.linearise()
-	if r.shift = 0; r.indefinite {
+	if r.shift = 0; r.overshot {
+		r.shift = 1
+	} else if r.indefinite {
 		r.raiseShift()
 	}
 	for r.indefinite = false; r.shift < largestShift; r.raiseShift() {
@@ -139,6 +144,15 @@ func (r *run) shiftedStep() error {
 		}
 	}
 	return errSingular
+}
+
+// hasOvershot reports whether the search kept little of an unshifted Newton step, far from the rows.
+func (r *run) hasOvershot(s *stride) bool {
+	const little = 0.3
+	if r.shift > 0 || r.isSecant() || s.length >= little*s.longest {
+		return false
+	}
+	return r.now.infeasibility > nearlyFeasible || r.now.rowError > nearlyFeasible && !r.model.Constant && r.plan.pace == eager
 }
 
 func (r *run) raiseShift() {

@@ -33,6 +33,8 @@ const (
 	shortestStep = 1e-14
 	// invisibleChange is the relative change in φ or θ that is taken on trust.
 	invisibleChange = 1e-11
+	// largestRise is the factor by which φ may grow for the sake of the rows.
+	largestRise = 1e3
 	// guessedReach is how far, relative to x, a step may go when its length is only a guess.
 	guessedReach = 2
 	// A full Newton step on a parabola gains half of what its slope promises. One that gains more than
@@ -142,7 +144,8 @@ func (r *run) judge(s *stride) verdict {
 	}
 	// Leaving the rows can buy any fall in φ, so the Lagrangian has to vouch for such a step.
 	vouched := c.theta <= b.theta || c.lagrangian <= s.length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise
-	if r.plan.pace == eager && vouched && r.filter.accepts(b, c, s.length, r.mu) {
+	modest := c.phi <= largestRise*(1+math.Abs(r.at.F)+s.length*math.Abs(b.phiSlope))
+	if r.plan.pace == eager && vouched && modest && r.filter.accepts(b, c, s.length, r.mu) {
 		return byFilter
 	}
 	// Far from the rows, M accepts short steps for ever, and a rescue does better.
