@@ -88,7 +88,9 @@ func (s *Solver) Covariance(ctx context.Context, problem *Problem, at Start, var
 		return nil, err
 	}
 	estimate, err := t.spreadInBackground()
-	if err != nil {
+	if errors.Is(err, spread.ErrOverflow) {
+		return nil, invalid("%v; rescale the rows or omega", err)
+	} else if err != nil {
 		return nil, err
 	}
 	c := &Covariance{Linearisation: t.Linearisation, Rank: estimate.Rank, ReducedChiSquare: math.NaN(),

@@ -115,6 +115,9 @@ func (t *tangent) evaluate(p *Problem, x []float64) error {
 		if err := t.interruption(); err != nil {
 			return err
 		}
+		if !allFinite(x) { // a difference has overflowed
+			return ErrUndefined
+		}
 		return p.Constraints(c, x)
 	}
 	if err := rows(t.values, x); err != nil {

@@ -2,13 +2,14 @@ package solver_test
 
 import (
 	"context"
+	"errors"
 	"math"
 	"testing"
 
 	"malm/solver"
 )
 
-// These are the causes of what TestFaultyFunctions has found.
+// These are the causes of what TestFaultyFunctions and tests/c/fuzz.c have found.
 
 func TestOverflowingPenaltyIsNoSuccess(t *testing.T) {
 	atEachLevel(t, func(t *testing.T, l level) {
@@ -73,6 +74,49 @@ func TestLargestStartIsNeverPassedOnAsInfinity(t *testing.T) {
 		}
 		return math.Log(1 + math.Abs(x[0])), nil
 	}}
+	if _, err := solver.New().Solve(context.Background(), p, solver.Start{X: vec{math.MaxFloat64}}); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestSmallestStartIsMovedInsideItsBounds(t *testing.T) {
+	e := example{f: "sq(a - 2)", lb: vec{1}, x0: vec{math.SmallestNonzeroFloat64}}
+	r, err := solver.New().Solve(context.Background(), e.problem(), solver.Start{X: e.x0})
+	if err != nil || r.Status != solver.Converged || math.Abs(r.X[0]-2) > 1e-6 {
+		t.Errorf("got %+v and the error %v", r, err)
+	}
+}
+
+func TestLinearisingAtTheLargestPointPassesOnNoInfinity(t *testing.T) {
+	p := &solver.Problem{N: 1, M: 1, Omega: vec{1}, Constraints: func(c, x vec) error {
+		if !allFinite(x...) {
+			t.Errorf("the rows were called at %v", x)
+		}
+		c[0] = math.Log(x[0])
+		return nil
+	}}
+	if _, err := solver.New().Linearise(context.Background(), p, solver.Start{X: vec{math.MaxFloat64}}); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestOverflowingCovarianceIsRefused(t *testing.T) {
+	e := example{c: rows{"1e300*a + b", "a - b", "a + c"}, omega: vec{1e-300, 1, 1}, x0: vec{0, 0, 0}}
+	_, err := solver.New().Covariance(context.Background(), e.problem(), solver.Start{X: e.x0}, solver.KnownVariance)
+	if !errors.Is(err, solver.ErrInvalid) {
+		t.Errorf("got the error %v", err)
+	}
+}
+
+func TestDerivativesAreNotAskedForBeyondTheLargestPoint(t *testing.T) {
+	p := &solver.Problem{N: 1, Objective: func(x vec) (float64, error) { return math.Log(1 + math.Abs(x[0])), nil }}
+	p.Gradient = func(gradient, x vec) error {
+		if !allFinite(x...) {
+			t.Errorf("the gradient was called at %v", x)
+		}
+		gradient[0] = math.Copysign(1/(1+math.Abs(x[0])), x[0])
+		return nil
+	}
 	if _, err := solver.New().Solve(context.Background(), p, solver.Start{X: vec{math.MaxFloat64}}); err != nil {
 		t.Error(err)
 	}

@@ -62,7 +62,7 @@ func (r *run) placeStart(unit []float64) (moved bool) {
 	}
 	for j, x := range r.start.X {
 		if low, high := box.Lower[j], box.Upper[j]; finite(low) || finite(high) {
-			if pushed := unit[j] * inside(x/unit[j], low/unit[j], high/unit[j], distance); pushed != unit[j]*(x/unit[j]) {
+			if pushed := unit[j] * inside(x/unit[j], low/unit[j], high/unit[j], distance); finite(pushed) && pushed != unit[j]*(x/unit[j]) {
 				x = pushed
 			}
 			x = clamp(x, low, high)

@@ -34,11 +34,17 @@ func overflowed(x []float64) bool {
 }
 
 func (m *Model) givenGradient(gradient, x []float64) error {
+	if overflowed(x) {
+		return ErrUndefined
+	}
 	m.Calls.Gradient++
 	return m.Gradient(gradient, x)
 }
 
 func (m *Model) givenJacobian(values, x []float64) error {
+	if overflowed(x) {
+		return ErrUndefined
+	}
 	m.Calls.Jacobian++
 	err := m.Jacobian(m.destination(m.JacobianLayout, values), x)
 	m.collect(m.JacobianLayout, values)

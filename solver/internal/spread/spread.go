@@ -24,6 +24,9 @@ const (
 	worstColumn = 1e-8
 )
 
+// ErrOverflow says that a matrix could not be scaled within the range of floating point.
+var ErrOverflow = errors.New("the weighted derivatives overflow")
+
 var errNoConvergence = errors.New("the singular value decomposition did not converge")
 
 // Rows is a matrix that is read one row at a time.
@@ -127,6 +130,9 @@ func invert(r *mat.Dense, threshold float64) (*mat.Dense, int, error) {
 
 // decompose returns the singular values, in falling order, and all the right singular vectors.
 func decompose(a mat.Matrix) ([]float64, *mat.Dense, error) {
+	if sum := mat.Sum(a); math.IsNaN(sum) || math.IsInf(sum, 0) {
+		return nil, nil, ErrOverflow
+	}
 	var svd mat.SVD
 	if !svd.Factorize(a, mat.SVDFullV) {
 		return nil, nil, errNoConvergence
