@@ -16,6 +16,9 @@ type analysis struct {
 	// curvature is the pattern of the Hessian in the Newton system, estimates included.
 	curvature sparse.Pattern
 	system    *kkt.System
+	// storage holds a solve's vectors. Like limits, it is kept only to save the next solve from allocating.
+	storage []float64
+	limits  []limit
 }
 
 type shape struct {

@@ -45,7 +45,6 @@ type run struct {
 
 	// lower and upper limit v, omega is ω, and origin is the x at which every attempt begins.
 	lower, upper, omega, origin []float64
-	limits                      []limit
 	softRows, hardRows          int
 
 	at, trial *point
@@ -111,10 +110,14 @@ func newRun(ctx context.Context, s *Solver, p *Problem, start Start) *run {
 
 func (r *run) allocate() {
 	limits := r.countLimits()
-	r.limits = make([]limit, 0, limits)
 	var sizes arena
 	r.divide(&sizes, limits)
-	r.divide(&arena{storage: make([]float64, sizes.used)}, limits)
+	if len(r.storage) != sizes.used || cap(r.limits) != limits {
+		r.storage, r.limits = make([]float64, sizes.used), make([]limit, 0, limits)
+	} else {
+		clear(r.storage)
+	}
+	r.divide(&arena{storage: r.storage}, limits)
 	r.allocateEstimates()
 	r.at, r.trial = &r.points[0], &r.points[1]
 	r.result.History = make([]Step, 0, usualSteps)

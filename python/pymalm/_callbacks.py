@@ -29,6 +29,8 @@ _PROBLEM_SIZE = sizeof(_abi.Problem)
 _LARGEST_BUFFER = 4096
 _X_START, _WEIGHTS_START = _LARGEST_BUFFER, 2 * _LARGEST_BUFFER
 
+_WHOLE = slice(None)
+
 _OBJECTIVE, _JACOBIAN, _HESSIAN = 0, 3, 4
 
 
@@ -51,14 +53,18 @@ class Callbacks:
         self._model: Any = None
         self._observer: Any = None
         self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
-        self._x = self._weights = self._memory
+        self._functions: Any = None
+        self._sizes: tuple[int, ...] = ()
+        # These copy the point and the weights out of the buffers, and _weights ends with σ.
+        self._copy_x: Any = None
+        self._copy_weights: Any = None
+        self._weights: Any = None
         self._outs: Any = None
-        self._out = self._memory.data[:_LARGEST_BUFFER]
-        first = address_of(self._memory)
-        self._buffers = (first + 8 * _X_START, first + 8 * _WEIGHTS_START, first)
+        self._addresses: tuple[int, int, int | None] = (0, 0, None)
+        self._out, self._first = self._memory.data[:_LARGEST_BUFFER], address_of(self._memory)
         self._servers = [*map(self._evaluate, range(5)), self._notify(observed=True), self._notify(observed=False)]
         self._pointers = [_start(server) for server in self._servers]
-        *self._functions, self._progress, self._poll = (cast(pointer, c_void_p).value for pointer in self._pointers)
+        *self._entries, self._progress, self._poll = (cast(pointer, c_void_p).value for pointer in self._pointers)
 
     @classmethod
     def take(cls) -> Callbacks:
@@ -70,8 +76,10 @@ class Callbacks:
 
     def release(self) -> None:
         """Forgets the user's objects, and offers the callbacks to the next solve."""
-        self._model = self._observer = None
-        self._x = self._weights = self._memory
+        self._model = self._observer = self._functions = None
+        if self._outs is None:  # the buffers of a large problem
+            self._copy_x = self._copy_weights = self._weights = None
+            self._sizes = ()
         self._idle.append(self)
 
     def close(self) -> None:
@@ -82,24 +90,32 @@ class Callbacks:
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
         n, m, functions, _, omega, x_lower, x_upper, c_lower, c_upper, jacobian, hessian, row_gaps, gaps = model
-        self._model, self._observer = model, observer
-        buffers: tuple[int, int, int | None]
-        if max(n, m, jacobian.size, hessian.size) <= _LARGEST_BUFFER:
-            memory, out, buffers = self._memory, self._out, self._buffers
-            self._x, self._weights = memory[_X_START : _X_START + n], memory[_WEIGHTS_START : _WEIGHTS_START + m + 1]
-            self._outs = (out, out[:n], out[:m], out[: jacobian.size], out[: hessian.size])
-        else:
-            self._x, self._weights, self._outs = np.empty(n), np.empty(m + 1), None
-            buffers = (address_of(self._x), address_of(self._weights), None)
-        addresses = self._functions
+        self._model, self._observer, self._functions = model, observer, functions
+        sizes = (1, n, m, jacobian.size, hessian.size)
+        if sizes != self._sizes:
+            self._lay_out(sizes)
+        addresses = self._entries
         if None in functions:
             addresses = [None if f is None else address for f, address in zip(functions, addresses, strict=True)]
         return _abi.Problem(
             _PROBLEM_SIZE, n, m, *addresses, omega, x_lower, x_upper, c_lower, c_upper,
             0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
-            *buffers, None if observer is None else self._progress, self._poll,
+            *self._addresses, None if observer is None else self._progress, self._poll,
         )  # fmt: skip
+
+    def _lay_out(self, sizes: tuple[int, ...]) -> None:
+        """Sets up the buffers for functions whose values have these lengths."""
+        _, n, m, jacobian, hessian = sizes
+        if max(sizes) <= _LARGEST_BUFFER:
+            memory, out, first = self._memory, self._out, self._first
+            x, weights = memory[_X_START : _X_START + n], memory[_WEIGHTS_START : _WEIGHTS_START + m + 1]
+            self._outs = (out, out[:n], out[:m], out[:jacobian], out[:hessian])
+            self._addresses = (first + 8 * _X_START, first + 8 * _WEIGHTS_START, first)
+        else:
+            x, weights, self._outs = np.empty(n), np.empty(m + 1), None
+            self._addresses = (address_of(x), address_of(weights), None)
+        self._copy_x, self._copy_weights, self._weights, self._sizes = x.copy, weights[:m].copy, weights.data, sizes
 
     # In both servers the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
     # instruction before the loop, which must therefore be inside the try.
@@ -112,10 +128,9 @@ class Callbacks:
                 code = OK
                 try:
                     if kind == _HESSIAN:
-                        weights = self._weights
-                        value = self._model.functions[kind](self._x.copy(), weights[:-1].copy(), weights.item(-1))
+                        value = self._functions[kind](self._copy_x(), self._copy_weights(), self._weights[-1])
                     else:
-                        value = self._model.functions[kind](self._x.copy())
+                        value = self._functions[kind](self._copy_x())
                 except ArithmeticError as error:
                     if type(error).__name__ != "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
                         raise
@@ -126,7 +141,7 @@ class Callbacks:
                         out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
                     else:
                         try:
-                            out[:] = value  # a memoryview takes only float64 of the right shape
+                            out[_WHOLE] = value  # a memoryview takes only float64 of the right shape
                             copied = True
                         except (TypeError, ValueError, BufferError, NotImplementedError):
                             copied = False
@@ -147,7 +162,7 @@ class Callbacks:
         try:
             call = yield OK
             while not failures:
-                stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._x.copy())
+                stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._copy_x())
                 call = yield ABORT if stop else OK
         except BaseException as error:
             if not self.running:
@@ -157,8 +172,7 @@ class Callbacks:
             yield ABORT
 
     def _wrap_out(self, kind: int, call: int) -> Any:
-        model = self._model
-        size = (1, model.n, model.m, model.jacobian_pattern.size, model.hessian_pattern.size)[kind]
+        size = self._sizes[kind]
         if size == 0:
             return self._out[:0]
         return memoryview((c_double * size).from_address(_abi.Call.from_address(call).out)).cast("B").cast("d")

@@ -78,6 +78,25 @@ class Handle:
         return _ERRORS.get(code, RuntimeError)(self.message().removeprefix("invalid input: "))
 
 
+def take_handle(idle: list[Handle]) -> Handle:
+    """Takes a handle out of the list, so that threads and nested solves never share it, or makes a new one."""
+    try:
+        handle = idle.pop()
+    except IndexError:
+        return Handle()
+    return handle if handle.library is _current else Handle()  # after a fork it is not
+
+
+def idle_handles(n: int, m: int) -> list[Handle]:
+    """Returns the list in which a problem's handle waits for the next solve.
+
+    Setting up is a large part of a small solve, so small problems share a handle and its memory.
+    """
+    return _shared if n + m <= _LARGEST_SHARED else []
+
+
+_LARGEST_SHARED = 250
+_shared: list[Handle] = []
 _lock = threading.RLock()
 _current: Library | None = None
 _loaded_paths: set[str] = set()

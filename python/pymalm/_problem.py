@@ -13,7 +13,7 @@ from ._arrays import Array, as_indices, as_matrix
 from ._callbacks import Observer
 from ._functions import Function
 from ._layout import SparseLayout, entry_keys, symmetric_keys
-from ._library import Handle, load
+from ._library import idle_handles, take_handle
 from ._limits import check_limits, read_omega, read_side, read_start
 from ._memory import check_dense, check_sizes
 from ._model import Model, Pattern
@@ -74,8 +74,7 @@ class Problem:
             _read_pattern(model, "jacobianstructure", m * n, functions[3]) if m else Pattern(0),
             _read_pattern(model, "hessianstructure", n * (n + 1) // 2, functions[4]),
         )
-        # Each handle keeps an analysis. A solve takes one out, so that threads and nested solves never share it.
-        self._idle: list[Handle] = []
+        self._idle = idle_handles(n, m)  # a handle keeps the analysis
 
     @property
     def n(self) -> int:
@@ -110,7 +109,7 @@ class Problem:
         watched = disp or callback is not None or self._intermediate is not None
         observer = self._observer(disp, callback, start) if watched else None
 
-        handle = self._take_handle()
+        handle = take_handle(self._idle)
         try:
             if settings or handle.has_options:
                 apply_options(handle, settings)
@@ -128,16 +127,6 @@ class Problem:
         if callback is not None:
             observers.append(_observers.from_callback(callback))
         return _observers.join(observers)
-
-    def _take_handle(self) -> Handle:
-        if self._idle:
-            try:
-                handle = self._idle.pop()
-            except IndexError:  # another thread was first
-                return Handle()
-            if handle.library is load():  # after a fork it is not
-                return handle
-        return Handle()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_idle": []}

@@ -12,7 +12,7 @@ from ._assembly import Assembly
 from ._blame import restate
 from ._callbacks import Observer
 from ._history import History, Step
-from ._library import Handle
+from ._library import Handle, idle_handles, take_handle
 from ._model import Model
 from ._options import apply_options, describe_options
 from ._result import Result
@@ -25,10 +25,12 @@ def solve(
     assembly: Assembly, start: Array, warm_start: Any, options: dict[str, Any], observer: Observer | None
 ) -> Result:
     """Returns one result, whose counts, history and limits cover all the legs."""
-    handle, began = Handle(), time.monotonic()
+    model = assembly.model()
+    idle = idle_handles(model.n, model.m)
+    handle, began = take_handle(idle), time.monotonic()
     apply_options(handle, options)
     try:
-        result = _core.solve(handle, assembly.model(), start, warm_start, observer, (PatternGrewError,))
+        result = _core.solve(handle, model, start, warm_start, observer, (PatternGrewError,))
     except ValueError as error:
         if not (options.get("check_derivatives") and str(error) == handle.message()):
             raise
@@ -45,6 +47,7 @@ def solve(
             result[name] += earlier[name]
         if earlier.nit:
             result.message += f" These figures count from step {earlier.nit}, after which a sparse pattern grew."
+    idle[:] = (handle,)
     assembly.count_calls(result)
     return result
 
