@@ -22,7 +22,8 @@ BENCH_VENV := .venv-bench
 BENCH := GO="$(GO)" $(BENCH_VENV)/bin/python -m benchmarks
 GOLANGCI ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
 
-# setup.py links with the same flags. The linker runs in another folder, so the script's path is absolute.
+# setup.py builds with the same flags, so the two share Go's cache.
+# The linker runs in another folder, so the script's path is absolute.
 ifeq ($(shell uname -s),Darwin)
 LIBRARY := libmalm.dylib
 SONAME := libmalm.0.dylib
@@ -40,7 +41,7 @@ endif
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
 lib: compilers
-	CGO_ENABLED=1 $(GO) build -buildmode=c-shared -buildvcs=false -ldflags "-s -extldflags '$(LINK_FLAGS)'" -o build/go/$(LIBRARY) ./capi
+	CGO_ENABLED=1 $(GO) build -buildmode=c-shared -buildvcs=false -trimpath -ldflags "-s -extldflags '$(LINK_FLAGS)'" -o build/go/$(LIBRARY) ./capi
 	@mkdir -p python/pymalm
 	@for copy in build/$(LIBRARY) python/pymalm/$(LIBRARY); do \
 		cmp -s build/go/$(LIBRARY) $$copy || { cp build/go/$(LIBRARY) $$copy.$$$$ && mv -f $$copy.$$$$ $$copy; } || exit 1; \
@@ -103,7 +104,7 @@ $(VENV)/bin/pip:
 
 # Installs the package in place, with the extra that the stamp is named after.
 $(VENV)/%.installed: pyproject.toml | $(VENV)/bin/pip lib
-	GO="$(GO)" $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	GO="$(GO)" $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".[$*]"
 	@touch $@
 
 $(BENCH_VENV)/installed: pyproject.toml | lib

@@ -16,7 +16,7 @@ from setuptools.errors import CompileError, PlatformError
 
 ROOT = Path(__file__).resolve().parent
 
-# The Makefile links with the same flags.
+# The Makefile builds with the same flags.
 if sys.platform == "darwin":
     LIBRARY = "libmalm.dylib"
     LINK_FLAGS = "-Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/libmalm.0.dylib"
@@ -63,8 +63,8 @@ def release(version: str) -> list[int]:
     return [int(part) for part in re.findall(r"\d+", version)[:2]]
 
 
-def build_library(package: Path, *flags: str) -> None:
-    command = [find_go(), "build", "-buildmode=c-shared", "-buildvcs=false", *flags]
+def build_library(package: Path) -> None:
+    command = [find_go(), "build", "-buildmode=c-shared", "-buildvcs=false", "-trimpath"]
     command += ["-ldflags", f"-s -extldflags '{LINK_FLAGS}'"]
     # Go also writes a header, which is not wanted. The rename spares a program that has the old library loaded.
     with tempfile.TemporaryDirectory(dir=package) as scratch:
@@ -78,10 +78,7 @@ def build_library(package: Path, *flags: str) -> None:
 class BuildWithLibrary(build_py):
     def run(self) -> None:
         super().run()
-        if self.editable_mode:
-            build_library(ROOT / "python" / "pymalm")
-        else:
-            build_library(Path(self.build_lib, "pymalm"), "-trimpath")
+        build_library(Path(ROOT / "python" if self.editable_mode else self.build_lib, "pymalm"))
 
 
 class BinaryDistribution(Distribution):

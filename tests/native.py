@@ -69,8 +69,9 @@ def sanitized_library():
     if not has_sanitizer():
         pytest.skip(f"{CC[0]} has no AddressSanitizer")
     path, flags = new_folder() / LIBRARY, " ".join(SANITIZE)
-    build = [os.environ.get("GO", "go"), "build", "-buildmode=c-shared", "-buildvcs=false", "-ldflags=-w"]
-    run(*build, "-o", path, "./capi", cwd=ROOT, CGO_ENABLED=1, CGO_CFLAGS=f"-O1 -g {flags}", CGO_LDFLAGS=flags)
+    build = [os.environ.get("GO", "go"), "build", "-buildmode=c-shared", "-buildvcs=false", "-trimpath"]
+    variables = {"CGO_ENABLED": 1, "CGO_CFLAGS": f"-O1 -g {flags}", "CGO_LDFLAGS": flags}
+    run(*build, "-ldflags=-w", "-o", path, "./capi", cwd=ROOT, **variables)
     return path
 
 
