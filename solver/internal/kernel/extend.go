@@ -11,7 +11,8 @@ func ExtendAdd(a *Lower, begin, end int, places []int32, shift int32, c *Lower, 
 	}
 	order := len(places)
 	runs = findRuns(places, begin, runs[:0])
-	for first, last := begin, 0; first < end; first = last {
+	var last int
+	for first := begin; first < end; first = last {
 		corner := places[first]
 		source, lda, sourceEnd := a.Corner(first)
 		target, ldc, targetEnd := c.Corner(int(corner + shift))

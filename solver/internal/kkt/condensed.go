@@ -1,11 +1,13 @@
 package kkt
 
 import (
+	"cmp"
 	"math"
 
 	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
+	"malm/solver/internal/team"
 )
 
 const (
@@ -21,6 +23,8 @@ type condensed struct {
 	inverse []float64 // of the eliminated block
 	block   []float64 // a dense copy of kernel.Depth rows or columns of J
 	gram    kernel.Gram
+	// host, unless nil, is the next path. Only one of the two has factors at a time, so they share their memory.
+	host *wholeDense
 }
 
 func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+kernel.Depth*order) }
@@ -28,51 +32,61 @@ func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+k
 // start returns the matrix, with whatever it last held.
 func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld int, err error) {
 	if c.inverse == nil {
-		if err := r.claim(condensedBytes(order) + 8*int64(eliminated)); err != nil {
+		shared := c.host != nil && eliminated <= order/2 && r.fits(condensedBytes(order)+8*int64(wholeDenseFloats(order+eliminated)))
+		bytes := condensedBytes(order) + 8*int64(eliminated)
+		if shared {
+			bytes -= 8 * int64(ldl.DenseFloats(order))
+			err = c.host.allocate(order+eliminated, r)
+		}
+		if err := cmp.Or(err, r.claim(bytes)); err != nil {
 			return nil, 0, err
 		}
-		c.factors.Init(order, arena.Slab(ldl.DenseFloats(order)))
+		if shared {
+			c.factors.InitWithin(order, &c.host.factors)
+		} else {
+			c.factors.Init(order, arena.Slab(ldl.DenseFloats(order)))
+		}
 		c.inverse = make([]float64, eliminated)
 	}
 	a, ld = c.factors.Matrix()
 	return a, ld, nil
 }
 
-func clearLower(order int, a []float64, ld int) {
-	for j := range order {
-		clear(a[j*ld:][j:order])
-	}
-}
+// pollLines is how many lines of a dense matrix are written between polls. The first touch of their pages is slow.
+const pollLines = 128
+
+func pollsAt(line int, t *team.Team) bool { return line%pollLines == 0 && line > 0 && t.Poll(0) }
 
 // copyHessian writes the lower triangle of H + diag(primal), by columns.
-func (k *matrix) copyHessian(a []float64, ld int) {
+func (k *matrix) copyHessian(a []float64, ld int, t *team.Team) error {
 	const group = 8 // rows of a full H, which write a whole cache line at once
-	grouped := 0
-	if k.hasLargeFullHessian() {
-		grouped = k.n / group * group
-	} else {
-		clearLower(k.n, a, ld)
-	}
-	for first := 0; first < grouped; first += group {
-		row := func(i int) []float64 { return k.hessian[k.h.Start[first+i]:][:first] }
-		r0, r1, r2, r3, r4, r5, r6, r7 := row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)
-		for j := range r0 {
-			to := (*[group]float64)(a[first+j*ld:])
-			to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
-			to[4], to[5], to[6], to[7] = r4[j], r5[j], r6[j], r7[j]
+	full := k.hasLargeFullHessian()
+	for first := 0; first < k.n; first += group {
+		if pollsAt(first, t) {
+			return ErrInterrupted
 		}
-	}
-	for i := range k.n {
-		columns, values, diagonal := k.row(i)
 		done := 0
-		if i < grouped {
-			done = i / group * group
+		if full && first+group <= k.n {
+			row := func(i int) []float64 { return k.hessian[k.h.Start[first+i]:][:first] }
+			r0, r1, r2, r3, r4, r5, r6, r7 := row(0), row(1), row(2), row(3), row(4), row(5), row(6), row(7)
+			for j := range r0 {
+				to := (*[group]float64)(a[first+j*ld:])
+				to[0], to[1], to[2], to[3] = r0[j], r1[j], r2[j], r3[j]
+				to[4], to[5], to[6], to[7] = r4[j], r5[j], r6[j], r7[j]
+			}
+			done = first
 		}
-		for at := done; at < len(columns); at++ {
-			a[i+int(columns[at])*ld] = values[at]
+		for i := first; i < min(first+group, k.n); i++ {
+			columns, values, diagonal := k.row(i)
+			for at := done; at < len(columns); at++ {
+				a[i+int(columns[at])*ld] = values[at]
+			}
+			if a[i+i*ld] = diagonal; !full {
+				clear(a[i*ld:][i+1 : k.n])
+			}
 		}
-		a[i+i*ld] = diagonal
 	}
+	return nil
 }
 
 // buffer returns room for a block of J.
@@ -117,7 +131,9 @@ func (p *rowsFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	if !invert(p.inverse, k.dual) {
 		return doubtful, nil
 	}
-	k.copyHessian(a, ld)
+	if err := k.copyHessian(a, ld, r.team); err != nil {
+		return wrong, err
+	}
 	switch {
 	case k.hasFullJacobian():
 		err = p.gram.Add(r.team, k.m, k.n, k.full, k.n, p.inverse, a, ld)
@@ -208,8 +224,11 @@ func (p *variablesFirst) factorize(k *matrix, r *resources) (verdict, error) {
 	if negative > k.m {
 		return wrong, nil
 	}
-	clearLower(k.m, a, ld)
 	for i, d := range k.dual {
+		if pollsAt(i, r.team) {
+			return wrong, ErrInterrupted
+		}
+		clear(a[i*ld:][i:k.m])
 		a[i+i*ld] = d
 	}
 	p.next = append(p.next[:0], k.j.Start[:k.m]...)

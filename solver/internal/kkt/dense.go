@@ -24,18 +24,29 @@ func (d *wholeDense) init(order int, storage []float64) {
 	d.scale = storage[ldl.DenseFloats(order):][:order]
 }
 
+func (d *wholeDense) allocate(order int, r *resources) error {
+	if d.scale != nil {
+		return nil
+	}
+	floats := wholeDenseFloats(order)
+	err := r.claim(8 * int64(floats))
+	if err == nil {
+		d.init(order, arena.Slab(floats))
+	}
+	return err
+}
+
 func (d *wholePath) factorize(k *matrix, r *resources) (verdict, error) {
-	if d.scale == nil {
-		floats := wholeDenseFloats(k.order())
-		if err := r.claim(8 * int64(floats)); err != nil {
-			return wrong, err
-		}
-		d.init(k.order(), arena.Slab(floats))
+	if err := d.allocate(k.order(), r); err != nil {
+		return wrong, err
 	}
 	d.findScale(k, d.scale, r.spare)
 	a, ld := d.factors.Matrix()
-	clear(a)
 	for i, own := range d.scale {
+		if pollsAt(i, r.team) {
+			return wrong, ErrInterrupted
+		}
+		clear(a[i*ld:][:ld])
 		columns, values, diagonal := k.row(i)
 		for p, j := range columns {
 			a[i+int(j)*ld] = values[p] * (own * d.scale[j])

@@ -78,7 +78,9 @@ func (s *System) choosePaths() int64 {
 		s.setPathsAfter(new(variablesFirst), wide)
 		return condensedBytes(s.m)
 	case s.n > 0 && (denseH || denseJ && !wide):
-		s.setPathsAfter(newRowsFirst(&s.matrix), false)
+		fast := newRowsFirst(&s.matrix)
+		fast.host = &s.whole
+		s.setPathsAfter(fast, false)
 		return condensedBytes(s.n)
 	}
 	if s.m > s.n {

@@ -18,6 +18,8 @@ type resources struct {
 	factorizations int // as in Options
 }
 
+func (r *resources) fits(bytes int64) bool { return r.maxBytes <= 0 || r.held+bytes <= r.maxBytes }
+
 // claim counts bytes as held, if they fit.
 func (r *resources) claim(bytes int64) error {
 	err := ldl.CheckSize(r.held+bytes, r.maxBytes)

@@ -45,6 +45,13 @@ func (d *Dense) Init(order int, storage []float64) {
 	}
 }
 
+// InitWithin is Init in the memory of a matrix of at least the same order. Using either destroys the other's factors.
+func (d *Dense) InitWithin(order int, host *Dense) {
+	if d.Init(order, host.front.Panel[:DenseFloats(order)]); d.workspace != nil {
+		d.workspace = host.workspace
+	}
+}
+
 // Matrix returns the storage that the caller fills before each Factorize: A(i, j), for i ≥ j, is a[i+j*ld].
 func (d *Dense) Matrix() (a []float64, ld int) { return d.front.Panel, d.front.LDPanel }
 

@@ -39,7 +39,7 @@ type Multifrontal struct {
 	handed   []float64
 
 	// vector and carried hold a right-hand side on its way up the tree: vector for the indices that
-	// are candidates, and carried, like boundary, for the rows below. While factorising, they hold
+	// are candidates, and carried for the rows below. While factorising, they hold
 	// the magnitudes that were subtracted from the diagonal.
 	vector, carried []float64
 
@@ -97,13 +97,12 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	for _, n := range f.nodes {
 		floats += frontFloats(n.width, n.below)
 	}
-	f.plannedBytes = f.bytes() + 8*int64(floats) + 16*int64(len(f.boundary)) + 36*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
+	f.plannedBytes = f.bytes() + 8*int64(floats) + 8*int64(len(f.boundary)) + 36*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
 	f.fronts = make([]factoredFront, len(f.nodes))
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return nil, err
 	}
 	f.vector, f.scale = arena.Keep[float64](s.arena, len(perm)), arena.Keep[float64](s.arena, len(perm))
-	f.carried = arena.Keep[float64](s.arena, len(f.boundary))
 	if len(f.nodes) > 0 {
 		f.pendants = arena.Keep[pendant](s.arena, int(f.nodes[0].first))
 	}
@@ -149,7 +148,9 @@ func (f *Multifrontal) boundaryOf(n *supernode) []int32 { return f.boundary[n.ro
 
 func (f *Multifrontal) relativeOf(n *supernode) []int32 { return f.relative[n.rows:][:n.below] }
 
-func (f *Multifrontal) carriedBy(n *supernode) []float64 { return f.carried[n.rows:][:n.below] }
+func (f *Multifrontal) carriedBy(n *supernode, at *factoredFront) []float64 {
+	return f.carried[at.carry:][:n.below]
+}
 
 // prepare makes the schedule and its storage for a number of threads.
 func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
@@ -162,11 +163,12 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 	if len(s.tasks) > 0 {
 		workers = threads
 	}
-	f.scheduleBytes = 8 * int64(s.handedSize+s.stackSize+(workers-1)*s.taskSize)
+	f.scheduleBytes = 8 * int64(s.handedSize+s.carriedSize+s.stackSize+(workers-1)*s.taskSize)
 	if err := CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes); err != nil {
 		return err
 	}
 	f.schedule, f.workers, f.handed = s, make([]worker, workers), arena.Slab(s.handedSize)
+	f.carried = make([]float64, s.carriedSize)
 	largest := int32(0)
 	for _, n := range f.nodes {
 		largest = max(largest, n.width+n.below)

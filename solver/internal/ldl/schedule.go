@@ -27,6 +27,8 @@ type schedule struct {
 	stackSize  int
 	taskSize   int
 	handedSize int
+	// What fronts carry lies on a stack for each task, and one for the top.
+	carriedSize int
 }
 
 // span is the range from begin up to, but without, end.
@@ -39,9 +41,10 @@ const (
 	handed // for the root of a task
 )
 
-// placement says where the update matrix of a supernode lies.
+// placement says where the update matrix of a supernode lies, and what it carries.
 type placement struct {
 	offset int
+	carry  int32
 	stack  int8
 }
 
@@ -60,13 +63,15 @@ func (f *Multifrontal) makeSchedule(threads int) schedule {
 	for _, root := range slices.Sorted(slices.Values(s.tasks)) {
 		n := &f.nodes[root]
 		s.top, next = append(s.top, span{next, n.begin}), root+1
-		f.fronts[root].placement = placement{s.handedSize, handed}
+		f.fronts[root].placement = placement{offset: s.handedSize, stack: handed}
 		s.handedSize += n.updateFloats()
 		f.place([]span{{n.begin, root + 1}}, &s.taskSize)
+		f.placeCarried([]span{{n.begin, root + 1}}, &s.carriedSize)
 	}
 	s.top = append(s.top, span{next, int32(len(f.nodes))})
 	s.stackSize = s.taskSize
 	f.place(s.top, &s.stackSize)
+	f.placeCarried(s.top, &s.carriedSize)
 	return s
 }
 
@@ -86,6 +91,24 @@ func (f *Multifrontal) place(spans []span, peak *int) {
 					height[child.stack] = child.offset
 				}
 			}
+		}
+	}
+}
+
+// placeCarried begins a new stack at end, and moves end past it. A front has gathered what its children
+// carry before it stores anything, and so takes their place.
+func (f *Multifrontal) placeCarried(spans []span, end *int) {
+	height := int32(*end)
+	for _, part := range spans {
+		for k := part.begin; k < part.end; k++ {
+			for c := f.nodes[k].child; c != None; c = f.nodes[c].sibling {
+				if child := f.fronts[c].placement; child.stack != handed {
+					height = child.carry
+				}
+			}
+			f.fronts[k].carry = height
+			height += f.nodes[k].below
+			*end = max(*end, int(height))
 		}
 	}
 }

@@ -94,7 +94,7 @@ func (f *Multifrontal) gather(n *supernode, at *factoredFront, scratch []float64
 	own, shifted := f.vector[n.first:], part[at.candidates-n.width:]
 	for c := n.child; c != None; c = f.nodes[c].sibling {
 		child := &f.nodes[c]
-		rows, carried := f.relativeOf(child), f.carriedBy(child)
+		rows, carried := f.relativeOf(child), f.carriedBy(child, &f.fronts[c])
 		for i, row := range rows[:child.inner] {
 			own[row] += carried[i]
 		}
@@ -113,7 +113,7 @@ func (f *Multifrontal) scatter(n *supernode, at *factoredFront, part []float64) 
 	for i, index := range at.indices[:at.candidates] {
 		f.vector[index] = part[i]
 	}
-	copy(f.carriedBy(n), part[at.candidates:])
+	copy(f.carriedBy(n, at), part[at.candidates:])
 }
 
 func (f *Multifrontal) forwardFront(n *supernode, at *factoredFront, w *worker) {

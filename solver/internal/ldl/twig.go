@@ -22,7 +22,7 @@ func (n *supernode) updateFloats() int {
 
 // factorTwig eliminates or delays a twig, and returns the number of lost pivots.
 func (j *factorJob) factorTwig(n *supernode, f *factoredFront) (lost int) {
-	pivot, column, subtracted := j.diagonal(n.first), f.storage[1:][:n.below], j.carriedBy(n)
+	pivot, column, subtracted := j.diagonal(n.first), f.storage[1:][:n.below], j.carriedBy(n, f)
 	rows, largest := j.boundaryOf(n), 0.0
 	for _, e := range j.line(n.first) {
 		v := j.values.at(e.source) * (j.scale[n.first] * j.scale[rows[e.index-1]])
@@ -71,7 +71,7 @@ func addTwig(target *kernel.Lower, shift int32, twig *factoredFront, rows []int3
 }
 
 func (f *Multifrontal) forwardTwig(n *supernode, at *factoredFront) {
-	known, carried := f.vector[n.first], f.carriedBy(n)
+	known, carried := f.vector[n.first], f.carriedBy(n, at)
 	for i, l := range at.storage[1:][:len(carried)] {
 		carried[i] = -l * known
 	}
