@@ -99,10 +99,14 @@ type Workspace struct {
 
 	triangle kernel.Triangle
 	backup   kernel.Triangle
-	packing  kernel.Workspace   // of worker 0
-	helpers  []kernel.Workspace // of the other workers
+	packing  kernel.Workspace    // of worker 0
+	helpers  []*kernel.Workspace // of the other workers
 	job      updateJob
 }
+
+// Enlist makes w use the buffers of another workspace for its next helper. The other must be idle
+// whenever w has a team of several threads.
+func (w *Workspace) Enlist(other *Workspace) { w.helpers = append(w.helpers, &other.packing) }
 
 // Factor factorises f in place. Large fronts share their work among the team,
 // which may be nil, and poll it; the result is the same, bit for bit, for any

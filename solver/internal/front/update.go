@@ -96,8 +96,8 @@ func (w *Workspace) share(pivots, ahead, rest span) error {
 		width = rest.size() / (tasksPerThread * threads) / minTaskWidth * minTaskWidth
 		width = min(max(width, minTaskWidth), maxTaskWidth)
 	}
-	if missing := threads - 1 - len(w.helpers); missing > 0 {
-		w.helpers = append(w.helpers, make([]kernel.Workspace, missing)...)
+	for len(w.helpers) < threads-1 {
+		w.helpers = append(w.helpers, new(kernel.Workspace))
 	}
 	for i := range threads - 1 {
 		w.helpers[i].Watch(w.team, i+1)
@@ -126,7 +126,7 @@ func (j *updateJob) Do(task, worker int) {
 	w := j.workspace
 	packing := &w.packing
 	if worker > 0 {
-		packing = &w.helpers[worker-1]
+		packing = w.helpers[worker-1]
 	}
 	if task == 0 {
 		w.advance(j.pivots, j.ahead, packing)

@@ -117,6 +117,9 @@ func (s *System) Configure(options Options) {
 	}
 }
 
+// Idle returns memory that the caller may use between calls of Factorize and Solve, which overwrite it.
+func (s *System) Idle() []float64 { return s.idle }
+
 // Close ends any worker goroutines. The System can be used again afterwards.
 func (s *System) Close() { s.team.Close() }
 

@@ -108,9 +108,73 @@ func TestTinyDualOnDependentRowsClimbsAndReturns(t *testing.T) {
 	}
 }
 
+// With this dual, H + primal is below the rounding error of Jᵀ·J/dual, and yet it decides the inertia.
+func TestTwofoldElementsKeepTheHessian(t *testing.T) {
+	k := elements(100, 1e-16)
+	s := analyse(t, k, Options{Threads: 1})
+	s.setPaths(s.paths[:2]...)
+	if k.primal = constant(k.n, -1.01); factorize(t, s, k) {
+		t.Error("accepted a slightly concave problem")
+	}
+	if k.primal = constant(k.n, -0.99); !factorize(t, s, k) {
+		t.Fatal("refused a slightly convex problem")
+	}
+	// The rows ask for J·x = 0, so H alone decides x. The path's error cannot fall below ε²·|J|²/(dual·H),
+	// which is about 1e-13 here, and the method asks for 1e-10.
+	rhs, x := append(normal(seeded(9), k.n), make([]float64, k.m)...), make([]float64, k.order())
+	if _, err := s.Solve(x, rhs, 1e-10); err != nil || !(k.exactError(x, rhs) <= 1e-10) {
+		t.Errorf("the backward error is %g, with error %v", k.exactError(x, rhs), err)
+	}
+	if _, ok := s.current().(*twofoldElements); !ok {
+		t.Errorf("solved on %T", s.current())
+	}
+}
+
+func TestLadderReturnsPastAPathThatDeclines(t *testing.T) {
+	const width = 3 * thinFlops
+	random := seeded(10)
+	var h, j rows
+	for range 10*width + 1 {
+		h.add(nil)
+	}
+	for e := range 10 {
+		values := normal(random, width+1)
+		for range 2 * width {
+			entries := map[int]float64{}
+			for c, v := range values {
+				entries[e*width+c] = v
+			}
+			j.add(entries)
+		}
+	}
+	k := assemble(h, j, constant(h.Lines(), 1), constant(j.Lines(), 1e-18))
+	s := analyse(t, k, Options{Threads: 1})
+	if !factorize(t, s, k) || s.rung < 2 || !declines(s.paths[1]) {
+		t.Fatalf("the matrix does not test the ladder, which is on %T", s.current())
+	}
+	k.dual = constant(k.m, 1)
+	for range 4 * firstPatience {
+		factorize(t, s, k)
+	}
+	if s.rung != 0 {
+		t.Errorf("still on %T", s.current())
+	}
+}
+
+func TestDensePathsThatShareMemoryAlternate(t *testing.T) {
+	k := denseHessian(90)
+	s, rhs := analyse(t, k, Options{Threads: 1}), normal(seeded(11), k.order())
+	for _, p := range []path{s.paths[0], s.paths[1], s.paths[0]} {
+		if s.setPaths(p); !factorize(t, s, k) {
+			t.Fatalf("%T refused a convex problem", p)
+		}
+		solveAndCheck(t, s, k, rhs)
+	}
+}
+
 func TestThreadsAndReuseChangeNoBit(t *testing.T) {
 	forEachShape(t, func(t *testing.T, k *matrix, rhs []float64) {
-		for rung := range 2 {
+		for rung := range 3 {
 			var first []float64
 			s := onRung(t, k, rung, Options{})
 			for threads := 1; threads <= 3 && s != nil; threads++ {
@@ -134,7 +198,7 @@ func TestThreadsAndReuseChangeNoBit(t *testing.T) {
 func TestStepsAllocateNothing(t *testing.T) {
 	forEachShape(t, func(t *testing.T, k *matrix, rhs []float64) {
 		x := make([]float64, len(rhs))
-		for rung := range 2 {
+		for rung := range 3 {
 			s := onRung(t, k, rung, Options{Threads: 1})
 			if s == nil {
 				break

@@ -37,6 +37,8 @@ type Multifrontal struct {
 	schedule schedule
 	workers  []worker
 	handed   []float64
+	idle     []float64 // as in Analyse
+	slab     []float64 // the storage of the last fronts
 
 	// vector and carried hold a right-hand side on its way up the tree: vector for the indices that
 	// are candidates, and carried for the rows below. While factorising, they hold
@@ -79,7 +81,7 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 		return nil, err
 	}
 	defer s.arena.Release()
-	f := &Multifrontal{negative: s.order() - s.shape.positive()}
+	f := &Multifrontal{negative: s.order() - s.shape.positive(), idle: s.idle}
 	var perm []int32
 	var err error
 	f.nodes, perm = s.amalgamate()
@@ -99,7 +101,7 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	}
 	f.plannedBytes = f.bytes() + 8*int64(floats) + 8*int64(len(f.boundary)) + 36*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
 	f.fronts = make([]factoredFront, len(f.nodes))
-	if err := f.prepare(t.Threads(), maxBytes); err != nil {
+	if err := CheckSize(f.plannedBytes, maxBytes); err != nil {
 		return nil, err
 	}
 	f.vector, f.scale = arena.Keep[float64](s.arena, len(perm)), arena.Keep[float64](s.arena, len(perm))
@@ -107,6 +109,9 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 		f.pendants = arena.Keep[pendant](s.arena, int(f.nodes[0].first))
 	}
 	f.allocateFronts(floats, s.arena)
+	if err := f.prepare(t.Threads(), maxBytes); err != nil {
+		return nil, err
+	}
 	return f, nil
 }
 
@@ -119,6 +124,7 @@ func (f *Multifrontal) allocateFronts(floats int, a *arena.Arena) {
 		for len(storage) < size {
 			if storage = a.KeepPiece(); storage == nil {
 				storage = arena.Slab(floats)
+				f.slab = storage
 			}
 		}
 		f.fronts[k].storage, storage, floats = storage[:size:size], storage[size:], floats-size
@@ -167,21 +173,41 @@ func (f *Multifrontal) prepare(threads int, maxBytes int64) error {
 	if err := CheckSize(f.plannedBytes+f.scheduleBytes, maxBytes); err != nil {
 		return err
 	}
-	f.schedule, f.workers, f.handed = s, make([]worker, workers), arena.Slab(s.handedSize)
-	f.carried = make([]float64, s.carriedSize)
+	f.schedule, f.workers, f.carried = s, make([]worker, workers), make([]float64, s.carriedSize)
+	f.allocateUpdates()
 	largest := int32(0)
 	for _, n := range f.nodes {
 		largest = max(largest, n.width+n.below)
 	}
 	for k := range f.workers {
-		size := s.taskSize
-		if k == 0 {
-			size = s.stackSize
+		if f.workers[k].reserve(int(largest)); k > 0 {
+			f.workers[0].workspace.Enlist(&f.workers[k].workspace)
 		}
-		f.workers[k].stacks = arena.Slab(size)
-		f.workers[k].reserve(int(largest))
 	}
 	return nil
+}
+
+// allocateUpdates finds memory for the update matrices. The other workers are done before worker 0
+// begins the top of the tree, so their stacks can lie in its fronts.
+func (f *Multifrontal) allocateUpdates() {
+	s, floats := &f.schedule, 0
+	for _, n := range f.nodes[s.top[len(s.top)-1].begin:] {
+		floats += frontFloats(n.width, n.below)
+	}
+	idle, top := f.idle, f.slab[max(len(f.slab)-floats, 0):]
+	take := func(size int, sources ...*[]float64) (taken []float64) {
+		for _, source := range sources {
+			if len(*source) >= size {
+				taken, *source = (*source)[:size:size], (*source)[size:]
+				return taken
+			}
+		}
+		return arena.Slab(size)
+	}
+	f.handed, f.workers[0].stacks = take(s.handedSize, &idle), take(s.stackSize, &idle)
+	for k := 1; k < len(f.workers); k++ {
+		f.workers[k].stacks = take(s.taskSize, &top, &idle)
+	}
 }
 
 // reserve makes room for a front of the given order.
@@ -192,8 +218,9 @@ func (w *worker) reserve(order int) {
 	}
 }
 
-// Factorize factorises the matrix with the given values, scaled on both sides. If it stops for too many
-// negative pivots, it reports one more than the negative block has rows. Pivoting.MaxNegative is not used.
+// Factorize factorises the matrix with the given values, scaled on both sides by scale, which may lie
+// in the idle memory. If it stops for too many negative pivots, it reports one more than the negative
+// block has rows. Pivoting.MaxNegative is not used.
 func (f *Multifrontal) Factorize(values *Values, scale []float64, pivoting Pivoting, maxBytes int64, t *team.Team) (Inertia, error) {
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return Inertia{}, err

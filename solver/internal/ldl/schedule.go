@@ -14,6 +14,8 @@ const (
 	// keeps scraps out of it, because each task holds its update matrix until the top is reached.
 	maxTasksPerThread = 16
 	minTaskShare      = 1.0 / 32
+	// For the same reason a finer cut must finish within this share of the time of a coarser one.
+	finerCutShare = 0.97
 )
 
 // schedule divides the tree into subtrees for the threads, and a top that follows them.
@@ -144,7 +146,7 @@ func (f *Multifrontal) cutTree(threads int) []int32 {
 			rest -= work[root]
 		}
 		if length := slices.Max(load) + rest/topSpeed; length < shortest && len(tasks) > 1 {
-			best, shortest = tasks, length
+			best, shortest = tasks, finerCutShare*length
 		}
 	}
 	return best

@@ -51,6 +51,7 @@ func (v *Values) at(place int32) float64 {
 type Symbolic struct {
 	shape  Shape
 	arena  *arena.Arena
+	idle   []float64
 	leader []int32 // the lower index in each node, in the order of elimination
 	parent []int32 // the elimination tree of the nodes, which are in postorder
 	counts []int32 // the nodes below each one in L
@@ -61,7 +62,7 @@ type Symbolic struct {
 }
 
 // Analyse orders a matrix, whose shape it retains. It polls the team, which may be nil.
-// It and the constructors of the factors overwrite idle, to save memory of their own.
+// The analysis and the factorisations overwrite idle, to save memory, but keep nothing in it.
 func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 	const bytesPerEntry, bytesPerRow = 16, 64 // about what an ordering works in
 	a := arena.New(idle, bytesPerEntry*(shape.Leading.Entries()+shape.Trailing.Entries())+bytesPerRow*len(shape.Partner))
@@ -81,7 +82,7 @@ func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Symbolic{shape: shape, arena: a, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
+	s := &Symbolic{shape: shape, arena: a, idle: idle, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
 	var work, widened float64
 	for k, v := range ordering.Perm {
 		s.leader[k] = leader[v]
