@@ -6,6 +6,7 @@ arrived while Go was running. A function would raise that at its entry, where ct
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Generator
 from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof
 from typing import Any, ClassVar
@@ -46,8 +47,13 @@ class Callbacks:
     """
 
     _idle: ClassVar[list[Callbacks]] = []
+    # CPython 3.10 discards a Ctrl-C that arrives while the collector closes a generator. There, callbacks that an
+    # earlier Ctrl-C has dropped are kept from the collector.
+    _kept: ClassVar[set[Callbacks]] = set()
 
     def __init__(self) -> None:
+        if sys.version_info < (3, 11):
+            self._kept.add(self)
         self.failures: list[BaseException] = []
         self.running = False
         self._model: Any = None
@@ -86,6 +92,7 @@ class Callbacks:
         """Retires the callbacks after a failure, from which the generators only answer ABORT."""
         for server in self._servers:
             server.close()
+        self._kept.discard(self)
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
@@ -119,12 +126,15 @@ class Callbacks:
 
     # In both servers the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
     # instruction before the loop, which must therefore be inside the try.
+    # The loops have no condition, because CPython 3.13 puts a conditional jump back outside the try.
 
     def _evaluate(self, kind: int) -> Server:
         failures = self.failures
         try:
             call = yield OK
-            while not failures:
+            while True:
+                if failures:
+                    break
                 code = OK
                 try:
                     if kind == _HESSIAN:
@@ -161,7 +171,9 @@ class Callbacks:
         failures = self.failures
         try:
             call = yield OK
-            while not failures:
+            while True:
+                if failures:
+                    break
                 stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._copy_x())
                 call = yield ABORT if stop else OK
         except BaseException as error:
