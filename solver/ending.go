@@ -96,11 +96,8 @@ func (r *run) ending(w *progress) (outcome, error) {
 		*w = newProgress()
 		return going, r.sharpen()
 	}
-	if exhausted && r.softRows > 0 && r.omegaTilde > 0 && q.passable(tol) { // only the subproblem is solved
-		if *w = newProgress(); r.options.Method != Penalty {
-			copy(r.lambda, r.at.y)
-		}
-		r.lowerOmegaTilde(0.01)
+	if exhausted && q.passable(tol) && r.removeObstacle() {
+		*w = newProgress()
 		return going, nil
 	}
 	switch {
@@ -118,6 +115,22 @@ func (r *run) ending(w *progress) (outcome, error) {
 		return stalled, nil
 	}
 	return going, nil
+}
+
+// removeObstacle reports whether something other than rounding has stopped the steps, and changes it.
+func (r *run) removeObstacle() bool {
+	switch {
+	case r.softRows > 0 && r.omegaTilde > 0: // only the subproblem is solved
+		if r.options.Method != Penalty {
+			copy(r.lambda, r.at.y)
+		}
+		r.lowerOmegaTilde(0.01)
+	case r.now.scaledError > max(r.options.Tol, looseTol) && r.isSecant() && r.canDifference():
+		r.differenced = true
+	default:
+		return false
+	}
+	return true
 }
 
 // needsSharperDifferences reports whether the error of the differences is about to decide how the iteration ends.

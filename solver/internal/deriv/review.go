@@ -123,7 +123,11 @@ func (d *Jacobian) bendsSharply(j, k int32) bool {
 
 func (d *Jacobian) findingHolds(j int32) bool {
 	v, size := &d.variables[j], d.size(j)
-	if math.Abs(d.x[j]-v.checkedAt) > min(lapseShare*size, lapseSteps*v.checkedStep) {
+	length := size
+	if v.checkedStep < shortestCentral*size { // so short a step suggests that the bound is a singularity
+		length = min(size, d.box.gap(int(j), d.x[j]))
+	}
+	if math.Abs(d.x[j]-v.checkedAt) > min(lapseShare*length, lapseSteps*v.checkedStep) {
 		return false
 	}
 	noise := d.columnNoise(j)
