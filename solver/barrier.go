@@ -5,10 +5,10 @@ import "math"
 // limit is one finite side of an interval on v. Its gap is sign·(v[index] − value), which the
 // barrier −μ·ln(gap) keeps positive.
 type limit struct {
-	index       int
 	sign, value float64
+	index       int32
 	// drag is the slope of a term μ·drag·gap, which keeps the barrier from driving v off to infinity.
-	drag float64
+	drag float32
 }
 
 const (
@@ -40,7 +40,7 @@ func (r *run) countLimits() (count int) {
 
 func (r *run) listLimits() {
 	for index, low := range r.lower {
-		high, drag := r.upper[index], oneSidedDrag
+		high, drag := r.upper[index], float32(oneSidedDrag)
 		if low == high || len(r.limits) == cap(r.limits) {
 			continue
 		}
@@ -48,10 +48,10 @@ func (r *run) listLimits() {
 			drag = 0
 		}
 		if finite(low) {
-			r.limits = append(r.limits, limit{index, 1, low, drag})
+			r.limits = append(r.limits, limit{1, low, int32(index), drag})
 		}
 		if finite(high) {
-			r.limits = append(r.limits, limit{index, -1, high, drag})
+			r.limits = append(r.limits, limit{-1, high, int32(index), drag})
 		}
 	}
 }
@@ -93,7 +93,7 @@ func (r *run) share() float64 { return clamp(1-r.mu, boundaryFraction, 1-1e-10) 
 func (r *run) barrierChange() (change float64) {
 	product := 1.0 // one logarithm serves many gaps
 	for k, gap := range r.at.gap {
-		change += r.limits[k].drag * (r.trial.gap[k] - gap)
+		change += float64(r.limits[k].drag) * (r.trial.gap[k] - gap)
 		if product *= r.trial.gap[k] / gap; product < 1e-100 || product > 1e100 {
 			change, product = change-math.Log(product), 1
 		}

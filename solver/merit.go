@@ -46,7 +46,7 @@ func (r *run) slopes() (phi, merit float64) {
 	}
 	barrier := 0.0
 	for k, l := range r.limits {
-		barrier += l.sign * step.v[l.index] * (l.drag - 1/p.gap[k])
+		barrier += l.sign * step.v[l.index] * (float64(l.drag) - 1/p.gap[k])
 	}
 	return phi + r.mu*barrier, merit + r.mu*barrier
 }

@@ -43,7 +43,7 @@ const (
 	// The rule for the shift is Wächter and Biegler's, with finer steps, because a shift that is too large costs steps.
 	firstShift, leastShift, largestShift = 1e-4, 1e-24, 1e40
 	shiftFall, firstShiftRise, shiftRise = 5, 10, 4
-	// Backward errors: what a step is refined to, what serves for a prediction, and what is useless.
+	// Backward errors: what a step is refined to, what serves for an estimate, and what is useless.
 	stepAccuracy, roughAccuracy, worstAccuracy = 1e-10, 1e-6, 1e-4
 )
 
@@ -172,8 +172,11 @@ func (r *run) raiseShift() {
 func (r *run) predictAndCorrect() error {
 	if len(r.limits) > 0 && r.mu > r.leastBarrier() {
 		r.aimAt(0)
-		if err := r.solveStep(roughAccuracy); err != nil {
+		if err := r.solveStep(math.Inf(1)); err != nil { // it only chooses μ, and is not worth refining
 			return err
+		}
+		if !allFinite(r.solution) {
+			return errSingular
 		}
 		r.lowerBarrier()
 		if err := r.solveStep(stepAccuracy); err != nil {
@@ -193,7 +196,7 @@ func (r *run) solveStep(accuracy float64) error {
 	copy(gradient, r.dual)
 	copy(gradient[r.n:], p.y)
 	for k, l := range r.limits {
-		gradient[l.index] -= l.sign * (r.target[k]/p.gap[k] - r.mu*l.drag)
+		gradient[l.index] -= l.sign * (r.target[k]/p.gap[k] - r.mu*float64(l.drag))
 	}
 	for j := range r.n {
 		r.rhs[j] = -gradient[j]

@@ -44,7 +44,7 @@ func (r *run) rescaleRows() (changed bool) {
 		changed = true
 	}
 	for k := 0; changed && k < len(r.limits); k++ {
-		if l := &r.limits[k]; l.index >= r.n {
+		if l := &r.limits[k]; int(l.index) >= r.n {
 			l.value *= factors[l.index]
 			p.gap[k] *= factors[l.index]
 			p.z[k] /= factors[l.index]

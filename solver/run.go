@@ -127,7 +127,7 @@ func (r *run) allocate() {
 		Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian}
 	r.model.N, r.model.M = r.n, r.m
 	r.model.JacobianLayout, r.model.HessianLayout = &r.jacobian, &r.hessian
-	r.model.Interrupt = r.poll
+	r.model.Interrupt, r.model.Idle = r.poll, r.system.Idle()
 	for i, gap := range p.RowGaps {
 		if gap&NoJacobian != 0 {
 			if r.model.EstimatedRows == nil {

@@ -242,7 +242,7 @@ func (r *run) correct(s *stride, last *float64) (bool, error) {
 	share := (1 + r.share()) / 2
 	for k, l := range r.limits {
 		if room := share * r.at.gap[k]; -l.sign*r.move.v[l.index] > room {
-			if l.index < r.n {
+			if int(l.index) < r.n {
 				return false, nil
 			}
 			r.move.v[l.index] = -l.sign * room // what the slack cannot take is left to the next correction

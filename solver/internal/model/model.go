@@ -47,6 +47,8 @@ type Model struct {
 	EstimatedRows []bool
 	// Interrupt is asked between the calls that make up a difference, and ends them with an error.
 	Interrupt func() error
+	// Idle is memory that an evaluation may overwrite.
+	Idle []float64
 
 	Calls Calls
 	Scale Scale
@@ -76,13 +78,16 @@ func (m *Model) Prepare(start []float64) {
 			listed = max(listed, layout.Count)
 		}
 	}
-	storage := make([]float64, 2*(m.N+m.M)+listed)
+	if m.listed = m.Idle; len(m.Idle) < listed {
+		m.listed = make([]float64, listed)
+	}
+	storage := make([]float64, 2*(m.N+m.M))
 	for k := range m.N + m.M {
 		storage[k] = 1
 	}
 	m.Scale = Scale{F: 1, Variable: storage[:m.N], Row: storage[m.N : m.N+m.M]}
 	storage = storage[m.N+m.M:]
-	m.x, m.weights, m.listed = storage[:m.N:m.N], storage[m.N:][:m.M:m.M], storage[m.N+m.M:]
+	m.x, m.weights = storage[:m.N:m.N], storage[m.N:]
 	m.Fixed, m.Constant = nil, false
 	for j := range m.N {
 		if m.Box.Lower[j] == m.Box.Upper[j] {
