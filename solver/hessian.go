@@ -241,10 +241,22 @@ func (r *run) learnCurvature() {
 		r.stride[j], r.slope[j] = x-r.trial.X[j], 0
 	}
 	r.addSlopeChange(r.slope, &r.trial.Point, -1)
+	r.ignoreSingularBounds()
 	if r.secant != nil {
 		r.secant.Update(r.stride, r.slope)
 	} else if r.problem.Hessian == nil || floats.Dot(r.stride, r.slope) > 0.1*floats.Norm(r.stride, 2)*floats.Norm(r.slope, 2) {
 		r.lowRank.Update(r.stride, r.slope) // beside a given part, it can only add what is clearly convex
+	}
+}
+
+// ignoreSingularBounds leaves out of slope a steep concavity that grows with the barrier's curvature, as that of
+// √x does at 0. The barrier outweighs it, and it would swamp a convex estimate.
+func (r *run) ignoreSingularBounds() {
+	const steep = 1e4
+	for j, change := range r.slope {
+		if concavity := -change / r.stride[j]; concavity > larger(steep, r.stiffness[j]/10) && concavity < 10*r.stiffness[j] {
+			r.slope[j] = 0
+		}
 	}
 }
 
