@@ -15,6 +15,8 @@ const (
 	gramSpeedup = 20
 	// pollProducts is the number of scalar products between polls.
 	pollProducts = 1 << 21
+	// maxSharedOrder bounds the K that is allocated in case it is needed. Go may have to clear all of it.
+	maxSharedOrder = 2048
 )
 
 // condensed is the dense matrix that is left when one diagonal block of K is eliminated first.
@@ -32,7 +34,8 @@ func condensedBytes(order int) int64 { return 8 * int64(ldl.DenseFloats(order)+k
 // start returns the matrix, with whatever it last held.
 func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld int, err error) {
 	if c.inverse == nil {
-		shared := c.host != nil && eliminated <= order/2 && r.fits(condensedBytes(order)+8*int64(wholeDenseFloats(order+eliminated)))
+		shared := c.host != nil && eliminated <= order/2 && order+eliminated <= maxSharedOrder &&
+			r.fits(condensedBytes(order)+8*int64(wholeDenseFloats(order+eliminated)))
 		bytes := condensedBytes(order) + 8*int64(eliminated)
 		if shared {
 			bytes -= 8 * int64(ldl.DenseFloats(order))
