@@ -20,7 +20,7 @@ const (
 // solveByActiveSet reports whether it has solved the problem. It starts from the current x and y, and
 // from the variables' z. Otherwise it stops wherever it is.
 func (r *run) solveByActiveSet(z []float64) (bool, error) {
-	r.parameters = parameters{lambda: r.lambda, floor: firstFloor}
+	r.parameters = parameters{lambda: r.lambda, floor: r.startingFloor()}
 	for j, x := range r.at.X {
 		if r.stiffness[j] = 0; r.room(j, x, z[j]) < math.Abs(z[j]) {
 			r.stiffness[j] = math.Copysign(heldStiffness, z[j])

@@ -110,6 +110,17 @@ func (r *run) stepBoundMultipliers() {
 	}
 }
 
+// catchUpMultipliers raises a z that lags far behind the slope against a close bound. A concave function
+// such as √x would otherwise outweigh the barrier there, and the shift for that would freeze the other variables.
+func (r *run) catchUpMultipliers() {
+	const near = 1e-5
+	for k, l := range r.limits {
+		if int(l.index) < r.n && r.at.gap[k] < near && l.sign*r.dual[l.index] > 2*r.at.z[k] {
+			r.at.z[k] = l.sign * r.dual[l.index]
+		}
+	}
+}
+
 // leastBarrier is small enough for complementarity to hold in the user's units and in the method's.
 func (r *run) leastBarrier() float64 {
 	return 1e-3 * r.depth * r.options.Tol * min(1, max(r.model.Scale.F, math.Abs(r.at.F)))

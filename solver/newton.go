@@ -109,6 +109,9 @@ func (r *run) solveSystem(accuracy float64) error {
 
 // shiftedStep computes the Newton step with the smallest shift that it finds to work.
 func (r *run) shiftedStep() error {
+	if r.lastShift > 0 {
+		r.catchUpMultipliers()
+	}
 	r.linearise()
 	if r.shift = 0; r.overshot {
 		r.shift = 1

@@ -40,6 +40,14 @@ const (
 	nearlySolved = 0.01
 )
 
+// startingFloor falls with the number of rows. The least singular value of m differences in a line is
+// about 1/m, and a floor above its square would let them drift.
+func (r *run) startingFloor() float64 {
+	const share = 0.1
+	m := float64(max(r.m, 1))
+	return clamp(share/(m*m), softFloor, firstFloor)
+}
+
 func (r *run) omegaTildeOf(row int) float64 {
 	if omega := r.omega[row]; omega > 0 {
 		return larger(r.omegaTilde, smaller(r.floor, softFloor)-omega)
@@ -150,7 +158,7 @@ func (r *run) reinMultipliers() error {
 	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < patience && r.subproblemResidual() <= suspect*slope {
 		return nil
 	}
-	r.shifted, r.floor = 0, firstFloor
+	r.shifted, r.floor = 0, r.startingFloor()
 	err := r.estimateMultipliers()
 	copy(r.lambda, r.at.y)
 	r.factored = false

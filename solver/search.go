@@ -37,9 +37,6 @@ const (
 	largestRise = 1e3
 	// guessedReach is how far, relative to x, a step may go when its length is only a guess.
 	guessedReach = 2
-	// A full Newton step on a parabola gains half of what its slope promises. One that gains more than
-	// extendFrom is doubled, up to longestExtent, while each doubling raises the gain by the factor extendOn.
-	extendFrom, extendOn, longestExtent = 0.58, 1.3, 64
 )
 
 // search finds a trial point along the step and evaluates its derivatives.
@@ -57,7 +54,7 @@ func (r *run) search() (s stride, err error) {
 			return s, err
 		}
 		if err = r.tryLength(&s); err == nil && s.verdict == byFilter && s.length == 1 && !r.plan.cautious {
-			err = r.extend(&s)
+			err = r.adjust(&s)
 		}
 		if err == nil && s.verdict != rejected {
 			if err = r.model.Derivatives(&r.trial.Point); err == nil {
@@ -80,14 +77,19 @@ func (r *run) isLong(alpha float64) bool {
 	return alpha*maxAbs(r.step.v[:r.n]) > 1e-6*(1+maxAbs(r.at.X))
 }
 
-// tryLength judges the step at one length, and then its second-order corrections.
-func (r *run) tryLength(s *stride) error {
+// placeMove sets move to a multiple of the step.
+func (r *run) placeMove(alpha float64) {
 	for k, dv := range r.step.v {
-		r.move.v[k] = s.length * dv
+		r.move.v[k] = alpha * dv
 	}
 	for i, dy := range r.step.y {
-		r.move.y[i] = s.length * dy
+		r.move.y[i] = alpha * dy
 	}
+}
+
+// tryLength judges the step at one length, and then its second-order corrections.
+func (r *run) tryLength(s *stride) error {
+	r.placeMove(s.length)
 	mismatch := math.Inf(1)
 	for corrections := 0; ; corrections++ {
 		if err := r.placeTrial(); err != nil {
@@ -101,40 +103,6 @@ func (r *run) tryLength(s *stride) error {
 			return err
 		}
 	}
-}
-
-// extend doubles a full step for as long as φ falls faster than a parabola would. Newton's steps are too
-// short near a singular minimiser, on a steep wall, and under a large shift.
-func (r *run) extend(s *stride) error {
-	if !(max(s.change.phi, s.change.lagrangian) < extendFrom*s.before.phiSlope-100*s.before.phiNoise && r.filter.descends(&s.before, 1)) || r.isSecant() {
-		return nil
-	}
-	ceiling := min(max(4*s.change.theta, r.filter.small), r.filter.ceiling(&s.before))
-	for alpha := 2.0; alpha <= longestExtent; alpha *= 2 {
-		for k := range r.move.v {
-			r.move.v[k] += alpha / 2 * r.step.v[k]
-		}
-		if r.longestPrimal(r.move.v, 0.9) < 1 {
-			return nil
-		}
-		r.trial.exchangeValues(&r.spare)
-		err := r.placeTrial()
-		if err == nil {
-			c := r.measureChange()
-			if c.phi < s.change.phi && c.lagrangian < s.change.lagrangian && c.theta <= ceiling {
-				fast := c.phi < extendOn*s.change.phi
-				if s.change, s.extent = c, alpha; fast {
-					continue
-				}
-				return nil
-			}
-		}
-		if r.trial.exchangeValues(&r.spare); errors.Is(err, ErrUndefined) {
-			return nil
-		}
-		return err
-	}
-	return nil
 }
 
 func (r *run) judge(s *stride) verdict {

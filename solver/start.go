@@ -131,7 +131,7 @@ func inside(value, low, high, distance float64) float64 {
 // begin sets the slacks, multipliers and parameters for an iteration from the current x. Slacks keep
 // the given relative distance from their limits.
 func (r *run) begin(mu, distance float64) error {
-	r.parameters = parameters{lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1)}
+	r.parameters = parameters{lambda: r.lambda, floor: r.startingFloor(), outerError: math.Inf(1)}
 	if r.plan.pace == steady && r.m > 0 {
 		r.omegaTilde = firstOmegaTilde
 	}
@@ -164,7 +164,7 @@ func (r *run) begin(mu, distance float64) error {
 
 // estimateMultipliers chooses the y that leaves the least dual residual.
 func (r *run) estimateMultipliers() error {
-	const regularisation = 1e-8 // rows may be redundant
+	regularisation := 10 * r.startingFloor() // rows may be redundant
 	p := r.at
 	if r.m == 0 {
 		return nil

@@ -46,7 +46,7 @@ func (r *run) beginFromFit() error {
 // variables at the start of multipliers. Gaps and multipliers are opened up in proportion to the
 // residual, so that limits can still become active or inactive.
 func (r *run) beginNear(multipliers []float64, omegaTilde, mu float64) error {
-	r.parameters = parameters{lambda: r.lambda, floor: firstFloor, outerError: math.Inf(1), omegaTilde: omegaTilde}
+	r.parameters = parameters{lambda: r.lambda, floor: r.startingFloor(), outerError: math.Inf(1), omegaTilde: omegaTilde}
 	r.shift, r.lastShift, r.indefinite = 0, 0, false
 	p := r.at
 	for i, c := range p.C {

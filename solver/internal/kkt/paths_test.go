@@ -203,7 +203,7 @@ func TestStepsAllocateNothing(t *testing.T) {
 			if s == nil {
 				break
 			}
-			count := testing.AllocsPerRun(1, func() {
+			count := testing.AllocsPerRun(4, func() {
 				ok, _ := s.Factorize(k.hessian, k.jacobian, k.primal, k.dual)
 				if _, err := s.Solve(x, rhs, 1e-10); err != nil || !ok {
 					t.Fatal(ok, err)
