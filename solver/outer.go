@@ -57,6 +57,12 @@ func (r *run) omegaTildeOf(row int) float64 {
 
 // unmet returns the largest residual of a hard row, and the most that the step leaves of one because of ω̃.
 func (r *run) unmet() (residual, left, y float64) {
+	if r.softRows == 0 {
+		for i, dy := range r.step.y {
+			left = larger(left, math.Abs(r.delta[i]*dy))
+		}
+		return maxAbs(r.residual), left, maxAbs(r.at.y)
+	}
 	for i, dy := range r.step.y {
 		if r.isHard(i) {
 			residual = larger(residual, math.Abs(r.residual[i]))
@@ -67,10 +73,16 @@ func (r *run) unmet() (residual, left, y float64) {
 	return residual, left, y
 }
 
+// isHeldBack reports whether ω̃ has kept the step from meeting the hard rows.
+func (r *run) isHeldBack() bool {
+	residual, left, _ := r.unmet()
+	return left > unmetShare*residual
+}
+
 // temper raises ω̃ if the linearised hard rows contradict one another, and reports whether it did.
 // The step would otherwise put the contradiction, divided by a tiny ω̃, into the multipliers.
 func (r *run) temper() bool {
-	if r.plan.pace != eager {
+	if r.plan.pace != eager || r.hardRows == 0 {
 		return false
 	}
 	residual, left, y := r.unmet()
@@ -88,7 +100,7 @@ func (r *run) updateOuter(s *stride) {
 	case r.m == 0:
 	case r.plan.pace == eager && s.verdict != byMerit:
 		// Without multipliers at the solution, y would grow for ever. Once the rows hold, the subproblem is kept.
-		if residual, left, _ := r.unmet(); r.omegaTilde == 0 && r.softRows == 0 && r.floorMayStay() && left > unmetShare*residual {
+		if r.omegaTilde == 0 && r.softRows == 0 && r.floorMayStay() && r.isHeldBack() {
 			return
 		}
 		if copy(r.lambda, r.at.y); s.length == s.longest {
@@ -123,8 +135,7 @@ func (r *run) relax() {
 		}
 		return
 	}
-	residual, left, _ := r.unmet()
-	if left > unmetShare*residual && !r.floorMayStay() && r.subproblemResidual() < nearlySolved {
+	if r.isHeldBack() && !r.floorMayStay() && r.subproblemResidual() < nearlySolved {
 		r.lowerOmegaTilde(0.01)
 	}
 }

@@ -169,8 +169,9 @@ func (r *run) assessRows(u *units) {
 }
 
 func (r *run) assessVariables(u *units) {
-	q := &r.now
-	visible := q.userError
+	q, tol := r.now, max(r.options.Tol, looseTol)
+	visible, perSlope, perValue := q.userError, 1/u.slope, 1/u.userValue
+	perSize, perF := 1/larger(u.slope, u.value), 1/r.model.Scale.F
 	for j, scale := range r.model.Scale.Variable {
 		x, z := r.at.X[j], r.dual[j]
 		rounding, room := roundingAllowance*r.dualSize[j], r.room(j, x, z)
@@ -178,40 +179,38 @@ func (r *run) assessVariables(u *units) {
 			rounding = smaller(rounding, looseTol*u.userSlope*scale)
 		}
 		size := larger(0, math.Abs(z)-rounding)
-		weight, noise := smaller(1/(u.userSlope*scale), room/u.userValue), r.dualError[j]
+		weight, noise := smaller(1/(u.userSlope*scale), room*perValue), r.dualError[j]
 		// The error of differences is excused while it is small in the user's units or the method's.
 		// Beyond that the residual says nothing, and the error counts instead.
 		excused := looseTol * larger(u.userSlope*scale, u.slope)
 		if r.model.Constant {
 			excused = larger(excused, looseTol*r.dualSize[j])
 		}
-		doubt := larger(0, noise/pessimism-excused)
+		doubt := larger(0, noise*(1.0/pessimism)-excused)
 		q.userError = larger(q.userError, (size+doubt)*weight)
 		q.lenientError = larger(q.lenientError, (larger(0, size-smaller(noise, excused))+doubt)*weight)
 		visible = larger(visible, (size-noise)*weight)
-		reach := larger(1/u.slope, math.Abs(x)/larger(u.slope, u.value))
-		q.scaledError = larger(q.scaledError, larger(0, size-r.dualError[j])*smaller(reach, room/u.slope))
-		if !r.leansOnBound(j, u.userValue) {
-			q.optimality = larger(q.optimality, math.Abs(z)/(scale*r.model.Scale.F))
+		reach := larger(perSlope, math.Abs(x)*perSize)
+		q.scaledError = larger(q.scaledError, larger(0, size-noise)*smaller(reach, room*perSlope))
+		if !leansOnBound(z, room, tol*u.userValue) {
+			q.optimality = larger(q.optimality, math.Abs(z)*perF/scale)
 		}
 	}
-	tol := max(r.options.Tol, looseTol)
 	q.blurred = visible <= tol && q.lenientError > tol
+	r.now = q
 }
 
 // leansOnBound reports whether a variable's dual residual is the multiplier of one of its bounds.
-func (r *run) leansOnBound(j int, userValue float64) bool {
-	return math.Abs(r.dual[j])*r.room(j, r.at.X[j], r.dual[j]) <= max(r.options.Tol, looseTol)*userValue
-}
+func leansOnBound(z, room, tol float64) bool { return math.Abs(z)*room <= tol }
 
 // keep copies the current point into the result.
 func (r *run) keep() {
 	r.best = r.now
 	out, scale, p := r.result, &r.model.Scale, r.at
-	userValue := max(1, math.Abs(r.now.value())) * scale.F
+	tol := max(r.options.Tol, looseTol) * max(1, math.Abs(r.now.value())) * scale.F
 	for j, variable := range scale.Variable {
 		out.X[j], out.Gradient[j], out.BoundMultipliers[j] = p.X[j]*variable, p.G[j]/(variable*scale.F), 0
-		if len(r.limits) > 0 && r.leansOnBound(j, userValue) {
+		if len(r.limits) > 0 && leansOnBound(r.dual[j], r.room(j, p.X[j], r.dual[j]), tol) {
 			out.BoundMultipliers[j] = r.dual[j] / (variable * scale.F)
 		}
 	}

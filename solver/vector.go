@@ -1,6 +1,10 @@
 package solver
 
-import "math"
+import (
+	"math"
+
+	"malm/solver/internal/kernel"
+)
 
 const epsilon = 0x1p-52
 
@@ -46,14 +50,7 @@ func fill(values []float64, value float64) {
 	}
 }
 
-func maxAbs(values []float64) (largest float64) {
-	for _, value := range values {
-		if size := math.Abs(value); size > largest {
-			largest = size
-		}
-	}
-	return largest
-}
+func maxAbs(values []float64) float64 { return kernel.MaxAbs(values) }
 
 // digest is a checksum that tells whether values have changed, without a copy of them.
 func digest(values []float64) (sum float64) {
