@@ -110,9 +110,9 @@ func newRun(ctx context.Context, s *Solver, p *Problem, start Start) *run {
 
 func (r *run) allocate() {
 	limits := r.countLimits()
-	var sizes arena
-	r.divide(&sizes, limits)
-	if len(r.storage) != sizes.used || cap(r.limits) != limits {
+	if r.storage == nil || cap(r.limits) != limits {
+		var sizes arena
+		r.divide(&sizes, limits)
 		r.storage, r.limits = make([]float64, sizes.used), make([]limit, 0, limits)
 	} else {
 		clear(r.storage)

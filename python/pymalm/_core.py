@@ -112,5 +112,5 @@ def _read_history(handle: Handle, steps: int) -> History:
     if steps == 0:
         return History()
     records = bytearray(steps * STEP_SIZE)
-    count = handle.library.history(handle.address, addressof(c_char.from_buffer(records)), STEP_SIZE, steps)
-    return History(bytes(records[: count * STEP_SIZE]))
+    handle.library.history(handle.address, addressof(c_char.from_buffer(records)), STEP_SIZE, steps)
+    return History(bytes(records))

@@ -12,6 +12,9 @@ from ._arrays import FLOAT, Array, as_vector, broadcast
 
 NO_LIMIT = 1e19
 
+# Up to this length, a list is checked faster than an array.
+_SHORT = 32
+
 # A probe keeps this far from a bound, relative to its size and to the interval: functions are often singular on it.
 _PROBE_MARGIN = 1e-2
 
@@ -61,12 +64,14 @@ def check_limits(lower: Array, upper: Array, what: str) -> None:
 
 
 def read_omega(omega: Any, rows: int) -> bytes | None:
-    """Returns one packed ω for each row, or None if they are all 0."""
+    """Returns one packed ω for each row, or None for the number 0."""
     if isinstance(omega, (float, int)) and 0 <= omega < np.inf:
         return struct.pack("d", omega) * rows if omega else None
     values = as_vector(omega, "omega")
-    _check_omega(values)
-    return broadcast(values, "omega", rows).tobytes()
+    listed = values.tolist() if 0 < len(values) <= _SHORT else None
+    if listed is None or not (min(listed) >= 0 and sum(listed) < np.inf):  # a NaN spoils the sum
+        _check_omega(values)
+    return (values if len(values) == rows else broadcast(values, "omega", rows)).tobytes()
 
 
 def _check_omega(omega: Array) -> None:
