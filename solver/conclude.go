@@ -15,7 +15,7 @@ import (
 // newResult returns the result of a solve that has evaluated nothing.
 func newResult(p *Problem, x []float64) *Result {
 	nan := math.NaN()
-	storage := arena{storage: make([]float64, 3*p.N+2*p.M)}
+	storage := divider{storage: make([]float64, 3*p.N+2*p.M)}
 	result := &Result{X: storage.take(p.N), BoundMultipliers: storage.take(p.N), Multipliers: storage.take(p.M),
 		Gradient: storage.take(p.N), Constraints: storage.take(p.M),
 		Objective: nan, Penalty: nan, Violation: nan, Optimality: nan}

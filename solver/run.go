@@ -6,6 +6,7 @@ import (
 	"math"
 	"time"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/model"
 )
@@ -111,13 +112,13 @@ func newRun(ctx context.Context, s *Solver, p *Problem, start Start) *run {
 func (r *run) allocate() {
 	limits := r.countLimits()
 	if r.storage == nil || cap(r.limits) != limits {
-		var sizes arena
+		var sizes divider
 		r.divide(&sizes, limits)
-		r.storage, r.limits = make([]float64, sizes.used), make([]limit, 0, limits)
+		r.storage, r.limits = arena.Vectors(sizes.used), make([]limit, 0, limits)
 	} else {
 		clear(r.storage)
 	}
-	r.divide(&arena{storage: r.storage}, limits)
+	r.divide(&divider{storage: r.storage}, limits)
 	r.allocateEstimates()
 	r.at, r.trial = &r.points[0], &r.points[1]
 	r.result.History = make([]Step, 0, usualSteps)
@@ -138,7 +139,7 @@ func (r *run) allocate() {
 	}
 }
 
-func (r *run) divide(a *arena, limits int) {
+func (r *run) divide(a *divider, limits int) {
 	n, m := r.n, r.m
 	take := func(length int, slices ...*[]float64) {
 		for _, slice := range slices {

@@ -68,14 +68,14 @@ func scatter(values []float64, seed uint64) {
 	}
 }
 
-// arena hands out slices of one allocation. Without storage it only counts, so that one
+// divider hands out slices of one allocation. Without storage it only counts, so that one
 // function can first size the allocation and then divide it.
-type arena struct {
+type divider struct {
 	storage []float64
 	used    int
 }
 
-func (a *arena) take(length int) []float64 {
+func (a *divider) take(length int) []float64 {
 	a.used += length
 	if a.storage == nil {
 		return nil

@@ -130,3 +130,13 @@ func wordsFor[T any](length int) int {
 	var element T
 	return (length*int(unsafe.Sizeof(element)) + wordBytes - 1) / wordBytes
 }
+
+// Vectors returns zeroed storage of which parts may never be touched. A huge page makes such a part
+// resident, so they are asked for only where that hardly counts.
+func Vectors(floats int) []float64 {
+	const largeEnough = 4 << 20
+	if floats < largeEnough {
+		return make([]float64, floats)
+	}
+	return Slab(floats)
+}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/ldl"
 )
 
@@ -54,7 +55,7 @@ func (s *System) plan() error {
 	if s.hasLargeFullHessian() {
 		s.local = make([]float64, 4*s.n)
 	}
-	storage := make([]float64, floats)
+	storage := arena.Vectors(floats)
 	s.idle = s.initRefiner(order, storage)
 	s.spare = s.work
 	if small {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/sparse"
 )
@@ -79,7 +80,7 @@ func (m *Model) Prepare(start []float64) {
 		}
 	}
 	if m.listed = m.Idle; len(m.Idle) < listed {
-		m.listed = make([]float64, listed)
+		m.listed = arena.Vectors(listed)
 	}
 	storage := make([]float64, 2*(m.N+m.M))
 	for k := range m.N + m.M {
