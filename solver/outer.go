@@ -57,12 +57,6 @@ func (r *run) omegaTildeOf(row int) float64 {
 
 // unmet returns the largest residual of a hard row, and the most that the step leaves of one because of ω̃.
 func (r *run) unmet() (residual, left, y float64) {
-	if r.softRows == 0 {
-		for i, dy := range r.step.y {
-			left = larger(left, math.Abs(r.delta[i]*dy))
-		}
-		return maxAbs(r.residual), left, maxAbs(r.at.y)
-	}
 	for i, dy := range r.step.y {
 		if r.isHard(i) {
 			residual = larger(residual, math.Abs(r.residual[i]))

@@ -1,6 +1,10 @@
 package solver
 
-import "math"
+import (
+	"math"
+
+	"malm/solver/internal/kernel"
+)
 
 // quality says how good a point is. Only scaledError is not in the user's units.
 type quality struct {
@@ -76,12 +80,10 @@ func (r *run) formDual(sigma float64, y []float64) {
 		}
 		values := r.at.J[r.jacobian.Start[i]:r.jacobian.Start[i+1]]
 		for k, j := range r.jacobian.Line(i) {
-			term, before := float64(-yi*values[k]), sum[j] // the conversion forbids fusing
-			after := before + term
-			added := after - before
-			carry[j] += (before - (after - added)) + (term - added) + math.FMA(-yi, values[k], -term)
-			sum[j] = after
-			size[j] += math.Abs(term)
+			term := kernel.ExactProduct(-yi, values[k])
+			total := kernel.Twofold{High: sum[j], Low: carry[j]}.Plus(term)
+			sum[j], carry[j] = total.High, total.Low
+			size[j] += math.Abs(term.High)
 		}
 	}
 	for j := range sum {

@@ -10,14 +10,7 @@ const epsilon = 0x1p-52
 
 func finite(value float64) bool { return math.Abs(value) <= math.MaxFloat64 }
 
-func allFinite(values []float64) bool {
-	for _, value := range values {
-		if !finite(value) {
-			return false
-		}
-	}
-	return true
-}
+func allFinite(values []float64) bool { return kernel.AllFinite(values) }
 
 // larger is max without its care for signed zeros, which costs time in inner loops. A NaN in b is passed on.
 func larger(a, b float64) float64 {

@@ -71,7 +71,7 @@ def read_omega(omega: Any, rows: int) -> bytes | None:
     listed = values.tolist() if 0 < len(values) <= _SHORT else None
     if listed is None or not (min(listed) >= 0 and sum(listed) < np.inf):  # a NaN spoils the sum
         _check_omega(values)
-    return (values if len(values) == rows else broadcast(values, "omega", rows)).tobytes()
+    return broadcast(values, "omega", rows).tobytes()
 
 
 def _check_omega(omega: Array) -> None:

@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // Dot returns xᵀy over the length of x.
 func Dot(x, y []float64) float64 {
 	if len(x) == 0 {
@@ -21,6 +23,16 @@ func MaxAbs(x []float64) float64 {
 		return 0
 	}
 	return maxAbs(x)
+}
+
+// AllFinite reports whether x holds no NaN and no infinity.
+func AllFinite(x []float64) bool {
+	for _, value := range x {
+		if !(math.Abs(value) <= math.MaxFloat64) {
+			return false
+		}
+	}
+	return true
 }
 
 // Prefetch starts to bring x into the cache, where the processor has a way to ask for that.

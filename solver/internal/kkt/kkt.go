@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"runtime"
 
+	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
 	"malm/solver/internal/team"
@@ -165,7 +166,7 @@ func (s *System) Solve(solution, rhs []float64, tolerance float64) (backwardErro
 	rhs = s.protect(rhs, solution)
 	for {
 		backwardError, err = s.refine(solution, rhs, tolerance)
-		if err != nil || backwardError <= max(tolerance, roundingLevel) || s.rung+1 == s.reachable || !finite(rhs) {
+		if err != nil || backwardError <= max(tolerance, roundingLevel) || s.rung+1 == s.reachable || !kernel.AllFinite(rhs) {
 			return backwardError, err
 		}
 		if err := s.stabilize(); err != nil {

@@ -1,7 +1,6 @@
 package kkt
 
 import (
-	"math"
 	"slices"
 
 	"malm/solver/internal/arena"
@@ -80,15 +79,6 @@ func (k *matrix) row(i int) (columns []int32, values []float64, diagonal float64
 	}
 	columns, values = k.jacobianRow(i - k.n)
 	return columns, values, -k.dual[i-k.n]
-}
-
-func finite(x []float64) bool {
-	for _, v := range x {
-		if !(math.Abs(v) <= math.MaxFloat64) {
-			return false
-		}
-	}
-	return true
 }
 
 // hasZeroLine reports whether a row of K is zero, which settles that it is singular.

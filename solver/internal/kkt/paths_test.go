@@ -98,13 +98,7 @@ func TestTinyDualOnDependentRowsClimbsAndReturns(t *testing.T) {
 		if s.rung == 0 {
 			t.Fatal("the matrix is too easy to test the ladder")
 		}
-		k.dual = constant(k.m, 1)
-		for range 4 * firstPatience {
-			factorize(t, s, k)
-		}
-		if s.rung != 0 {
-			t.Errorf("still on %T", s.current())
-		}
+		wantReturnToFirstPath(t, s, k)
 	}
 }
 
@@ -152,13 +146,7 @@ func TestLadderReturnsPastAPathThatDeclines(t *testing.T) {
 	if !factorize(t, s, k) || s.rung < 2 || !declines(s.paths[1]) {
 		t.Fatalf("the matrix does not test the ladder, which is on %T", s.current())
 	}
-	k.dual = constant(k.m, 1)
-	for range 4 * firstPatience {
-		factorize(t, s, k)
-	}
-	if s.rung != 0 {
-		t.Errorf("still on %T", s.current())
-	}
+	wantReturnToFirstPath(t, s, k)
 }
 
 func TestDensePathsThatShareMemoryAlternate(t *testing.T) {
@@ -334,5 +322,17 @@ func TestSolveAfterAWrongInertiaReportsIt(t *testing.T) {
 	x := make([]float64, k.order())
 	if _, err := s.Solve(x, x, 1e-10); !errors.Is(err, ErrInertia) {
 		t.Errorf("got %v, want ErrInertia", err)
+	}
+}
+
+// wantReturnToFirstPath makes the matrix easy, and expects the ladder to come back down.
+func wantReturnToFirstPath(t *testing.T, s *System, k *matrix) {
+	t.Helper()
+	k.dual = constant(k.m, 1)
+	for range 4 * firstPatience {
+		factorize(t, s, k)
+	}
+	if s.rung != 0 {
+		t.Errorf("still on %T", s.current())
 	}
 }

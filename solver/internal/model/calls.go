@@ -1,14 +1,18 @@
 package model
 
-import "malm/solver/internal/sparse"
+import (
+	"malm/solver/internal/kernel"
+	"malm/solver/internal/sparse"
+)
 
-// These are the only calls of the user's functions. They work in the user's units.
+// These are the only calls of the user's functions. They work in the user's units, and never
+// pass on an x that a step or a difference has made infinite.
 
 func (m *Model) objective(x []float64) (float64, error) {
 	if m.Objective == nil {
 		return 0, nil
 	}
-	if overflowed(x) {
+	if !kernel.AllFinite(x) {
 		return 0, ErrUndefined
 	}
 	m.Calls.Objective++
@@ -16,25 +20,15 @@ func (m *Model) objective(x []float64) (float64, error) {
 }
 
 func (m *Model) constraints(c, x []float64) error {
-	if overflowed(x) {
+	if !kernel.AllFinite(x) {
 		return ErrUndefined
 	}
 	m.Calls.Constraints++
 	return m.Constraints(c, x)
 }
 
-// overflowed reports whether a step or a difference has left the range of floating point.
-func overflowed(x []float64) bool {
-	for _, value := range x {
-		if !finite(value) {
-			return true
-		}
-	}
-	return false
-}
-
 func (m *Model) givenGradient(gradient, x []float64) error {
-	if overflowed(x) {
+	if !kernel.AllFinite(x) {
 		return ErrUndefined
 	}
 	m.Calls.Gradient++
@@ -42,7 +36,7 @@ func (m *Model) givenGradient(gradient, x []float64) error {
 }
 
 func (m *Model) givenJacobian(values, x []float64) error {
-	if overflowed(x) {
+	if !kernel.AllFinite(x) {
 		return ErrUndefined
 	}
 	m.Calls.Jacobian++
