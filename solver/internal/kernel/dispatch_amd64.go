@@ -163,6 +163,14 @@ func bothWays(m int, a []float64, lda int, rows []float64, columns []Tally) {
 	}
 }
 
+func addRowProducts(n int, a []float64, lda int, high, low []float64) {
+	if active == portable {
+		addRowProductsPortable(n, a, lda, high, low)
+		return
+	}
+	addRowProductsAVX2(len(high), n, &a[0], lda, &a[len(high)-1], &high[0], &low[0])
+}
+
 func prefetch(x []float64) { prefetchLines(len(x), &x[0]) }
 
 func pack(rows int, alpha float64, diag, a []float64, lda int, packed []float64, ldp int) {

@@ -62,4 +62,8 @@ func bothWays(m int, a []float64, lda int, rows []float64, columns []Tally) {
 	bothWaysPortable(m, a, lda, rows, columns)
 }
 
+func addRowProducts(n int, a []float64, lda int, high, low []float64) {
+	addRowProductsPortable(n, a, lda, high, low)
+}
+
 func prefetch([]float64) {}

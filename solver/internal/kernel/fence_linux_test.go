@@ -46,6 +46,7 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 			for n = 1; n <= min(m, StripWidth); n++ {
 				Gemv(m, n, 1, a(m*n), m, b(n), c(m))
 				GemvT(m, n, 1, a(m*n), m, b(m), c(n))
+				AddRowProducts(n, a(m*n), m, b(m), c(m))
 				ForwardStrip(n, a(m*n), m, b(m))
 				BackwardStrip(n, a(m*n), m, b(m))
 				FactorTriangle(n, a(n*n), n, &tri, &backup)

@@ -210,3 +210,14 @@ func bothWaysPortable(m int, a []float64, lda int, rows []float64, columns []Tal
 		columns[j] = column
 	}
 }
+
+func addRowProductsPortable(n int, a []float64, lda int, high, low []float64) {
+	for j := range n {
+		column := a[j*lda:][:len(high)]
+		last := column[len(column)-1]
+		for i, v := range column {
+			sum := Twofold{high[i], low[i]}.Plus(ExactProduct(v, last))
+			high[i], low[i] = sum.High, sum.Low
+		}
+	}
+}

@@ -14,6 +14,11 @@ func factorTriangleFMA(n int, a *float64, lda int, t *float64, backup *float64) 
 //go:noescape
 func prefetchLines(n int, x *float64)
 
+// addRowProductsAVX2 is AddRowProducts, with last pointing into row m − 1.
+//
+//go:noescape
+func addRowProductsAVX2(m int, n int, a *float64, lda int, last *float64, high *float64, low *float64)
+
 // dotAVX2 returns xᵀy.
 //
 //go:noescape

@@ -1258,6 +1258,93 @@ loop2:
 after1:
 	RET
 
+// func addRowProductsAVX2(m int, n int, a *float64, lda int, last *float64, high *float64, low *float64)
+// Requires: AVX, FMA3
+TEXT ·addRowProductsAVX2(SB), NOSPLIT, $0-56
+	MOVQ a+16(FP), AX
+	MOVQ lda+24(FP), CX
+	SHLQ $0x03, CX
+	MOVQ high+40(FP), DX
+	MOVQ low+48(FP), BX
+	MOVQ m+0(FP), SI
+	CMPQ SI, $+4
+	JLT  after1
+
+loop2:
+	VMOVUPD (DX), Y0
+	VMOVUPD (BX), Y1
+	MOVQ    AX, DI
+	MOVQ    last+32(FP), R8
+	MOVQ    n+8(FP), R9
+
+loop3:
+	VMOVUPD      (DI), Y2
+	VBROADCASTSD (R8), Y15
+	VMULPD       Y15, Y2, Y3
+	VFMSUB213PD  Y3, Y15, Y2
+	VADDPD       Y3, Y0, Y4
+	VSUBPD       Y0, Y4, Y5
+	VSUBPD       Y5, Y4, Y6
+	VSUBPD       Y6, Y0, Y6
+	VSUBPD       Y5, Y3, Y3
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y6, Y1, Y1
+	VMOVAPD      Y4, Y0
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	DECQ         R9
+	JNZ          loop3
+	VMOVUPD      Y0, (DX)
+	VMOVUPD      Y1, (BX)
+	ADDQ         $+32, AX
+	ADDQ         $+32, DX
+	ADDQ         $+32, BX
+	SUBQ         $+4, SI
+	CMPQ         SI, $+4
+	JGE          loop2
+
+after1:
+	CMPQ       SI, $+0
+	JEQ        after4
+	LEAQ       masks<>+32(SB), DI
+	SHLQ       $0x03, SI
+	SUBQ       SI, DI
+	VMOVUPD    (DI), Y0
+	VMASKMOVPD (DX), Y0, Y0
+	VMOVUPD    (DI), Y1
+	VMASKMOVPD (BX), Y1, Y1
+	MOVQ       last+32(FP), SI
+	MOVQ       n+8(FP), R8
+
+loop5:
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   (AX), Y2, Y2
+	VBROADCASTSD (SI), Y15
+	VMULPD       Y15, Y2, Y3
+	VFMSUB213PD  Y3, Y15, Y2
+	VADDPD       Y3, Y0, Y4
+	VSUBPD       Y0, Y4, Y5
+	VSUBPD       Y5, Y4, Y6
+	VSUBPD       Y6, Y0, Y6
+	VSUBPD       Y5, Y3, Y3
+	VADDPD       Y3, Y6, Y6
+	VADDPD       Y2, Y6, Y6
+	VADDPD       Y6, Y1, Y1
+	VMOVAPD      Y4, Y0
+	ADDQ         CX, AX
+	ADDQ         CX, SI
+	DECQ         R8
+	JNZ          loop5
+	VMOVUPD      (DI), Y15
+	VMASKMOVPD   Y0, Y15, (DX)
+	VMOVUPD      (DI), Y15
+	VMASKMOVPD   Y1, Y15, (BX)
+
+after4:
+	VZEROUPPER
+	RET
+
 // func dotAVX2(n int, x *float64, y *float64) float64
 // Requires: AVX, FMA3
 TEXT ·dotAVX2(SB), NOSPLIT, $0-32

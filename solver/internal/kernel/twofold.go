@@ -36,3 +36,13 @@ func ExactProduct(a, b float64) Twofold {
 	product := float64(a * b)
 	return Twofold{product, math.FMA(a, b, -product)}
 }
+
+// AddRowProducts adds to high[i] + low[i] the product of row i of A with its last row, in twice the
+// working precision. A has len(high) rows and n columns.
+func AddRowProducts(n int, a []float64, lda int, high, low []float64) {
+	if len(high) > 0 && n > 0 {
+		checkShape(a, len(high), n, lda)
+		checkShape(low, len(high), 1, 0)
+		addRowProducts(n, a, lda, high, low)
+	}
+}

@@ -26,3 +26,28 @@ func TestTwofoldKeepsAHundredBits(t *testing.T) {
 		check("inverse", a.Inverse(), new(big.Rat).Inv(exactly(a)), 1/a.High)
 	}
 }
+
+func TestRowProductsKeepAHundredBits(t *testing.T) {
+	atEveryLevel(t, func(t *testing.T, rng *rand.Rand) {
+		for m := 1; m <= 19; m++ {
+			n := 1 + rng.IntN(8)
+			a, high, low := randomMatrix(rng, m, n), make([]float64, m), make([]float64, m)
+			starts := make([]Twofold, m)
+			for i := range starts {
+				starts[i] = ExactProduct(rng.NormFloat64(), rng.Float64())
+				high[i], low[i] = starts[i].High, starts[i].Low
+			}
+			AddRowProducts(n, a.data, a.ld, high, low)
+			for i, start := range starts {
+				want, size := exactly(start), math.Abs(start.High)
+				for j := range n {
+					want.Add(want, new(big.Rat).Mul(exactly(Twofold{High: a.At(i, j)}), exactly(Twofold{High: a.At(m-1, j)})))
+					size += math.Abs(a.At(i, j) * a.At(m-1, j))
+				}
+				if off, _ := want.Sub(want, exactly(Twofold{high[i], low[i]})).Float64(); !(math.Abs(off) <= 0x1p-100*size) {
+					t.Fatalf("row %d of %d×%d is off by %g", i, m, n, off)
+				}
+			}
+		}
+	})
+}

@@ -17,11 +17,11 @@ const (
 
 // twofoldElements is elementsFirst with the reduced matrix summed and factorised in twice the working
 // precision, so that H survives beside Jᵀ·J/dual. It needs far less memory than pivoting in the whole
-// of K, but its arithmetic is scalar, so it declines unless the factor is thin.
+// of K, but it factorises in scalar arithmetic, so it declines unless the factor is thin.
 type twofoldElements struct {
 	*elementsFirst
 	low     []float64 // parts of the reduced matrix
-	block   []float64 // rows of an element over the root of their dual, by columns
+	block   []float64 // rows of an element over the root of their dual
 	counted *ldl.Static
 }
 
@@ -81,10 +81,10 @@ func (p *twofoldElements) addElements(k *matrix, r *resources) error {
 			for row, weight := range p.inverse[int(e.first)+first:][:rows] {
 				root := math.Sqrt(weight)
 				for j, v := range k.jacobian[int(e.values)+(first+row)*order:][:order] {
-					p.block[j*rows+row] = root * v
+					p.block[row*order+j] = root * v
 				}
 			}
-			p.addGram(order, rows, slots)
+			p.addGram(order, rows, slots, k.local)
 			if products += rows * order * order; products > pollProducts {
 				if products = 0; r.team.Poll(0) {
 					return ErrInterrupted
@@ -97,17 +97,16 @@ func (p *twofoldElements) addElements(k *matrix, r *resources) error {
 }
 
 // addGram adds the products of the columns of block to their slots.
-func (p *twofoldElements) addGram(order, rows int, slots []int32) {
-	high := p.reduced.hessian
-	for i := range order {
-		column := p.block[i*rows:][:rows]
-		for j, slot := range slots[:i+1] {
-			sum, other := kernel.Twofold{High: high[slot], Low: p.low[slot]}, p.block[j*rows:][:len(column)]
-			for row, v := range column {
-				sum = sum.Plus(kernel.ExactProduct(v, other[row]))
-			}
-			high[slot], p.low[slot] = sum.High, sum.Low
+func (p *twofoldElements) addGram(order, rows int, slots []int32, work []float64) {
+	for count := 1; count <= order; count++ {
+		own, high, low := slots[:count], work[:count], work[order:][:count]
+		for j, slot := range own {
+			high[j], low[j] = p.reduced.hessian[slot], p.low[slot]
 		}
-		slots = slots[i+1:]
+		kernel.AddRowProducts(rows, p.block, order, high, low)
+		for j, slot := range own {
+			p.reduced.hessian[slot], p.low[slot] = high[j], low[j]
+		}
+		slots = slots[count:]
 	}
 }

@@ -13,10 +13,9 @@ func main() {
 	tables := emitTables()
 	emitFactorTriangle(tables)
 	emitPrefetch()
-	for _, s := range []*simd{
-		{name: "AVX2", lanes: 4, tables: tables},
-		{name: "AVX512", lanes: 8, tables: tables},
-	} {
+	avx2 := &simd{name: "AVX2", lanes: 4, tables: tables}
+	avx2.emitAddRowProducts() // its columns are too short to fill wider vectors
+	for _, s := range []*simd{avx2, {name: "AVX512", lanes: 8, tables: tables}} {
 		s.emitDot()
 		s.emitAxpy()
 		s.emitMaxAbs()
