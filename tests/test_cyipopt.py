@@ -8,8 +8,8 @@ from reference import Case, hock_schittkowski_71
 from pymalm import cyipopt
 
 
-def problem_of(case):
-    return cyipopt.Problem(n=case.n, m=case.m, problem_obj=case, lb=case.lb, ub=case.ub, cl=case.cl, cu=case.cu)
+def problem_of(case, module=cyipopt):
+    return module.Problem(n=case.n, m=case.m, problem_obj=case, lb=case.lb, ub=case.ub, cl=case.cl, cu=case.cu)
 
 
 @pytest.mark.filterwarnings("error")
@@ -31,6 +31,33 @@ def test_info_has_the_signs_of_ipopt():
     _, again = problem.solve(x, lagrange=info["mult_g"], zl=info["mult_x_L"], zu=info["mult_x_U"])
     assert again["status"] == 0
     assert again["malm"].nit < problem.solve(x)[1]["malm"].nit
+
+
+def maximised():
+    return Case(lambda x, y: 3 - (x - 1) ** 2 - y**2, [0, 4], lambda x, y: [x + y], ub=[0.25, 9], cl=2, cu=9)
+
+
+@pytest.mark.parametrize(
+    ("make", "options"),
+    [
+        (hock_schittkowski_71, {}),
+        (hock_schittkowski_71, {"hessian_approximation": "limited-memory"}),
+        (hock_schittkowski_71, {"obj_scaling_factor": 100.0}),
+        (maximised, {"obj_scaling_factor": -1.0}),
+    ],
+)
+def test_info_agrees_with_cyipopt_itself(make, options):
+    infos = []
+    for module in (cyipopt, pytest.importorskip("cyipopt")):
+        case = make()
+        problem = problem_of(case, module)
+        for name, value in options.items():
+            problem.add_option(name, value)
+        infos.append(problem.solve(case.x0)[1])
+    ours, theirs = infos
+    assert {name: type(ours[name]) for name in theirs} == {name: type(value) for name, value in theirs.items()}
+    for name in theirs.keys() - {"status_msg"}:
+        assert_allclose(ours[name], theirs[name], atol=1e-5, err_msg=name)
 
 
 def test_subclass_is_its_own_model():
@@ -88,7 +115,20 @@ def test_negative_scaling_maximises(by_option):
     assert_allclose([*x, info["obj_val"], seen[-1]], [1, 1, 2, 2], atol=1e-7)
 
 
-@pytest.mark.parametrize(("name", "value", "status"), [("max_iter", 2, -1), ("max_cpu_time", 0.0, -4)])
+def test_multipliers_of_a_maximum_belong_to_the_models_own_objective():
+    case = maximised()
+    problem = problem_of(case)
+    problem.add_option("obj_scaling_factor", -1.0)
+    x, info = problem.solve(case.x0)
+    assert_allclose([*info["mult_g"], *info["mult_x_U"]], [3.5, -5, 0], atol=1e-6)
+    _, again = problem.solve(x, lagrange=info["mult_g"], zl=info["mult_x_L"], zu=info["mult_x_U"])
+    assert again["status"] == 0
+    assert again["malm"].nit <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "status"), [("max_iter", 2, -1), ("max_cpu_time", 0.0, -4), ("max_wall_time", 0.0, -5)]
+)
 def test_limits(name, value, status):
     case = hock_schittkowski_71()
     problem = problem_of(case)

@@ -56,6 +56,7 @@ _CODES = {
     Status.TIME_LIMIT: -4,
     Status.EVALUATION_ERROR: -13,
 }
+_WALL_TIME_CODES = _CODES | {Status.TIME_LIMIT: -5}
 
 
 class CyIpoptEvaluationError(ArithmeticError):
@@ -85,12 +86,15 @@ class Problem:
         self.__estimated: dict[str, bool] = {}
         self.__scaling = {"option": 1.0, "user": 1.0}
         self.__uses_user_scaling = False
+        self.__codes = _CODES
         self.__built: tuple[object, _problem.Problem] | None = None
         self.__build()
 
     def add_option(self, keyword: str | bytes, val: Any) -> None:
         """Sets one of IPOPT's options, or of MALM's. One without a counterpart warns, unless it only tunes IPOPT."""
         name, value = (item.decode() if isinstance(item, bytes) else item for item in (keyword, val))
+        if name in ("max_cpu_time", "max_wall_time"):
+            self.__codes = _WALL_TIME_CODES if name == "max_wall_time" else _CODES
         name = _RENAMED_OPTIONS.get(name, name)
         if name in describe_options():
             self.__options[name] = value
@@ -118,16 +122,17 @@ class Problem:
         if any(np.size(given) for given in (lagrange, zl, zu)):
             y = _given_or_zero(lagrange, "lagrange", problem.m)
             z = _given_or_zero(zl, "zl", problem.n) - _given_or_zero(zu, "zu", problem.n)
-            warm_start = {"x": x, "multipliers": -y, "bound_multipliers": z}
+            warm_start = {"x": x, "multipliers": -sign * y, "bound_multipliers": sign * z}
         result = problem.solve(x, warm_start=warm_start, options=self.__options)
+        # IPOPT's multipliers belong to the model's own f, so all of them change sign when it is maximised.
         return result.x, {
             "x": result.x,
             "g": result.constr,
             "obj_val": sign * result.fun,
-            "mult_g": -result.multipliers,
-            "mult_x_L": np.maximum(result.bound_multipliers, 0.0),
-            "mult_x_U": np.maximum(-result.bound_multipliers, 0.0),
-            "status": _CODES[result.status],
+            "mult_g": -sign * result.multipliers,
+            "mult_x_L": sign * np.maximum(result.bound_multipliers, 0.0),
+            "mult_x_U": sign * np.maximum(-result.bound_multipliers, 0.0),
+            "status": self.__codes[result.status],
             "status_msg": result.message.encode(),
             "malm": result,
         }
