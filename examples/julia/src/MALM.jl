@@ -54,6 +54,14 @@ struct Result
     history::Vector{malm_step}
 end
 
+# The default would print the whole history.
+function Base.show(io::IO, ::MIME"text/plain", result::Result)
+    print(io, result.status, ": ", result.message)
+    for name in (:x, :objective, :penalty, :violation, :multipliers, :steps)
+        print(IOContext(io, :limit => true), "\n  ", rpad(name, 12), getfield(result, name))
+    end
+end
+
 "A call that the library refused. `code` is one of its negative codes, such as `MALM.INVALID_INPUT`."
 struct Refusal <: Exception
     code::Int

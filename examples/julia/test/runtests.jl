@@ -13,6 +13,8 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test solved(result)
         @test isapprox(result.multipliers, [-0.5]; atol = 1e-6)
         @test result.history[end].number == result.steps
+        shown = repr("text/plain", result)
+        @test startswith(shown, "CONVERGED") && occursin(string(result.x), shown) && !occursin("malm_step", shown)
 
         dense = circle(
             gradient = (g, x) -> copyto!(g, [1, 2]),
@@ -47,5 +49,24 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         yielding = circle(progress = (step, x) -> yield())
         tasks = [Threads.@spawn(MALM.solve(yielding, start)) for _ in 1:8]
         @test all(task -> solved(fetch(task)), tasks)
+    end
+
+    # Julia does each of these through a signal handler, which it shares with Go.
+    @testset "signals" begin
+        collecting = circle(progress = (step, x) -> GC.gc(false))
+        tasks = [Threads.@spawn(MALM.solve(collecting, start)) for _ in 1:4]
+        @test all(task -> solved(fetch(task)), tasks)
+
+        endless(x) = endless(x) + 1
+        @test_throws StackOverflowError MALM.solve(circle(objective = endless), start)
+
+        function press_ctrl_c(step, x)
+            run(`kill -INT $(getpid())`; wait = false)
+            sleep(30)
+            return false
+        end
+        Base.exit_on_sigint(false)
+        @test_throws InterruptException MALM.solve(circle(progress = press_ctrl_c), start)
+        @test solved(MALM.solve(circle(), start))
     end
 end
