@@ -235,17 +235,25 @@ func (r *run) slackStep(i int, gradient, residual float64) float64 {
 	return r.rowProduct(r.at.J, i, r.solution) + r.delta[i]*dy + residual
 }
 
-// subproblemResidual is the largest residual of stationarity and of the rows. Large multipliers
-// make the former large at any distance from a solution, so it is measured against them.
+// subproblemResidual is the largest residual of stationarity and of the rows.
 func (r *run) subproblemResidual() float64 {
+	rows := 0.0
+	for i := range r.m {
+		rows = larger(rows, math.Abs(r.rowResidual(r.at, i)))
+	}
+	return max(rows, r.stationarityResidual())
+}
+
+// stationarityResidual is measured against the multipliers, since large ones make it large at any
+// distance from a solution.
+func (r *run) stationarityResidual() float64 {
 	p, gradient := r.at, r.scratch
 	copy(gradient, r.dual)
-	var rows, multipliers float64
+	multipliers := 0.0
 	for i, y := range p.y {
 		if gradient[r.n+i] = 0; r.hasSlack(i) {
 			gradient[r.n+i] = y
 		}
-		rows = larger(rows, math.Abs(r.rowResidual(p, i)))
 		multipliers += math.Abs(y)
 	}
 	for k, l := range r.limits {
@@ -256,5 +264,5 @@ func (r *run) subproblemResidual() float64 {
 		gradient[j] = larger(0, math.Abs(gradient[j])-r.dualError[j]-roundingAllowance*r.dualSize[j])
 	}
 	const usualMultiplier = 100
-	return max(rows, maxAbs(gradient)/max(1, multipliers/float64(usualMultiplier*(1+r.m+len(r.limits)))))
+	return maxAbs(gradient) / max(1, multipliers/float64(usualMultiplier*(1+r.m+len(r.limits))))
 }

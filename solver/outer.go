@@ -160,7 +160,7 @@ func (r *run) reinMultipliers() error {
 	if r.shifted++; r.shift <= suspect*slope {
 		r.shifted = 0
 	}
-	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < patience && r.subproblemResidual() <= suspect*slope {
+	if r.plan.pace != eager || r.shift == 0 || maxAbs(r.at.y) <= suspect || r.shifted < patience && r.stationarityResidual() <= suspect*slope {
 		return nil
 	}
 	r.shifted, r.floor = 0, r.startingFloor()

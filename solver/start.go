@@ -162,7 +162,8 @@ func (r *run) begin(mu, distance float64) error {
 	return nil
 }
 
-// estimateMultipliers chooses the y that leaves the least dual residual.
+// estimateMultipliers chooses the y that leaves the least dual residual. If that is too large to trust,
+// y becomes 0, unless the estimate bears out its size.
 func (r *run) estimateMultipliers() error {
 	regularisation := 10 * r.startingFloor() // rows may be redundant
 	p := r.at
@@ -193,8 +194,12 @@ func (r *run) estimateMultipliers() error {
 	if err == nil {
 		err = r.solveSystem(roughAccuracy)
 	}
-	if clear(p.y); err == nil && maxAbs(r.solution[r.n:]) <= largestEstimate {
+	switch size, present := maxAbs(r.solution[r.n:]), maxAbs(p.y); {
+	case err == nil && size <= largestEstimate:
 		copy(p.y, r.solution[r.n:])
+	case err == nil && present/2 < size && size < 2*present: // y is large for a reason, as on a fine mesh
+	default:
+		clear(p.y)
 	}
 	if errors.Is(err, errSingular) {
 		return nil
