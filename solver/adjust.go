@@ -21,7 +21,7 @@ func (r *run) adjust(s *stride) error {
 	switch {
 	case r.isSecant() || !r.filter.descends(b, 1):
 		return nil
-	case max(c.phi, c.lagrangian) < extendFrom*b.phiSlope-100*b.phiNoise:
+	case c.value <= 0 && max(c.phi, c.lagrangian) < extendFrom*b.phiSlope-100*b.phiNoise:
 		return r.extend(s)
 	case c.phi <= 0 && c.phi > retractBelow*b.phiSlope+100*b.phiNoise:
 		return r.retract(s)
@@ -30,7 +30,7 @@ func (r *run) adjust(s *stride) error {
 }
 
 // extend doubles the step. Newton's steps are too short near a singular minimiser, on a steep wall, and
-// under a large shift.
+// under a large shift. A gain that comes from the barrier alone is not worth overshooting f for.
 func (r *run) extend(s *stride) error {
 	ceiling := min(max(4*s.change.theta, r.filter.small), r.filter.ceiling(&s.before))
 	for alpha := 2.0; alpha <= longestExtent; alpha *= 2 {

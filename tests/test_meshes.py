@@ -1,6 +1,9 @@
 """Refining a mesh makes sums over it large, and their multipliers too. That must not cost steps."""
 
+from itertools import pairwise
+
 import numpy as np
+import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
@@ -71,3 +74,26 @@ def test_fine_mesh_takes_the_work_of_a_coarse_one():
     assert fine.success
     assert_allclose(fine.x[: chain.nodes.size], catenary(chain.nodes), atol=1e-6)
     assert fine.nfev <= coarse.nfev + 3
+
+
+def taut_string(nodes):
+    """The shortest curve over a parabola. Newton's steps overshoot wherever it is steep."""
+    floor = 0.3 - 4 * (np.arange(1, nodes + 1) / (nodes + 1) - 0.5) ** 2
+    slopes = sp.diags([1.0, -1.0], [0, -1], shape=(nodes + 1, nodes)).tocsr() * (nodes + 1)
+
+    def arc(z):
+        return np.hypot(1, slopes @ z)
+
+    return pymalm.minimize(
+        lambda z: arc(z).sum(),
+        x0=np.maximum(floor, 0),
+        jac=lambda z: slopes.T @ (slopes @ z / arc(z)),
+        hess=lambda z: slopes.T @ sp.diags(arc(z) ** -3) @ slopes,
+        bounds=[(low, None) for low in floor],
+    )
+
+
+def test_step_that_only_the_barrier_gains_from_is_not_doubled():
+    result = taut_string(1000)
+    assert result.success
+    assert max(step.length for before, step in pairwise(result.history) if step.fun > before.fun) <= 1

@@ -89,6 +89,17 @@ func TestDifferencesReplaceMissingDerivatives(t *testing.T) {
 	}
 }
 
+func TestStartNearZeroIsASmallUnitOnlyIfMuchSteeper(t *testing.T) {
+	for slope, want := range map[float64]float64{4: 1, 2000: 0x1p-11} {
+		m := newModel(1)
+		p, unit := begin(t, m, 5e-4, 3), make(vec, 2)
+		copy(p.G, vec{slope, 1})
+		copy(p.J, vec{1, 1})
+		m.ChooseUnits(unit, p.X, p, newPoint(0, 0))
+		wantNear(t, unit, vec{want, 1}, 0)
+	}
+}
+
 func TestScalingIsExactAndEvensOutTheSlopes(t *testing.T) {
 	for _, size := range (vec{1e-9, 1e9}) {
 		m := newModel(size)

@@ -9,6 +9,8 @@ const (
 	largeSize, SmallSize = 1e3, 1e-3
 	// influence is the share of a function's change that a small variable must cause to count as a small unit.
 	influence = 1e-3
+	// steeper is the least ratio of its slope to its neighbours'. On a mesh, some are a little steeper by accident.
+	steeper = 10
 	// oddSlope is the ratio to its neighbours' slopes from which a variable that starts at 0 is rescaled.
 	oddSlope = 1e4
 )
@@ -41,7 +43,7 @@ func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
 	for j, size := range sizes {
 		switch weight := weights[j]; {
 		case unit[j] != 1 || size >= SmallSize:
-		case size > 0 && weight*size >= influence:
+		case size > 0 && weight*size >= influence && weight >= steeper:
 			unit[j] = PowerOfTwo(size)
 		case size == 0 && weight > oddSlope:
 			unit[j] = PowerOfTwo(max(1/weight, 1/(oddSlope*oddSlope)))
