@@ -47,7 +47,7 @@ func (r *run) search() (s stride, err error) {
 		s.longest = min(s.longest, guessedReach*(1+maxAbs(r.at.X))/maxAbs(r.step.v[:r.n]))
 	}
 	for s.length = s.longest; s.length > shortestStep*s.longest || r.isLong(s.length); s.length *= r.shortening(&s, err) {
-		if s.before.allowance = 0; s.length == s.longest && r.shift == 0 && !r.plan.cautious && !r.isSecant() {
+		if s.before.allowance = 0; s.length == s.longest && r.mayGiveBack() {
 			s.before.allowance = r.filter.allowance(r.mu)
 		}
 		if err = r.poll(); err != nil {
@@ -70,6 +70,12 @@ func (r *run) search() (s stride, err error) {
 		}
 	}
 	return s, nil
+}
+
+// mayGiveBack reports whether the longest step may raise φ. With limits, φ's recent gains are mostly the
+// barrier's, and on a fine mesh they would pay for steps that wreck a part of x.
+func (r *run) mayGiveBack() bool {
+	return r.shift == 0 && len(r.limits) == 0 && !r.plan.cautious && !r.isSecant()
 }
 
 // isLong reports whether a step of this length still moves x by much, as it can when the system is nearly singular.

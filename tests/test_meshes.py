@@ -97,3 +97,9 @@ def test_step_that_only_the_barrier_gains_from_is_not_doubled():
     result = taut_string(1000)
     assert result.success
     assert max(step.length for before, step in pairwise(result.history) if step.fun > before.fun) <= 1
+
+
+def test_steep_curve_on_a_fine_mesh_takes_under_a_hundred_steps():
+    result = taut_string(5000)
+    assert result.success
+    assert result.nit < 100
