@@ -12,8 +12,8 @@ from .parts import Part, family
 from .solvers import SOLVERS
 from .verdict import check
 
-# A solve is repeated this often, or until this many seconds are spent, and the quickest counts.
-REPEATS, ENOUGH = 3, 1.0
+# A solve is repeated this often, or until its part has had enough, and the quickest counts.
+REPEATS = 3
 
 
 def attempt(solver: str, part: Part, build: Callable[[], Case], best: float = nan) -> Outcome:
@@ -23,7 +23,7 @@ def attempt(solver: str, part: Part, build: Callable[[], Case], best: float = na
     times: list[float] = []
     spent = 0.0
     before, added = memory.restart_peak() if part.large else nan, nan
-    while len(times) < REPEATS and spent < ENOUGH:
+    while len(times) < REPEATS and spent < part.enough:
         with time_limit(part.limit):
             model.seconds, model.calls, start = 0.0, 0, time.perf_counter()
             answer = SOLVERS[solver](given, model)

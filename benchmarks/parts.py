@@ -1,5 +1,6 @@
 """The parts of the benchmark, each of which can run alone."""
 
+from math import inf
 from typing import NamedTuple
 
 
@@ -7,6 +8,7 @@ class Part(NamedTuple):
     solvers: tuple[str, ...]
     suites: tuple[str, ...] = ()  # none for a part that is one measurement
     large: bool = False  # each case gets a process of its own, and its memory is measured
+    enough: float = 1.0  # seconds after which a solve is not repeated
 
     @property
     def limit(self) -> float:
@@ -39,7 +41,7 @@ PARTS = {
         ("pymalm-gradients", "slsqp-gradients", "pymalm-values", "slsqp-values"), ("equality", "bounds", "general")
     ),
     "large": Part(("pymalm", "ipopt", "pounce"), ("large-equality", "large-general"), large=True),
-    "growth": Part(("pymalm",), ("growth",), large=True),
+    "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
