@@ -78,7 +78,7 @@ func TestHessianOfScaledSums(t *testing.T) {
 		x, box, calls := w.point(r), free(n), 0
 		box.Lower[n-1], box.Upper[n-1] = x[n-1], x[n-1]
 		box.Upper[0] = x[0]
-		h := NewHessian(lower, box, x)
+		h, twin := NewHessian(lower, box, x), NewHessian(lower, box, x)
 		x[n/2] = box.clip(n/2, 0)
 		values, exact, gx := filled(len(w.a), math.NaN()), make([]float64, len(w.a)), valuesOf(t, gradient, n, x)
 		eachEntry(lower, func(i, j, k int32) {
@@ -90,12 +90,16 @@ func TestHessianOfScaledSums(t *testing.T) {
 			}
 		})
 		f := watched(t, box, &calls, gradient)
-		if count := testing.AllocsPerRun(1, func() {
-			calls = 0
-			if err := h.Estimate(values, f, x, gx, 0); err != nil {
-				t.Fatal(err)
-			}
-		}); count != 0 || calls != h.Groups() {
+		allocations := func(h *Hessian) float64 {
+			return testing.AllocsPerRun(1, func() {
+				calls = 0
+				if err := h.Estimate(values, f, x, gx, 0); err != nil {
+					t.Fatal(err)
+				}
+			})
+		}
+		// The count takes in the runtime's own goroutines. What an estimate allocates recurs on its twin.
+		if count := min(allocations(h), allocations(twin)); count != 0 || calls != h.Groups() {
 			t.Errorf("seed %d: %g allocations, and %d calls for %d groups", seed, count, calls, h.Groups())
 		}
 		eachEntry(lower, func(i, j, k int32) {

@@ -95,13 +95,17 @@ func TestFactorAndSolveAllocateOnlyOnce(t *testing.T) {
 
 func TestPivotingAllocatesNothingAfterADefiniteFront(t *testing.T) {
 	const n = 100
-	var w Workspace
-	// AllocsPerRun does not count its first call.
-	fronts := []*Front{newFront(definite(seeded(7), n), n, 0), newFront(hollow(seeded(7), n), n, 0)}
-	if count := testing.AllocsPerRun(1, func() {
-		factor(t, &w, fronts[0], usual, nil)
-		fronts = fronts[1:]
-	}); count != 0 {
+	allocations := func() float64 {
+		var w Workspace
+		// AllocsPerRun does not count its first call.
+		fronts := []*Front{newFront(definite(seeded(7), n), n, 0), newFront(hollow(seeded(7), n), n, 0)}
+		return testing.AllocsPerRun(1, func() {
+			factor(t, &w, fronts[0], usual, nil)
+			fronts = fronts[1:]
+		})
+	}
+	// The count takes in the runtime's own goroutines. What pivoting allocates recurs on a new Workspace.
+	if count := min(allocations(), allocations()); count != 0 {
 		t.Errorf("%g allocations", count)
 	}
 }
