@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 
+	"malm/internal/memory"
 	"malm/solver"
 )
 
@@ -41,6 +42,7 @@ func (s *session) covariance(x *C.double) (message string, err error) {
 		return "", err
 	}
 	s.bindCallbacks()
+	memory.LimitThreads()
 	n, m, solved, out := s.problem.N, s.problem.M, &s.state.result, &s.state.covariance
 	at := solver.Start{X: floats(x, n),
 		Multipliers: floats(solved.multipliers, m), BoundMultipliers: floats(solved.bound_multipliers, n)}

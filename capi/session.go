@@ -7,6 +7,7 @@ import (
 	"context"
 	"runtime/cgo"
 
+	"malm/internal/memory"
 	"malm/solver"
 )
 
@@ -58,5 +59,6 @@ func (s *session) run(x *C.double) (*solver.Result, error) {
 		return nil, err
 	}
 	s.bindCallbacks()
+	memory.LimitThreads()
 	return s.solver.Solve(context.Background(), &s.problem, viewStart(x, &s.state.result, s.problem.N, s.problem.M))
 }

@@ -1,11 +1,7 @@
 package solver
 
 import (
-	"fmt"
-	"math"
-
 	"malm/solver/internal/kkt"
-	"malm/solver/internal/memory"
 	"malm/solver/internal/sparse"
 )
 
@@ -61,38 +57,4 @@ func analyse(p *Problem, options kkt.Options) (a *analysis, err error) {
 	}
 	a.system, err = kkt.New(a.curvature, a.jacobian.Pattern, options)
 	return a, err
-}
-
-// What a solve allocates outside the factorisation, rounded up.
-const (
-	bytesPerLine  = 480
-	bytesPerEntry = 40
-)
-
-// factorBudget returns the bytes that are left for the factorisation, or refuses the problem.
-func factorBudget(p *Problem, options *Options) (int64, error) {
-	s, n, m := shapeOf(p), float64(p.N), float64(p.M)
-	jacobian, hessian := n*m, n*(n+1)/2
-	if !s.denseJacobian {
-		jacobian = float64(len(p.JacobianPattern.Rows))
-	}
-	if !s.denseHessian {
-		if hessian = 0; p.HessianPattern != nil {
-			hessian = float64(len(p.HessianPattern.Rows))
-		}
-	}
-	needed := bytesPerLine*(n+m) + bytesPerEntry*(jacobian+hessian)
-	limit := options.MaxMemory
-	if limit == 0 {
-		limit = memory.Available(needed + 16*(n+m)*(n+m))
-	}
-	if needed < limit && jacobian+hessian+n+m < math.MaxInt32 {
-		return int64(min(limit-needed+1, 1<<62)), nil
-	}
-	remedy := "raise max_memory if the machine has more"
-	if s.denseJacobian && p.M > 0 || s.denseHessian {
-		remedy = "its derivatives are dense, so give sparse patterns for them"
-	}
-	return 0, fmt.Errorf("%w: with %.0f entries in the Jacobian and %.0f in the Hessian it needs %s, and the limits are %s and %d entries; %s",
-		ErrTooLarge, jacobian, hessian, memory.Text(needed), memory.Text(limit), math.MaxInt32, remedy)
 }

@@ -83,6 +83,9 @@ func (s *Solver) Covariance(ctx context.Context, problem *Problem, at Start, var
 		return nil, fmt.Errorf("%w: a covariance is limited to n = %d and m·n² = %.0e, but n is %d and m is %d",
 			ErrTooLarge, MaxCovarianceUnknowns, MaxCovarianceWork, problem.N, problem.M)
 	}
+	if err := admitFit(problem, &s.Options, true); err != nil {
+		return nil, err
+	}
 	t, err := s.tangentAt(ctx, problem, at)
 	if err != nil {
 		return nil, err

@@ -32,6 +32,9 @@ func (s *Solver) Linearise(ctx context.Context, problem *Problem, at Start) (*Li
 	if err := validateFit(problem, &at, &s.Options); err != nil {
 		return nil, err
 	}
+	if err := admitFit(problem, &s.Options, false); err != nil {
+		return nil, err
+	}
 	t, err := s.tangentAt(ctx, problem, at)
 	if err != nil {
 		return nil, err
@@ -54,12 +57,7 @@ func validateFit(p *Problem, at *Start, options *Options) error {
 			return invalid("x[%d] is %v, outside its bounds [%v, %v]; give the fit's solution", j, x, low, high)
 		}
 	}
-	// Only the Jacobian is stored, so the budget is that of a problem without curvature.
-	flat := *p
-	flat.HessianPattern = &Pattern{}
-	flat.Hessian = func([]float64, []float64, float64, []float64) error { return nil }
-	_, err := factorBudget(&flat, options)
-	return err
+	return nil
 }
 
 // tangent is a fit's rows, their derivatives and their roles at one point.

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"malm/internal/memory"
 	"malm/solver/internal/kkt"
-	"malm/solver/internal/memory"
 )
 
 // Solver solves problems one after another, and keeps its analysis while their patterns stay the same.
@@ -42,7 +42,8 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 		return nil, err
 	}
 	r := newRun(ctx, s, problem, start)
-	options := kkt.Options{Threads: s.Options.Threads, MaxBytes: budget, Poll: r.interrupted, Factorizations: usualFactorizations}
+	options := kkt.Options{Threads: memory.Workers(s.Options.Threads), MaxBytes: budget, Poll: r.interrupted,
+		Factorizations: usualFactorizations}
 	if r.countLimits() > 0 {
 		options.Factorizations *= 3
 	}

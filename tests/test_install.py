@@ -134,7 +134,7 @@ def test_notices_are_current():
 
 
 def test_version_is_written_once():
-    folders = [ROOT / name for name in ("solver", "capi", "include", "python/pymalm", "tools")]
+    folders = [ROOT / name for name in ("solver", "internal", "capi", "include", "python/pymalm", "tools")]
     files = [ROOT / name for name in ("Makefile", "setup.py", "pyproject.toml")]
     files += [file for folder in folders for file in folder.rglob("*") if file.suffix in SOURCES]
     holders = [file for file in files if re.search(rf"(?<![\w.]){re.escape(VERSION)}\b", file.read_text("utf-8"))]

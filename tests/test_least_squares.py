@@ -200,6 +200,19 @@ def test_beyond_the_size_limit_the_fit_still_returns():
     assert (fit.jac != matrix).nnz == 0
 
 
+def test_a_fit_without_memory_for_its_covariance_keeps_the_rest():
+    n = 500
+    matrix = sparse.vstack([sparse.identity(n)] * 2).tocsr()
+    data = np.repeat([1.0, 3.0], n)
+    fit = least_squares(lambda x: matrix @ x - data, np.zeros(n), jac=lambda x: matrix, max_memory=1e7)
+    assert fit.success
+    assert_allclose(fit.x, 2)
+    assert (fit.covariance, fit.stderr) == (None, None)
+    assert "There is no covariance" in fit.message
+    assert "max_memory" in fit.message
+    assert (fit.jac != matrix).nnz == 0
+
+
 def test_the_limits_are_those_of_the_header():
     header = (Path(__file__).parents[1] / "include" / "malm.h").read_text()
     limits = {name: float(value) for name, value in re.findall(r"#define MALM_(COVARIANCE_\w+) (\S+)", header)}

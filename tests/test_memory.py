@@ -13,16 +13,19 @@ TIGHT, ROOMY = 200, 400
 pytestmark = native.linux_only
 
 
-def run(*command):
-    return native.run(*command, PYTHONPATH=os.pathsep.join([str(native.ROOT / "python"), str(CAPPED)])).stdout
+def run(*command, **variables):
+    path = os.pathsep.join([str(native.ROOT / "python"), str(CAPPED)])
+    return native.run(*command, PYTHONPATH=path, **variables).stdout
 
 
+# Go takes GOMAXPROCS for the number of cores, and each thread that it starts takes address space.
+@pytest.mark.parametrize("cores", [2, 64])
 @pytest.mark.parametrize("room", [TIGHT, ROOMY])
 @pytest.mark.parametrize("case", ["c-dense", "c-fill", "python-dense", "python-fill", "python-long", "python-tall"])
-def test_sizes_on_both_sides_of_the_limit(case, room):
+def test_sizes_on_both_sides_of_the_limit(case, room, cores):
     language, shape = case.split("-")
     ladder = [native.program(CAPPED / "ladder.c")] if language == "c" else [sys.executable, CAPPED / "ladder.py"]
-    lines = [line.split(maxsplit=2) for line in run(*ladder, shape, str(room)).splitlines()]
+    lines = [line.split(maxsplit=2) for line in run(*ladder, shape, str(room), GOMAXPROCS=cores).splitlines()]
     solved = [int(size) for size, ending, *_ in lines if ending in ("CONVERGED", "ITERATION_LIMIT")]
     refusals = [message[0] for _, ending, *message in lines if ending == "REFUSED"]
     assert len(refusals) == 2
@@ -45,6 +48,17 @@ resource.setrlimit(resource.RLIMIT_AS, (used + (1850 << 20), before[1]))
 print(pymalm.minimize(lambda x: x @ x, [1.0]).success)
 """
     assert run(sys.executable, "-c", script) == "True\n"
+
+
+def test_threads_beyond_the_room_are_not_started():
+    script = """
+import ladder
+ladder.STEPS["threads"] = 1024
+ladder.dense(50)
+ladder.leave(400)
+print(ladder.fill(1500).status.name)
+"""
+    assert run(sys.executable, "-c", script, GOMAXPROCS=64) == "CONVERGED\n"
 
 
 def test_huge_problem_is_refused_before_its_bounds_are_spread():

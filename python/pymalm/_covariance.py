@@ -39,7 +39,7 @@ def size_fault(n: int, m: int) -> str | None:
 def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, absolute_sigma: bool) -> Estimate:
     """Linearises the model at the result's point and, if `wanted`, estimates the covariance.
 
-    Raises what the model's functions raise, or `UnavailableError`.
+    Raises what the model's functions raise, `NoRoomError` or `UnavailableError`.
     """
     n = model.n
     jacobian, active = np.zeros(model.jacobian_pattern.size), np.zeros(n, np.int8)
@@ -65,6 +65,8 @@ def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, abso
         finally:
             failures.clear()  # a traceback leads back to this list
     callbacks.release()
+    if code == _abi.TOO_LARGE and wanted:
+        raise NoRoomError(str(handle.refusal(code)))
     if code in (Status.TIME_LIMIT, _abi.INVALID_INPUT, _abi.TOO_LARGE):
         raise UnavailableError(str(handle.refusal(code)))
     if code != 0:
@@ -74,3 +76,7 @@ def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, abso
 
 class UnavailableError(Exception):
     """The core could not describe the point, which is no reason to lose the fit."""
+
+
+class NoRoomError(Exception):
+    """The covariance does not fit in memory, though the Jacobian alone may."""

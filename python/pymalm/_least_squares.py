@@ -79,8 +79,8 @@ def least_squares(
         - `constr` and `multipliers` hold the residuals' rows, then those of `constraints`.
 
         `covariance`, `stderr`, `rank`, `dof` and `reduced_chi_square` are None unless the fit converged or stalled,
-        n ≤ 1000 and m·n² ≤ 2e10; `message` says why. When `max_time` runs out or `fun` has no value, so are `jac`,
-        `grad` and `active_mask`.
+        n ≤ 1000, m·n² ≤ 2e10 and memory suffices; `message` says why. When `max_time` runs out or `fun` has no value,
+        so are `jac`, `grad` and `active_mask`.
 
     >>> import numpy as np
     >>> t, y = np.arange(5.0), np.array([2.1, 1.2, 0.75, 0.42, 0.3])
@@ -183,6 +183,8 @@ def _add_errors(
             )
         except PatternGrewError:
             continue
+        except _covariance.NoRoomError as error:
+            fault = str(error)
         except _covariance.UnavailableError as error:
             result.message += f" There is no Jacobian or covariance: {error}."
             return

@@ -46,6 +46,12 @@ type Estimate struct {
 	Undetermined []bool
 }
 
+// Bytes bounds what Compute allocates for n columns. The most is taken by equations with a loss of rank.
+func Bytes(n float64) float64 {
+	const squares, floatBytes = 24, 8
+	return floatBytes * n * (squares*n + 3*leastBlock)
+}
+
 // Compute returns the covariance of x that minimises ‖residuals·x − b‖ while equations·x stays fixed.
 // It asks stop between its stages, and passes on its error.
 func Compute(residuals, equations Rows, stop func() error) (Estimate, error) {

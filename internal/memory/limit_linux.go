@@ -13,8 +13,10 @@ import (
 const (
 	// arena is the unit in which Go takes address space for its heap.
 	arena = 64 << 20
-	// threadRoom is the address space that the C library gives a new thread: a stack and a heap of its own.
-	threadRoom = 72 << 20
+	// The C library gives each new thread a heap of its own, and a stack whose size is a resource limit.
+	threadHeap, usualStack = 64 << 20, 8 << 20
+	// Go starts more threads than it runs at once, because one that is about to fall idle cannot be reused yet.
+	threadsPerCore = 2
 )
 
 // processLimits pairs each resource limit with the line of /proc/self/status that it bounds.
@@ -29,15 +31,42 @@ func systemLimit() float64 {
 	machine := 1024 * numberAfter(read("/proc/meminfo"), "MemAvailable:", math.Inf(1))
 	group := groupLimit("/sys/fs/cgroup", read("/proc/self/cgroup")) - 1024*numberAfter(status, "RssAnon:", 0)
 	limit := min(machine, group) + idle
-	for _, each := range processLimits {
-		if allowed := resourceLimit(each.resource); !math.IsInf(allowed, 1) {
-			room := max(0, allowed-1024*numberAfter(status, each.used, 0))
-			room -= min(room/2, threadRoom*float64(runtime.GOMAXPROCS(0)))
-			// Garbage that is not collected yet takes address space too, so only half is promised.
-			limit = min(limit, (arena*math.Floor(room/arena)+idle+heapBytes("released"))/2)
-		}
+	if room := processRoom(status); !math.IsInf(room, 1) {
+		// Go may start a thread at any time, however many it has.
+		threads := min(room/2, threadsPerCore*threadRoom()*float64(runtime.GOMAXPROCS(0)))
+		room = max(0, room-max(threads, threadRoom()))
+		// Garbage that is not collected yet takes address space too, so only half is promised.
+		limit = min(limit, (arena*math.Floor(room/arena)+idle+heapBytes("released"))/2)
 	}
 	return limit
+}
+
+// processRoom is the least that the process's own limits leave.
+func processRoom(status string) float64 {
+	room := math.Inf(1)
+	for _, each := range processLimits {
+		room = min(room, resourceLimit(each.resource)-1024*numberAfter(status, each.used, 0))
+	}
+	return max(0, room)
+}
+
+func threadRoom() float64 {
+	if stack := resourceLimit(syscall.RLIMIT_STACK); !math.IsInf(stack, 1) {
+		return threadHeap + stack
+	}
+	return threadHeap + usualStack
+}
+
+// cores is how many threads Go ran at once before LimitThreads had a say.
+var cores = runtime.GOMAXPROCS(0)
+
+// LimitThreads keeps Go's threads within half of what the process's limits leave. The collector alone would
+// start one for each core. This holds for the whole runtime, so only the runtime's owner may call it.
+func LimitThreads() {
+	if capped() {
+		affordable := processRoom(read("/proc/self/status")) / 2 / (threadsPerCore * threadRoom())
+		runtime.GOMAXPROCS(int(max(1, min(float64(cores), affordable))))
+	}
 }
 
 func capped() bool {

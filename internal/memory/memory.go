@@ -9,19 +9,19 @@ import (
 )
 
 // Asking the system takes longer than a small solve. So a trivial size is always granted, and a modest
-// one unless the process has a limit of its own.
+// one unless the process has a limit of its own. The grant is twice the size, because a caller's bound is rough.
 const (
 	trivial = 1 << 20
 	modest  = 16 << 20
 )
 
-// Available returns the bytes that may be allocated by a caller who needs no more than atMost.
+// Available returns the bytes that may be allocated by a caller who needs about atMost.
 func Available(atMost float64) float64 {
 	switch {
 	case atMost <= trivial:
-		return trivial
+		return 2 * trivial
 	case atMost <= modest && !capped():
-		return modest
+		return 2 * modest
 	}
 	limit := systemLimit()
 	// What earlier solves left behind must not decide whether this one is refused.
@@ -29,7 +29,16 @@ func Available(atMost float64) float64 {
 		runtime.GC()
 		limit = systemLimit()
 	}
-	return max(trivial, limit)
+	return max(2*trivial, limit)
+}
+
+// Workers returns how many of the workers asked for may start. Each has buffers that no estimate counts, so a
+// process with a limit of its own gets no more than can run at once.
+func Workers(asked int) int {
+	if asked > 1 && capped() {
+		return min(asked, runtime.GOMAXPROCS(0))
+	}
+	return asked
 }
 
 func heapBytes(class string) float64 {

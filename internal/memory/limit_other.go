@@ -6,3 +6,6 @@ package memory
 func systemLimit() float64 { return 16 << 30 }
 
 func capped() bool { return false }
+
+// LimitThreads does nothing where the process's limits are not known.
+func LimitThreads() {}

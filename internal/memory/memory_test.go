@@ -6,10 +6,10 @@ import (
 )
 
 func TestAvailable(t *testing.T) {
-	if got := Available(1); got != trivial {
-		t.Errorf("a small need is granted %g bytes, want %d", got, trivial)
+	if got := Available(1); got != 2*trivial {
+		t.Errorf("a small need is granted %g bytes, want %d", got, 2*trivial)
 	}
-	if got := Available(math.Inf(1)); !(got > trivial && got < 1<<50) {
+	if got := Available(math.Inf(1)); !(got > 2*trivial && got < 1<<50) {
 		t.Errorf("the system is said to have %g bytes", got)
 	}
 }

@@ -1,0 +1,107 @@
+package solver
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"malm/internal/memory"
+	"malm/solver/internal/deriv"
+	"malm/solver/internal/spread"
+)
+
+// What a solve allocates outside the factorisation and the estimates of derivatives, rounded up.
+const (
+	floatBytes    = 8
+	bytesPerLine  = 480
+	bytesPerEntry = 40
+)
+
+// extent holds a problem's sizes and numbers of entries as floats, whose products cannot overflow.
+type extent struct {
+	n, m, jacobian, hessian float64
+	// dense says that patterns would make the problem smaller.
+	dense bool
+}
+
+func firstOrderExtent(p *Problem) extent {
+	e := extent{n: float64(p.N), m: float64(p.M), dense: p.JacobianPattern == nil && p.M > 0}
+	if e.jacobian = e.n * e.m; p.JacobianPattern != nil {
+		e.jacobian = float64(len(p.JacobianPattern.Rows))
+	}
+	return e
+}
+
+// factorBudget returns the bytes that are left for the factorisation, or refuses the problem.
+func factorBudget(p *Problem, options *Options) (int64, error) {
+	s, e := shapeOf(p), firstOrderExtent(p)
+	if s.denseHessian {
+		e.hessian, e.dense = e.n*(e.n+1)/2, true
+	} else if p.HessianPattern != nil {
+		e.hessian = float64(len(p.HessianPattern.Rows))
+	}
+	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.source)
+	if options.CheckDerivatives {
+		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
+	}
+	return e.admit(needed, 2*floatBytes*(e.n+e.m)*(e.n+e.m), options)
+}
+
+// admitFit refuses a fit whose linearisation does not fit in memory, with its covariance if that is wanted.
+func admitFit(p *Problem, options *Options, covariance bool) error {
+	e := firstOrderExtent(p)
+	needed := e.storageBytes() + e.differenceBytes(p)
+	if covariance {
+		needed += spread.Bytes(e.n) + floatBytes*e.n*e.n
+	}
+	_, err := e.admit(needed, 0, options)
+	return err
+}
+
+func (e extent) storageBytes() float64 {
+	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian)
+}
+
+// differenceBytes is for the first derivatives that the problem leaves out, and their errors.
+func (e extent) differenceBytes(p *Problem) (bytes float64) {
+	if p.Objective != nil && p.Gradient == nil {
+		bytes += deriv.JacobianBytes(e.n, 1, e.n) + floatBytes*e.n
+	}
+	if e.jacobian > 0 && (p.Jacobian == nil || slices.ContainsFunc(p.RowGaps, func(gap Gap) bool { return gap&NoJacobian != 0 })) {
+		bytes += deriv.JacobianBytes(e.n, e.m, e.jacobian) + floatBytes*e.jacobian
+	}
+	return bytes
+}
+
+// estimateBytes is for what stands in for a missing Hessian.
+func (e extent) estimateBytes(source hessianSource) float64 {
+	given, probe := floatBytes*e.hessian, floatBytes*e.jacobian
+	switch source {
+	case differencedHessian:
+		return given + probe + deriv.HessianBytes(e.n, e.hessian)
+	case denseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
+		triangle := e.n * (e.n + 1) / 2
+		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*triangle + bytesPerEntry*max(0, triangle-e.hessian)
+	case limitedSecant: // the pairs, and the Newton system's solution for each of their vectors
+		return given + 2*floatBytes*((secantPairs+1)*e.n+secantPairs*(e.n+e.m))
+	default:
+		return 0
+	}
+}
+
+// admit returns the bytes that are left beside those needed, of which about wanted would be of use.
+func (e extent) admit(needed, wanted float64, options *Options) (int64, error) {
+	limit := options.MaxMemory
+	if limit == 0 {
+		limit = memory.Available(needed + wanted)
+	}
+	if needed < limit && e.jacobian+e.hessian+e.n+e.m < math.MaxInt32 {
+		return int64(min(limit-needed+1, 1<<62)), nil
+	}
+	remedy := "raise max_memory if the machine has more"
+	if e.dense {
+		remedy = "its derivatives are dense, so give sparse patterns for them"
+	}
+	return 0, fmt.Errorf("%w: with %.0f entries in the Jacobian and %.0f in the Hessian it needs %s, and the limits are %s and %d entries; %s",
+		ErrTooLarge, e.jacobian, e.hessian, memory.Text(needed), memory.Text(limit), math.MaxInt32, remedy)
+}

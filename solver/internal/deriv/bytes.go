@@ -1,0 +1,33 @@
+package deriv
+
+import "unsafe"
+
+const (
+	floatBytes = 8
+	indexBytes = 4
+	// listedBytes is what an entry takes when it is listed by columns and coloured.
+	listedBytes = 3 * indexBytes
+	// lineBytes covers the plain vectors that have a number or two for each row or variable.
+	lineBytes = 96
+)
+
+// JacobianBytes bounds what a Jacobian allocates in its life, for n variables and a pattern of that size.
+func JacobianBytes(n, rows, entries float64) float64 {
+	const (
+		perVariable = lineBytes + unsafe.Sizeof(variable{}) + unsafe.Sizeof(series{})
+		perRow      = lineBytes + unsafe.Sizeof(row{}) + 2*maxLevels*floatBytes
+		perEntry    = listedBytes + unsafe.Sizeof(entry{}) + 3*floatBytes
+	)
+	return float64(perVariable)*n + float64(perRow)*rows + float64(perEntry)*entries
+}
+
+// HessianBytes bounds what a Hessian allocates, for a lower triangle with that many entries.
+func HessianBytes(n, entries float64) float64 {
+	// Both triangles are listed twice and sampled once, and each value has its rounding.
+	return 2*lineBytes*n + (2*(2*listedBytes+floatBytes)+floatBytes)*entries
+}
+
+// CheckBytes bounds what Check holds for a gradient, a Jacobian and a lower triangle with that many entries in all.
+func CheckBytes(n, rows, entries float64) float64 {
+	return lineBytes*(3*n+rows) + 2*listedBytes*entries
+}
