@@ -235,7 +235,8 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
  * The multipliers and bound_multipliers of the solve's result tell which inequalities are active. Where they or
  * result are null, only those that x meets to rounding count. A missing Jacobian comes from central differences.
  * Returns 0, MALM_TIME_LIMIT, MALM_STOPPED or a negative error, and writes to covariance only with 0. Beyond the
- * limits above the error is MALM_TOO_LARGE. max_time counts from this call, and the last solve's history is kept. */
+ * limits above or that on memory, the error is MALM_TOO_LARGE. max_time counts from this call, and the last solve's
+ * history is kept. */
 int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
                              const malm_result *result, malm_covariance *covariance);
 
