@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 
-	"malm/internal/memory"
 	"malm/solver"
 )
 
@@ -38,11 +37,9 @@ func goCovariance(state *C.malm_solver, x *C.double) (code C.int) {
 // covariance describes state.problem at x, and writes to state.covariance unless it returns an error.
 func (s *session) covariance(x *C.double) (message string, err error) {
 	defer func() { s.problem = solver.Problem{} }()
-	if err := viewProblem(&s.problem, &s.state.problem); err != nil {
+	if err := s.prepare(); err != nil {
 		return "", err
 	}
-	s.bindCallbacks()
-	memory.LimitThreads()
 	n, m, solved, out := s.problem.N, s.problem.M, &s.state.result, &s.state.covariance
 	at := solver.Start{X: floats(x, n),
 		Multipliers: floats(solved.multipliers, m), BoundMultipliers: floats(solved.bound_multipliers, n)}

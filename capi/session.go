@@ -54,11 +54,19 @@ func (s *session) solve(x *C.double) (*solver.Result, error) {
 	return result, nil
 }
 
-func (s *session) run(x *C.double) (*solver.Result, error) {
+// prepare comes before any work on state.problem.
+func (s *session) prepare() error {
 	if err := viewProblem(&s.problem, &s.state.problem); err != nil {
-		return nil, err
+		return err
 	}
 	s.bindCallbacks()
 	memory.LimitThreads()
+	return nil
+}
+
+func (s *session) run(x *C.double) (*solver.Result, error) {
+	if err := s.prepare(); err != nil {
+		return nil, err
+	}
 	return s.solver.Solve(context.Background(), &s.problem, viewStart(x, &s.state.result, s.problem.N, s.problem.M))
 }
