@@ -158,6 +158,17 @@ func TestSolveStaysWithinMaxMemory(t *testing.T) {
 	})
 }
 
+func TestCheckOfDerivativesStaysWithinMaxMemory(t *testing.T) {
+	each(t, outlines, func(t *testing.T, o outline) {
+		p, start := o.problem(), solver.Start{X: repeat(1, o.n)}
+		wantWithinLimit(t, func(s *solver.Solver) error {
+			s.Options.CheckDerivatives = true
+			_, err := s.Solve(context.Background(), p, start)
+			return err
+		})
+	})
+}
+
 func TestCovarianceStaysWithinMaxMemory(t *testing.T) {
 	each(t, map[string]outline{
 		"tall":          {n: 8, m: 10000, width: 8},
