@@ -25,6 +25,8 @@ var elementary = map[string]func(v float64) (value, slope, curvature float64){
 	"sin":  func(v float64) (_, _, _ float64) { s, c := math.Sincos(v); return s, c, -s },
 	"cos":  func(v float64) (_, _, _ float64) { s, c := math.Sincos(v); return c, -s, -c },
 	"atan": func(v float64) (_, _, _ float64) { s := 1 / (1 + v*v); return math.Atan(v), s, -2 * v * s * s },
+	"ramp": func(v float64) (_, _, _ float64) { s := max(0, v); return s * s * s, 3 * s * s, 6 * s },
+	"abs":  func(v float64) (_, _, _ float64) { return math.Abs(v), math.Copysign(1, v), 0 },
 }
 
 var operators = map[token.Token]func(a, b hyperdual.Number) hyperdual.Number{
