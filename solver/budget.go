@@ -7,6 +7,8 @@ import (
 
 	"malm/internal/memory"
 	"malm/solver/internal/deriv"
+	"malm/solver/internal/driver"
+	"malm/solver/internal/hessian"
 	"malm/solver/internal/spread"
 )
 
@@ -33,14 +35,14 @@ func firstOrderExtent(p *Problem) extent {
 }
 
 // factorBudget returns the bytes that are left for the factorisation, or refuses the problem.
-func factorBudget(p *Problem, options *Options) (int64, error) {
-	s, e := shapeOf(p), firstOrderExtent(p)
-	if s.denseHessian {
+func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
+	e := firstOrderExtent(p)
+	if s.DenseHessian {
 		e.hessian, e.dense = e.n*(e.n+1)/2, true
 	} else if p.HessianPattern != nil {
 		e.hessian = float64(len(p.HessianPattern.Rows))
 	}
-	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.source)
+	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source)
 	if options.CheckDerivatives {
 		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
 	}
@@ -74,16 +76,16 @@ func (e extent) differenceBytes(p *Problem) (bytes float64) {
 }
 
 // estimateBytes is for what stands in for a missing Hessian.
-func (e extent) estimateBytes(source hessianSource) float64 {
+func (e extent) estimateBytes(source hessian.Source) float64 {
 	given, probe := floatBytes*e.hessian, floatBytes*e.jacobian
 	switch source {
-	case differencedHessian:
+	case hessian.Differenced:
 		return given + probe + deriv.HessianBytes(e.n, e.hessian)
-	case denseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
+	case hessian.DenseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
 		triangle := e.n * (e.n + 1) / 2
 		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*triangle + bytesPerEntry*max(0, triangle-e.hessian)
-	case limitedSecant: // the pairs, and the Newton system's solution for each of their vectors
-		return given + 2*floatBytes*((secantPairs+1)*e.n+secantPairs*(e.n+e.m))
+	case hessian.LimitedSecant: // the pairs, and the Newton system's solution for each of their vectors
+		return given + 2*floatBytes*((hessian.Pairs+1)*e.n+hessian.Pairs*(e.n+e.m))
 	default:
 		return 0
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"malm/solver/internal/spread"
+	"malm/solver/internal/vec"
 )
 
 // A covariance is dense, and costs about 3·M·N² operations. A larger one is refused with ErrTooLarge.
@@ -86,40 +87,41 @@ func (s *Solver) Covariance(ctx context.Context, problem *Problem, at Start, var
 	if err := admitFit(problem, &s.Options, true); err != nil {
 		return nil, err
 	}
-	t, err := s.tangentAt(ctx, problem, at)
+	interrupt := s.watch(ctx)
+	t, err := tangentAt(problem, at, interrupt)
 	if err != nil {
 		return nil, err
 	}
-	estimate, err := t.spreadInBackground()
+	residuals, equations := t.FreeRows()
+	estimate, err := spreadInBackground(ctx, residuals, equations, interrupt)
 	if errors.Is(err, spread.ErrOverflow) {
 		return nil, invalid("%v; rescale the rows or omega", err)
 	} else if err != nil {
 		return nil, err
 	}
-	c := &Covariance{Linearisation: t.Linearisation, Rank: estimate.Rank, ReducedChiSquare: math.NaN(),
-		DegreesOfFreedom: len(t.residualRows) - estimate.Rank}
+	c := &Covariance{Linearisation: *linearisationOf(t), Rank: estimate.Rank, ReducedChiSquare: math.NaN(),
+		DegreesOfFreedom: residuals.Count - estimate.Rank}
 	if c.DegreesOfFreedom > 0 {
-		c.ReducedChiSquare = t.chiSquare / float64(c.DegreesOfFreedom)
+		c.ReducedChiSquare = t.ChiSquare / float64(c.DegreesOfFreedom)
 	}
 	factor := 1.0
 	if variance == EstimatedVariance {
 		factor = c.ReducedChiSquare
 	}
-	c.fill(estimate, t.freeColumns, factor)
-	c.Message = c.describe(len(t.residualRows), math.IsNaN(factor))
+	c.fill(estimate, t.FreeColumns, factor)
+	c.Message = c.describe(residuals.Count, math.IsNaN(factor))
 	return c, nil
 }
 
 // spreadInBackground keeps this goroutine free for Poll, because a dense factorisation cannot be interrupted.
-func (t *tangent) spreadInBackground() (spread.Estimate, error) {
-	ctx, cancel := context.WithCancel(t.ctx)
+// The rows must read none of the problem's slices, which may be gone before the goroutine ends.
+func spreadInBackground(ctx context.Context, residuals, equations spread.Rows, interrupt func() error) (spread.Estimate, error) {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
 		estimate spread.Estimate
 		err      error
 	)
-	// The rows read only the tangent's own slices, since the problem's may be gone before the goroutine ends.
-	residuals, equations := t.rows(t.residualRows, t.freeColumns), t.rows(t.heldRows, t.freeColumns)
 	done := make(chan any, 1)
 	go func() {
 		defer func() { done <- recover() }()
@@ -135,7 +137,7 @@ func (t *tangent) spreadInBackground() (spread.Estimate, error) {
 			}
 			return estimate, err
 		case <-ticker.C:
-			if stop := t.interruption(); stop != nil {
+			if stop := interrupt(); stop != nil {
 				return spread.Estimate{}, stop
 			}
 		}
@@ -155,7 +157,7 @@ func (c *Covariance) fill(estimate spread.Estimate, free []int, factor float64) 
 				c.Matrix[j*n+k] = factor * value
 			}
 		}
-		if !finite(c.Matrix[j*n+j]) {
+		if !vec.Finite(c.Matrix[j*n+j]) {
 			c.Matrix[j*n+j] = math.Inf(1)
 			c.Undetermined++
 		}
@@ -174,7 +176,7 @@ func (c *Covariance) describe(residuals int, noScatter bool) string {
 	}
 	var names []string
 	for j, deviation := range c.StandardErrors {
-		if !finite(deviation) && len(names) < namedUnknowns {
+		if !vec.Finite(deviation) && len(names) < namedUnknowns {
 			names = append(names, fmt.Sprintf("x[%d]", j))
 		}
 	}

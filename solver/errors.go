@@ -1,6 +1,10 @@
 package solver
 
-import "errors"
+import (
+	"errors"
+
+	"malm/solver/internal/nlp"
+)
 
 // Solve and Options.Set wrap one of these when they refuse their input.
 var (
@@ -11,5 +15,5 @@ var (
 	// ErrTooLarge is a problem that would not fit in memory.
 	ErrTooLarge = errors.New("problem too large")
 	// ErrWrongDerivative is what CheckDerivatives found. Its text names the entries.
-	ErrWrongDerivative = errors.New("wrong derivative")
+	ErrWrongDerivative = nlp.ErrWrongDerivative
 )

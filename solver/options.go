@@ -6,19 +6,26 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"malm/solver/internal/malm"
 )
 
-// Method is one of the paper's three methods.
+// Method is the default, or one of the paper's three methods.
 type Method string
 
 const (
-	// MALM is the modified augmented Lagrangian method.
+	// MALM is the default: the modified augmented Lagrangian method, with Newton steps on the problem itself wherever they work.
 	MALM Method = "malm"
+	// Paper is the modified augmented Lagrangian method as the paper states it: λ is fixed in each subproblem, and ω̃ falls from 0.1.
+	Paper Method = "paper"
 	// ALM is the classical augmented Lagrangian method. It needs ω = 0.
 	ALM Method = "alm"
 	// Penalty is the quadratic penalty method. At ω = 0 it lowers ω̃ until the rows hold to Tol.
 	Penalty Method = "penalty"
 )
+
+// settings maps each method to its updates. The paper's are those of ALM when ω = 0.
+var settings = map[Method]malm.Setting{MALM: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
 
 // Options steer a solve. Start from DefaultOptions; OptionList describes each one.
 type Options struct {
@@ -42,8 +49,8 @@ type OptionInfo struct {
 const maxThreads = 1024
 
 var optionList = []OptionInfo{
-	{"method", "string", "malm", "malm, alm or penalty",
-		"The modified augmented Lagrangian method, or one of its two baselines. alm needs omega = 0.",
+	{"method", "string", "malm", "malm, paper, alm or penalty",
+		"malm is the fastest. paper is the paper's own algorithm, and the others are its baselines. alm needs omega = 0.",
 		func(o *Options, text string) bool { o.Method = Method(strings.ToLower(text)); return true }},
 	{"tol", "float", "1e-8", "above 0 and below 1",
 		"Bounds the relative dual residual, each row's relative residual, and complementarity.",
@@ -102,8 +109,8 @@ func (o *Options) check() error {
 
 // outOfRange returns the name of an option whose value is not allowed, or "". NaN fails every comparison.
 func (o *Options) outOfRange() string {
-	switch {
-	case o.Method != MALM && o.Method != ALM && o.Method != Penalty:
+	switch _, known := settings[o.Method]; {
+	case !known:
 		return "method"
 	case !(o.Tol > 0 && o.Tol < 1):
 		return "tol"

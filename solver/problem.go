@@ -1,6 +1,6 @@
 package solver
 
-import "malm/solver/internal/model"
+import "malm/solver/internal/nlp"
 
 // Problem is
 //
@@ -59,7 +59,8 @@ const (
 	NoJacobian Gap = 1 << iota
 	// NoHessian means that Hessian does not cover the function, and is given a weight of 0 for it.
 	NoHessian
-	// Linear means that the row has no curvature, so none is estimated.
+	// Linear promises that the row has no curvature. None is estimated, and if all hard rows are linear and
+	// cannot be met, the solve says so without trying other starts.
 	Linear
 )
 
@@ -67,7 +68,7 @@ const (
 const NoLimit = 1e19
 
 // ErrUndefined is what a problem's function returns at a point where it has no value.
-var ErrUndefined = model.ErrUndefined
+var ErrUndefined = nlp.ErrUndefined
 
 // Start is where a solve begins. Only X is needed; the rest makes it a warm start.
 type Start struct {
@@ -76,4 +77,26 @@ type Start struct {
 	Multipliers, BoundMultipliers []float64
 	// OmegaTilde and Barrier are the method's parameters from that Result. 0 leaves them to the solver.
 	OmegaTilde, Barrier float64
+}
+
+func (p *Problem) definition() *nlp.Definition {
+	return &nlp.Definition{N: p.N, M: p.M,
+		Functions: nlp.Functions{Objective: p.Objective, Gradient: p.Gradient, Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian},
+		Omega:     p.Omega, XLower: p.XLower, XUpper: p.XUpper, CLower: p.CLower, CUpper: p.CUpper,
+		JacobianPattern: (*nlp.Pattern)(p.JacobianPattern), HessianPattern: (*nlp.Pattern)(p.HessianPattern),
+		NoJacobian: p.rowsWith(NoJacobian), NoHessian: p.rowsWith(NoHessian), Linear: p.rowsWith(Linear),
+		NoObjectiveHessian: p.ObjectiveGaps != 0}
+}
+
+// rowsWith returns nil if no row has the flag.
+func (p *Problem) rowsWith(flag Gap) (marks []bool) {
+	for i, gap := range p.RowGaps {
+		if gap&flag != 0 {
+			if marks == nil {
+				marks = make([]bool, p.M)
+			}
+			marks[i] = true
+		}
+	}
+	return marks
 }

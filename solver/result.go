@@ -1,6 +1,11 @@
 package solver
 
-import "strconv"
+import (
+	"math"
+	"strconv"
+
+	"malm/solver/internal/driver"
+)
 
 // Status says why a solve ended.
 type Status int
@@ -86,4 +91,15 @@ type Step struct {
 func (r *Result) WarmStart() Start {
 	return Start{X: r.X, Multipliers: r.Multipliers, BoundMultipliers: r.BoundMultipliers,
 		OmegaTilde: r.OmegaTilde, Barrier: r.Barrier}
+}
+
+func (r *Result) fill(end *driver.Ending) {
+	best := &end.Best
+	r.X, r.Constraints, r.Gradient = best.X, best.Constraints, best.Gradient
+	r.Multipliers, r.BoundMultipliers, r.OmegaTilde, r.Barrier = best.Multipliers, best.BoundMultipliers, best.OmegaTilde, best.Barrier
+	r.Objective, r.Penalty, r.Violation, r.Optimality = best.Objective, best.Penalty, best.Violation, best.Optimality
+	if !best.Measured {
+		r.Objective, r.Penalty, r.Violation, r.Optimality = math.NaN(), math.NaN(), math.NaN(), math.NaN()
+	}
+	r.Steps, r.Factorizations, r.Calls = end.Steps, end.Factorizations, Calls(end.Calls)
 }

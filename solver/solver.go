@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"malm/internal/memory"
+	"malm/solver/internal/driver"
 	"malm/solver/internal/kkt"
 )
 
@@ -19,11 +20,11 @@ type Solver struct {
 	// Returning false ends the solve with Stopped.
 	Poll func() bool
 
-	analysis *analysis
+	analysis *driver.Analysis
 }
 
-// usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
-const usualFactorizations = 5
+// usualSteps is the room that History starts with.
+const usualSteps = 24
 
 // New returns a Solver with the default options.
 func New() *Solver { return &Solver{Options: DefaultOptions()} }
@@ -37,31 +38,33 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	if err := validate(problem, &start, &s.Options); err != nil {
 		return nil, err
 	}
-	budget, err := factorBudget(problem, &s.Options)
+	definition := problem.definition()
+	budget, err := factorBudget(problem, driver.ShapeOf(definition), &s.Options)
 	if err != nil {
 		return nil, err
 	}
-	r := newRun(ctx, s, problem, start)
-	options := kkt.Options{Threads: memory.Workers(s.Options.Threads), MaxBytes: budget, Poll: r.interrupted,
-		Factorizations: usualFactorizations}
-	if r.countLimits() > 0 {
-		options.Factorizations *= 3
+	options, progress, result := s.Options, s.Progress, &Result{History: make([]Step, 0, usualSteps)}
+	observe := func(step driver.Step, x []float64) bool {
+		result.History = append(result.History, Step(step))
+		return progress == nil || progress(Step(step), x)
 	}
-
-	// The run holds the analysis alone, so that a solve from within a callback makes its own.
-	r.analysis, s.analysis = s.analysis, nil
-	if r.serves(problem) {
-		r.system.Configure(options)
-	} else if r.analysis, err = analyse(problem, options); err != nil {
-		return r.conclude(going, err)
+	// The solve holds the analysis alone, so that one from within a callback makes its own.
+	analysis := s.analysis
+	s.analysis = nil
+	var end driver.Ending
+	end, s.analysis = driver.Solve(ctx, definition, driver.Start(start), driver.Options{
+		Setting: settings[options.Method], Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
+		Threads: memory.Workers(options.Threads), FactorBytes: budget, CheckDerivatives: options.CheckDerivatives,
+		Observe: observe, Poll: s.Poll}, analysis)
+	if refused := refusal(end.Err); refused != nil {
+		return nil, refused
 	}
-	defer func() {
-		r.system.Close()
-		r.system.Configure(kkt.Options{})
-		s.analysis = r.analysis
-	}()
-	r.allocate()
-	return r.conclude(r.solve())
+	result.fill(&end)
+	result.Status, result.Message = describe(&end, definition, &options)
+	if result.Status != Stopped || errors.Is(end.Err, driver.ErrStopped) {
+		return result, nil
+	}
+	return result, end.Err
 }
 
 // refusal returns the error for an ending that gives no result, or nil.

@@ -3,6 +3,9 @@ package solver
 import (
 	"fmt"
 	"math"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
 )
 
 // maxOrder bounds N + M, so that indices of the Newton system fit in 32 bits with room to spare.
@@ -26,11 +29,11 @@ func validate(p *Problem, start *Start, options *Options) error {
 		}
 	}
 	for i, omega := range p.Omega {
-		if !(omega >= 0 && finite(omega)) {
+		if !(omega >= 0 && vec.Finite(omega)) {
 			return invalid("omega[%d] is %v; it must be finite and 0 or more", i, omega)
 		}
 		if omega > 0 && options.Method == ALM {
-			return invalid("method alm needs omega = 0, but omega[%d] is %v; use method malm", i, omega)
+			return invalid("method alm needs omega = 0, but omega[%d] is %v; use method malm or paper", i, omega)
 		}
 	}
 	return checkStart(p, start)
@@ -81,7 +84,7 @@ func checkInterval(kind, owner string, lower, upper []float64, length int) error
 		return invalid("the %ss' %ss have lengths %d and %d, expected %d", owner, kind, len(lower), len(upper), length)
 	}
 	for k := range length {
-		switch low, high := limitAt(lower, k, -1), limitAt(upper, k, 1); {
+		switch low, high := nlp.LimitAt(lower, k, -1), nlp.LimitAt(upper, k, 1); {
 		case math.IsNaN(low) || math.IsNaN(high):
 			return invalid("a %s of %s %d is NaN; use an infinity for no %[1]s", kind, owner, k)
 		case low > high:
@@ -91,14 +94,6 @@ func checkInterval(kind, owner string, lower, upper []float64, length int) error
 		}
 	}
 	return nil
-}
-
-// limitAt returns limit k, or an infinity with the given sign where there is none.
-func limitAt(limits []float64, k, sign int) float64 {
-	if limits == nil || float64(sign)*limits[k] >= NoLimit {
-		return math.Inf(sign)
-	}
-	return limits[k]
 }
 
 func checkPatterns(p *Problem) error {
@@ -129,11 +124,11 @@ func checkStart(p *Problem, start *Start) error {
 		return invalid("x0 has length %d, expected %d", len(start.X), p.N)
 	}
 	for j, x := range start.X {
-		if !finite(x) {
+		if !vec.Finite(x) {
 			return invalid("x0[%d] is %v; it must be finite", j, x)
 		}
 	}
-	if !(start.OmegaTilde >= 0 && finite(start.OmegaTilde) && start.Barrier >= 0 && finite(start.Barrier)) {
+	if !(start.OmegaTilde >= 0 && vec.Finite(start.OmegaTilde) && start.Barrier >= 0 && vec.Finite(start.Barrier)) {
 		return invalid("the warm start's omega_tilde is %v and its barrier %v; both must be finite and 0 or more",
 			start.OmegaTilde, start.Barrier)
 	}

@@ -1,0 +1,93 @@
+package driver
+
+import (
+	"math"
+
+	"malm/solver/internal/deriv"
+	"malm/solver/internal/optimality"
+	"malm/solver/internal/vec"
+)
+
+// Point is the best point of a solve, in the user's units.
+type Point struct {
+	optimality.Quality
+	// Claim is what has been certified of it.
+	Claim                                                   optimality.Claim
+	X, Gradient, BoundMultipliers, Constraints, Multipliers []float64
+	OmegaTilde, Barrier                                     float64
+	// Measured is false until a point has been.
+	Measured bool
+
+	// step is when it was found, and scheme the differences that it was measured with.
+	step   int
+	scheme deriv.Scheme
+}
+
+func newPoint(x []float64, rows int) Point {
+	p := Point{Quality: optimality.Unmeasured()}
+	pool := vec.Pool{Storage: make([]float64, 3*len(x)+2*rows)}
+	pool.Take(len(x), &p.X, &p.Gradient, &p.BoundMultipliers)
+	pool.Take(rows, &p.Constraints, &p.Multipliers)
+	copy(p.X, x)
+	vec.Fill(p.Gradient, math.NaN())
+	vec.Fill(p.Constraints, math.NaN())
+	return p
+}
+
+// Offer keeps the current point if it is the best so far.
+func (d *driver) Offer() {
+	if best := &d.best; best.scheme < d.Scheme() { // its residuals came from coarser differences
+		best.UserError, best.LenientError = math.Inf(1), math.Inf(1)
+	}
+	if d.Now.Beats(&d.best.Quality, d.Tol) {
+		d.keep(optimality.Nothing)
+	}
+}
+
+func (d *driver) keep(claim optimality.Claim) {
+	best, scale, at := &d.best, &d.Scale, d.At
+	best.Quality, best.Claim, best.Measured, best.step, best.scheme = d.Now, claim, true, d.steps, d.Scheme()
+	tol := max(d.Tol, optimality.LooseTol) * max(1, math.Abs(d.Now.Value())) * scale.F
+	for j, variable := range scale.Variable {
+		best.X[j], best.Gradient[j], best.BoundMultipliers[j] = at.X[j]*variable, at.G[j]/(variable*scale.F), 0
+		if z := d.Dual.Value[j]; len(d.Limits) > 0 && optimality.LeansOnBound(z, d.Room(j, at.X[j], z), tol) {
+			best.BoundMultipliers[j] = z / (variable * scale.F)
+		}
+	}
+	for i, row := range scale.Row {
+		best.Constraints[i], best.Multipliers[i] = at.C[i]/row, at.Y[i]*row/scale.F
+	}
+	best.OmegaTilde, best.Barrier = d.Last.OmegaTilde, d.Last.Mu/scale.F
+	if !vec.Finite(best.Barrier) { // a result must be a valid warm start
+		best.Barrier = 0
+	}
+}
+
+// returnToBest makes the best point the current one.
+func (d *driver) returnToBest() error {
+	for j, scale := range d.Scale.Variable {
+		d.At.X[j] = d.best.X[j] / scale
+	}
+	d.recall(d.best.Multipliers, nil)
+	err := d.Evaluate(d.At)
+	if err == nil {
+		d.Assess()
+	}
+	return err
+}
+
+// recall converts the user's multipliers into the current y, and into z. Nil stands for zeros.
+func (d *driver) recall(y, z []float64) {
+	known := func(values []float64, k int) float64 {
+		if values == nil || !vec.Finite(values[k]) {
+			return 0
+		}
+		return vec.Clamp(values[k]*d.Scale.F, -1e100, 1e100)
+	}
+	for i, row := range d.Scale.Row {
+		d.At.Y[i] = known(y, i) / row
+	}
+	for j, variable := range d.Scale.Variable {
+		d.z[j] = known(z, j) * variable
+	}
+}

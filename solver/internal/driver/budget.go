@@ -1,0 +1,71 @@
+package driver
+
+import (
+	"errors"
+	"time"
+)
+
+// These end a solve from any depth.
+var (
+	ErrIterationLimit = errors.New("iteration limit")
+	ErrTimeLimit      = errors.New("time limit")
+	ErrStopped        = errors.New("stopped")
+)
+
+// errOverdue ends an attempt that has used up its steps.
+var errOverdue = errors.New("the attempt is overdue")
+
+const pollInterval = 20 * time.Millisecond
+
+// Step has the fields of solver.Step.
+type Step struct {
+	Number                                    int
+	Objective, Penalty, Violation, Optimality float64
+	OmegaTilde, Barrier, Shift                float64
+	Length                                    float64
+	Seconds                                   float64
+}
+
+// poll returns an error once the solve has to end for a reason outside the method.
+func (d *driver) poll() error {
+	if d.interruption != nil {
+		return d.interruption
+	}
+	switch elapsed := time.Since(d.began); {
+	case d.ctx.Err() != nil:
+		d.interruption = d.ctx.Err()
+	case elapsed.Seconds() >= d.options.MaxTime:
+		d.interruption = ErrTimeLimit
+	case d.options.Poll != nil && elapsed-d.polled >= pollInterval:
+		if d.polled = elapsed; !d.options.Poll() {
+			d.interruption = ErrStopped
+		}
+	}
+	return d.interruption
+}
+
+func (d *driver) interrupted() bool { return d.poll() != nil }
+
+// MayStep returns an error if no further step is allowed.
+func (d *driver) MayStep() error {
+	switch {
+	case d.steps >= d.options.MaxIter:
+		return ErrIterationLimit
+	case d.steps >= d.attempt.due:
+		return errOverdue
+	default:
+		return d.poll()
+	}
+}
+
+// Record counts a step to the current point, which must have been assessed.
+func (d *driver) Record(length float64) error {
+	d.steps++
+	step := Step{Number: d.steps, Objective: d.Now.Objective, Penalty: d.Now.Penalty, Violation: d.Now.Violation,
+		Optimality: d.Now.Optimality, OmegaTilde: d.Last.OmegaTilde, Barrier: d.Last.Mu / d.Scale.F, Shift: d.Last.Shift,
+		Length: length, Seconds: time.Since(d.began).Seconds()}
+	if !d.options.Observe(step, d.UserX(d.At.X)) {
+		return ErrStopped
+	}
+	return nil
+}

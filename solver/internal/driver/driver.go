@@ -1,0 +1,142 @@
+// Package driver runs a solve. It holds the table of which phase follows which, the budgets, and the best point.
+package driver
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"malm/solver/internal/arena"
+	"malm/solver/internal/fit"
+	"malm/solver/internal/kkt"
+	"malm/solver/internal/malm"
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/phase"
+	"malm/solver/internal/vec"
+)
+
+// Options have the meanings of solver.Options.
+type Options struct {
+	Setting          malm.Setting
+	Tol, MaxTime     float64
+	MaxIter, Threads int
+	// FactorBytes is the memory that is left for the factorisation.
+	FactorBytes      int64
+	CheckDerivatives bool
+	// Observe sees each step, and Poll may be nil. Either ends the solve by returning false.
+	Observe func(step Step, x []float64) bool
+	Poll    func() bool
+}
+
+// Start has the fields of solver.Start.
+type Start struct {
+	X                             []float64
+	Multipliers, BoundMultipliers []float64
+	OmegaTilde, Barrier           float64
+}
+
+func (s *Start) isWarm() bool { return s.Multipliers != nil || s.BoundMultipliers != nil }
+
+// Ending is all that a solve hands back.
+type Ending struct {
+	Best Point
+	// Err is what cut the solve short, or nil. Undefined describes the value behind nlp.ErrUndefined.
+	Err       error
+	Undefined string
+	// Cause is why the iteration last stopped.
+	Cause                 phase.Reason
+	Steps, Factorizations int
+	Calls                 nlp.Calls
+}
+
+// driver is one solve.
+type driver struct {
+	phase.State
+	points [2]nlp.Point
+	method malm.Method
+	fit    fit.Fit
+	// z holds multipliers of the bounds on their way into a phase.
+	z []float64
+
+	ctx     context.Context
+	options Options
+	given   Start
+
+	plans   []plan
+	attempt attempt
+	cause   phase.Reason
+	best    Point
+	// reviewed is the number of steps when the best point was last returned to.
+	steps, reviewed int
+
+	began        time.Time
+	polled       time.Duration
+	interruption error
+}
+
+// usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
+const usualFactorizations = 5
+
+// Solve uses an earlier analysis if it serves, and returns the one for the next solve.
+func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Options, analysis *Analysis) (Ending, *Analysis) {
+	d := &driver{ctx: ctx, options: options, given: start, began: time.Now(), plans: plans[options.Setting],
+		best: newPoint(start.X, problem.M), reviewed: -1}
+	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.interrupted, Factorizations: usualFactorizations}
+	limits := problem.CountLimits()
+	if limits > 0 {
+		resources.Factorizations *= 3
+	}
+	var err error
+	if analysis.serves(problem) {
+		analysis.factors.Configure(resources)
+	} else if analysis, err = analyse(problem, resources); err != nil {
+		return d.end(err), nil
+	}
+	defer analysis.factors.Configure(kkt.Options{})
+	d.allocate(problem, analysis, limits)
+	err = d.follow()
+	if d.Fixed != nil && d.best.Measured && (err == nil || errors.Is(err, ErrIterationLimit)) {
+		best := &d.best // the method never sees the gradient and the multipliers of fixed variables
+		err = cmp.Or(d.FixedDerivatives(d.Trial, best.X, best.Multipliers, best.Gradient, best.BoundMultipliers), err)
+	}
+	return d.end(err), analysis
+}
+
+func (d *driver) end(err error) Ending {
+	end := Ending{Best: d.best, Err: err, Cause: d.cause, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	if errors.Is(err, kkt.ErrInterrupted) {
+		end.Err = d.interruption
+	} else if errors.Is(err, nlp.ErrUndefined) {
+		end.Undefined = d.Undefined()
+	}
+	return end
+}
+
+func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
+	d.Model = nlp.Model{Functions: problem.Functions, N: problem.N, M: problem.M, JacobianLayout: &a.jacobian,
+		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Idle: a.factors.Idle()}
+	d.Given, d.Monitor, d.Tol, d.At, d.Trial = problem, d, d.options.Tol, &d.points[0], &d.points[1]
+	if a.storage == nil || cap(a.limits) != limits {
+		var sizes vec.Pool
+		d.Limits = make([]nlp.Limit, 0, limits)
+		d.reserve(&sizes, a)
+		a.storage, a.limits = arena.Vectors(sizes.Used), d.Limits
+	} else {
+		clear(a.storage)
+	}
+	d.Limits = a.limits
+	d.reserve(&vec.Pool{Storage: a.storage}, a)
+}
+
+func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
+	d.Problem.Reserve(pool)
+	d.ReservePoint(pool, d.At)
+	d.ReservePoint(pool, d.Trial)
+	d.Dual.Reserve(pool, d.N)
+	d.Curvature.Reserve(pool, &d.Problem, a.Source, a.curvature)
+	d.System.Reserve(pool, &d.Problem, &d.Curvature, a.factors)
+	d.method.Reserve(pool, &d.State)
+	d.fit.Reserve(pool, &d.State)
+	pool.Take(d.N, &d.z)
+}

@@ -1,0 +1,89 @@
+package driver
+
+import (
+	"errors"
+
+	"malm/solver/internal/phase"
+)
+
+// stage is a phase with its settings, or a decision between phases. stages.go has one function for each.
+type stage int
+
+const (
+	finish stage = iota
+	nextAttempt
+	solveEquations
+	fitPenalty
+	approachRows
+	activeSet
+	start
+	startNear
+	iterate
+	escape
+	restore
+	slowDown
+	restart
+	restartOrGiveUp
+	giveUp
+	reviewBest
+	searchNearby
+	leastViolation
+	lastAttempt
+	certifySolution
+	certifyUnbounded
+	certifyInfeasible
+)
+
+// next lists the stage that follows each reason. After any other, the solve finishes.
+type next [phase.Reasons]stage
+
+// table is the whole course of a solve.
+var table = [...]struct {
+	run  func(*driver) (phase.Reason, error)
+	next next
+}{
+	// An attempt begins at x0, with the first of these that applies.
+	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: solveEquations, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
+	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
+	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
+	approachRows:   {(*driver).approachRows, next{phase.Done: activeSet, phase.Exhausted: reviewBest}},
+	activeSet:      {(*driver).activeSet, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Stalled: start}},
+	start:          {(*driver).start, next{phase.Done: iterate}},
+	startNear:      {(*driver).startNear, next{phase.Done: iterate}},
+
+	// The iteration, and what gets it going again.
+	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,
+		phase.Blocked: restore, phase.Stiff: slowDown, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
+		phase.Exhausted: reviewBest}},
+	escape:          {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: startNear, phase.Exhausted: reviewBest}},
+	restore:         {(*driver).restore, next{phase.Done: iterate, phase.Blocked: leastViolation, phase.Stalled: reviewBest, phase.Exhausted: reviewBest}},
+	slowDown:        {(*driver).slowDown, next{phase.Done: iterate}},
+	restart:         {(*driver).restart, next{phase.Done: iterate, phase.Exhausted: reviewBest}},
+	restartOrGiveUp: {(*driver).restart, next{phase.Done: iterate, phase.Exhausted: giveUp}},
+
+	// An attempt has failed.
+	giveUp:         {(*driver).giveUp, next{phase.Done: reviewBest}},
+	reviewBest:     {(*driver).reviewBest, next{phase.Stationary: escape, phase.Skipped: nextAttempt}},
+	searchNearby:   {(*driver).searchNearby, next{phase.Done: leastViolation}},
+	leastViolation: {(*driver).leastViolation, next{phase.Done: lastAttempt, phase.Minimal: certifyInfeasible}},
+	lastAttempt:    {(*driver).lastAttempt, next{phase.Done: iterate}},
+
+	// The only ways to a status that makes a claim.
+	certifySolution:   {(*driver).certifySolution, next{phase.Stalled: reviewBest}},
+	certifyUnbounded:  {(*driver).certifyUnbounded, next{phase.Stalled: reviewBest}},
+	certifyInfeasible: {(*driver).certifyInfeasible, next{}},
+}
+
+// follow walks the table. An error ends the solve at once.
+func (d *driver) follow() error {
+	for now := nextAttempt; now != finish; {
+		reason, err := table[now].run(d)
+		if errors.Is(err, errOverdue) {
+			reason = phase.Exhausted
+		} else if err != nil {
+			return err
+		}
+		now = table[now].next[reason]
+	}
+	return nil
+}

@@ -1,0 +1,81 @@
+package malm
+
+import (
+	"malm/solver/internal/newton"
+	"malm/solver/internal/vec"
+)
+
+// largestEstimate is the size above which a least-squares estimate of y is thrown away.
+const largestEstimate = 1e3
+
+// multipliersRunAway counts the steps with a large shift. A large y makes H indefinite, and the shift for that
+// makes y larger still.
+func (m *Method) multipliersRunAway() bool {
+	const suspect, patience = 10, 15
+	large := suspect * max(1, vec.MaxAbs(m.At.G))
+	m.shifted++
+	if m.step.Shift <= large {
+		m.shifted = 0
+	}
+	return m.Setting == Newton && m.step.Shift > 0 && vec.MaxAbs(m.At.Y) > suspect &&
+		(m.shifted >= patience || m.stationarityResidual() > large)
+}
+
+// resetMultipliers replaces y and λ by an estimate.
+func (m *Method) resetMultipliers() error {
+	m.shifted, m.unestimated, m.factored = 0, false, false
+	if err := m.estimateMultipliers(); err != nil {
+		return err
+	}
+	m.moveLambda()
+	m.Assess()
+	return nil
+}
+
+// estimateMultipliers chooses the y that leaves the least dual residual. If that is too large to trust,
+// y becomes 0, unless the estimate bears out its size.
+func (m *Method) estimateMultipliers() error {
+	p, system := m.At, &m.System
+	clear(system.RHS)
+	copy(system.RHS, p.G)
+	for k, l := range m.Limits {
+		system.RHS[l.Index] -= l.Sign * p.Z[k]
+	}
+	if m.M == 0 || vec.MaxAbs(system.RHS) == 0 {
+		return nil
+	}
+	clear(m.Curvature.Values)
+	vec.Fill(system.Primal, 1)
+	regularisation := 10 * newton.FirstFloor(m.M) // rows may be redundant
+	for i := range m.M {
+		if system.Dual[i] = regularisation + m.Omega[i]; m.HasSlack(i) {
+			system.Dual[i]++
+		}
+		if !vec.Finite(m.Lower[m.N+i]) && !vec.Finite(m.Upper[m.N+i]) {
+			system.Dual[i] = newton.Ignored
+		}
+	}
+	err := system.Factorize(p)
+	if err == nil {
+		err = system.Solve(newton.RoughAccuracy)
+	}
+	switch size, present := vec.MaxAbs(system.Solution[m.N:]), vec.MaxAbs(p.Y); {
+	case err == nil && size <= largestEstimate:
+		copy(p.Y, system.Solution[m.N:])
+	case err == nil && present/2 < size && size < 2*present: // y is large for a reason, as on a fine mesh
+	default:
+		clear(p.Y)
+	}
+	return newton.IgnoreSingular(err)
+}
+
+// catchUpMultipliers raises a z that lags far behind the slope against a close bound. A concave function
+// such as √x would otherwise outweigh the barrier there, and the shift for that would freeze the other variables.
+func (m *Method) catchUpMultipliers() {
+	const near = 1e-5
+	for k, l := range m.Limits {
+		if int(l.Index) < m.N && m.At.Gap[k] < near && l.Sign*m.Dual.Value[l.Index] > 2*m.At.Z[k] {
+			m.At.Z[k] = l.Sign * m.Dual.Value[l.Index]
+		}
+	}
+}

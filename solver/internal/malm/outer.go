@@ -1,0 +1,176 @@
+package malm
+
+import (
+	"math"
+
+	"malm/solver/internal/optimality"
+	"malm/solver/internal/search"
+	"malm/solver/internal/vec"
+)
+
+const (
+	// The paper's ω̃₁, θ_ω and θ_λ.
+	firstOmegaTilde, thetaOmega, thetaLambda = 0.1, 0.1, 0.25
+	// quickFall replaces θ_ω when ω̃ is all that is left to remove.
+	quickFall = 0.01
+	// leastDelta is the least ω + ω̃ of any row.
+	leastDelta = 1e-20
+	// multiplierGrowth is the factor by which rows that cannot be met may raise the multipliers in a step.
+	multiplierGrowth = 100.0
+	// unmetShare is the share of the rows' residual from which a step counts as held back by ω̃.
+	unmetShare = 0.1
+	// nearlySolved is the subproblem's residual below which the floor is what keeps the rows from holding.
+	nearlySolved = 0.01
+)
+
+// subproblemIsSolved is asked after each step. A subproblem is solved loosely: to the residual of the problem's rows.
+func (m *Method) subproblemIsSolved() bool {
+	return m.M > 0 && (m.isNewtonStep() || m.taken.Acceptance == search.ByTrust ||
+		m.subproblemResidual() <= max(m.rowError(), 10*m.step.Mu))
+}
+
+func (m *Method) isNewtonStep() bool {
+	return m.Setting == Newton && m.taken.Acceptance != search.ByMerit
+}
+
+// updateSubproblem is the outer step.
+func (m *Method) updateSubproblem() {
+	switch {
+	case m.isNewtonStep():
+		m.updateAsNewton()
+	case m.Setting == Penalty:
+		m.lowerOmegaTilde(thetaOmega)
+		m.step.OmegaTilde = min(m.step.OmegaTilde, m.rowError())
+	default:
+		m.updateAsPaper()
+	}
+}
+
+// updateAsPaper is lines 9 to 15 of the paper's algorithm.
+func (m *Method) updateAsPaper() {
+	rows := m.rowError()
+	m.moveLambda()
+	if rows > thetaLambda*m.leastRowError {
+		m.lowerOmegaTilde(thetaOmega)
+	}
+	m.step.OmegaTilde, m.leastRowError = min(m.step.OmegaTilde, rows), rows
+}
+
+// updateAsNewton moves λ to y, and lowers ω̃ after a step that the model predicted well. The floor goes down only
+// when that is all that keeps the rows from holding, as at a solution without multipliers.
+func (m *Method) updateAsNewton() {
+	step := &m.step
+	residual, left, _ := m.unmet()
+	heldBack := step.OmegaTilde == 0 && left > unmetShare*residual
+	floorMayStay := heldBack && m.floorMayStay()
+	if floorMayStay && m.SoftRows == 0 { // without multipliers at the solution, y would grow for ever
+		return
+	}
+	m.moveLambda()
+	switch {
+	case m.taken.Length < m.taken.Longest:
+	case step.OmegaTilde*quickFall >= step.Floor:
+		step.OmegaTilde *= quickFall
+	case step.OmegaTilde > 0:
+		step.OmegaTilde = 0
+	case heldBack && !floorMayStay && m.subproblemResidual() < nearlySolved:
+		m.lowerOmegaTilde(quickFall)
+	}
+}
+
+// moveLambda is the paper's λ ← λ + λ̃ and λ̃ ← 0.
+func (m *Method) moveLambda() {
+	if m.Setting != Penalty {
+		copy(m.step.Lambda, m.At.Y)
+	}
+}
+
+// lowerOmegaTilde goes on with the floor once ω̃ has reached that.
+func (m *Method) lowerOmegaTilde(factor float64) {
+	step := &m.step
+	step.OmegaTilde *= factor
+	if step.OmegaTilde < step.Floor {
+		step.Floor, step.OmegaTilde = max(leastDelta, step.OmegaTilde, step.Floor*factor), 0
+	}
+}
+
+// raiseOmegaTilde does so if the linearised hard rows contradict one another, and reports whether it did.
+// The step would otherwise put the contradiction, divided by a tiny ω̃, into the multipliers.
+func (m *Method) raiseOmegaTilde() bool {
+	if m.Setting != Newton || m.HardRows == 0 {
+		return false
+	}
+	residual, left, y := m.unmet()
+	wanted := min(left, residual) / (multiplierGrowth * max(1, y))
+	if left < unmetShare*residual || wanted < 10*m.step.OmegaTildeOf(0) {
+		return false
+	}
+	m.step.OmegaTilde = wanted
+	return true
+}
+
+// unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃, and |y|.
+func (m *Method) unmet() (residual, left, y float64) {
+	for i, dy := range m.step.Y {
+		if m.IsHard(i) {
+			residual = vec.Max(residual, math.Abs(m.step.Residual[i]))
+			left = vec.Max(left, math.Abs(m.step.Delta[i]*dy))
+			y = vec.Max(y, math.Abs(m.At.Y[i]))
+		}
+	}
+	return residual, left, y
+}
+
+// floorMayStay reports whether the hard rows hold, and their y is not on its way back from an overshoot,
+// which the floor would slow to a crawl.
+func (m *Method) floorMayStay() bool {
+	if m.Now.Infeasibility > m.Tol/10 {
+		return false
+	}
+	growth := 0.0
+	for i, dy := range m.step.Y {
+		if m.IsHard(i) {
+			growth += dy * m.At.Y[i]
+		}
+	}
+	return growth >= 0 || m.Now.Error() <= m.Tol || m.step.Mu > m.leastBarrier()
+}
+
+// rowError is the paper's ‖c + ωλ + ωλ̃‖, in the maximum norm.
+func (m *Method) rowError() (largest float64) {
+	for i := range m.M {
+		largest = vec.Max(largest, math.Abs(m.RowError(m.At, i)))
+	}
+	return largest
+}
+
+// subproblemResidual is the largest residual of stationarity and of the subproblem's rows.
+func (m *Method) subproblemResidual() float64 {
+	rows := 0.0
+	for i := range m.M {
+		rows = vec.Max(rows, math.Abs(m.step.RowResidual(&m.Problem, m.At, i)))
+	}
+	return max(rows, m.stationarityResidual())
+}
+
+// stationarityResidual is measured against the multipliers, since large ones make it large at any
+// distance from a solution.
+func (m *Method) stationarityResidual() float64 {
+	const usualMultiplier = 100
+	p, gradient, multipliers := m.At, m.work, 0.0
+	copy(gradient, m.Dual.Value)
+	for i, y := range p.Y {
+		if gradient[m.N+i] = 0; m.HasSlack(i) {
+			gradient[m.N+i] = y
+		}
+		multipliers += math.Abs(y)
+	}
+	for k, l := range m.Limits {
+		gradient[l.Index] -= l.Sign * p.Z[k]
+		multipliers += p.Z[k]
+	}
+	for j := range m.N {
+		gradient[j] = vec.Max(0, math.Abs(gradient[j])-m.Dual.Error[j]-optimality.RoundingAllowance*m.Dual.Size[j])
+	}
+	return vec.MaxAbs(gradient) / max(1, multipliers/float64(usualMultiplier*(1+m.M+len(m.Limits))))
+}

@@ -1,0 +1,113 @@
+package malm
+
+import (
+	"math"
+
+	"malm/solver/internal/optimality"
+	"malm/solver/internal/phase"
+	"malm/solver/internal/vec"
+)
+
+// progress watches the steps for signs that they lead nowhere.
+type progress struct {
+	// leastError is the least error so far, and idle counts the steps since it or the value last fell.
+	leastError, value float64
+	idle              int
+	// leastTheta is the least θ so far, and stuck counts the steps since then that were cut short.
+	leastTheta float64
+	stuck      int
+	// multiplier is the largest y of a hard row when θ last fell.
+	multiplier float64
+	// strained counts the latest steps that were all shifted, with large multipliers of soft rows.
+	strained int
+	// failed says that the last search found no point.
+	failed bool
+	// remainder is the size of the step that was last found to remain.
+	remainder float64
+}
+
+func newProgress() progress {
+	infinity := math.Inf(1)
+	return progress{leastError: infinity, value: infinity, leastTheta: infinity, remainder: infinity}
+}
+
+const (
+	// The numbers of idle steps after which an acceptable point is taken, and any other is given up.
+	patienceNear, patienceFar = 4, 40
+	// patienceShort is the number of short steps after which the rows are blocked.
+	patienceShort = 15
+	// patienceStrained is the number of strained steps after which the problem is stiff.
+	patienceStrained = 6
+	// A step counts as progress if it changes the value by usefulChange, or an error by the factor usefulFall.
+	usefulChange, usefulFall = 1e-9, 0.9
+	// A step counts as cut short below the length shortStep.
+	shortStep = 0.01
+	// runaway is the growth of y, without progress in θ, that shows that the linearised rows cannot be met.
+	runaway = 1e4
+)
+
+// observe enters the last step.
+func (m *Method) observe() {
+	w, q := &m.progress, &m.Now
+	w.idle++
+	if e := q.Error(); e < usefulFall*w.leastError {
+		w.leastError, w.idle = e, 0
+	}
+	least := 0.0
+	if q.Acceptable(m.Tol) {
+		least = 1
+	}
+	if value := q.Value() * m.Scale.F; math.Abs(value-w.value) > usefulChange*max(least, math.Abs(value)) {
+		if value < w.value {
+			w.idle = 0
+		}
+		if value < w.value || q.Infeasibility > optimality.LooseTol {
+			w.value = value
+		}
+	}
+	w.strained++
+	if m.step.Shift == 0 || m.SoftRows == 0 || m.Setting != Newton || m.Constant || vec.MaxAbs(m.At.Y) < 1e3*max(1, vec.MaxAbs(m.At.G)) {
+		w.strained = 0
+	}
+	m.far++
+	if !optimality.IsFar(&m.Problem, m.At) {
+		m.far = 0
+	}
+	_, left, y := m.unmet()
+	switch theta := m.taken.Theta; {
+	case theta < usefulFall*w.leastTheta:
+		w.leastTheta, w.stuck, w.idle, w.multiplier = theta, 0, min(w.idle, patienceNear), max(1, y)
+	case y > runaway*w.multiplier && q.Infeasibility > phase.NearlyFeasible:
+		w.stuck = patienceShort
+	case m.taken.Length < shortStep || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:
+		w.stuck++
+	default:
+		w.stuck = max(0, w.stuck-1)
+	}
+}
+
+// isExhausted reports whether the steps have stopped gaining.
+func (m *Method) isExhausted() bool {
+	w := &m.progress
+	return w.failed || w.idle >= patienceFar || w.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
+}
+
+// HasEscaped reports whether x is so far, or has been far for so long, that it will not return.
+func (m *Method) HasEscaped() bool {
+	return m.far >= patienceFar || m.far > 0 && vec.MaxAbs(m.At.X) >= optimality.Infinite
+}
+
+// isDiverging reports whether the objective is falling without limit. Rounding can stop x well short of
+// infinity, so a point that is only far counts too once the steps have had time to turn back.
+func (m *Method) isDiverging(exhausted bool) bool {
+	const minusInfinity = -1e100
+	if m.far == 0 || m.At.F > minusInfinity && !exhausted && !m.HasEscaped() {
+		return false
+	}
+	for k, gap := range m.At.Gap {
+		if m.factored && gap > 1e-3 && gap < m.Trial.Gap[k]*(1-1e-3) { // a limit is being approached
+			return false
+		}
+	}
+	return optimality.Certify(optimality.Unbounded, &m.Problem, m.At, &m.Dual, m.Tol)
+}

@@ -1,0 +1,100 @@
+package malm
+
+import (
+	"math"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+// StartCold sets the slacks, multipliers and parameters for an iteration from the current x.
+func (m *Method) StartCold() error { return m.start(firstBarrier, nlp.BoundPush) }
+
+// Restart is StartCold in mid-solve, with a barrier that suits the progress so far. It scales f up if that has faded.
+func (m *Method) Restart(rescale bool) error {
+	mu := m.step.Mu
+	if rescale {
+		mu *= m.RescaleObjective(m.At, &m.Dual)
+	}
+	mu = vec.Clamp(max(mu, m.Now.Infeasibility/10), m.leastBarrier(), firstBarrier)
+	distance := min(nlp.BoundPush, mu)
+	if err := m.MoveInside(distance); err != nil {
+		return err
+	}
+	return m.start(mu, distance)
+}
+
+func (m *Method) forget(omegaTilde float64) {
+	m.memory = memory{leastRowError: math.Inf(1), depth: 1}
+	m.step.Begin(omegaTilde, 0)
+	m.Curvature.Forget()
+}
+
+// start keeps the slacks the given relative distance from their limits.
+func (m *Method) start(mu, distance float64) error {
+	p := m.At
+	if m.forget(0); m.Setting != Newton && m.M > 0 {
+		m.step.OmegaTilde = firstOmegaTilde
+	}
+	for i, c := range p.C {
+		p.S[i] = nlp.Inside(c, m.Lower[m.N+i], m.Upper[m.N+i], distance)
+	}
+	for k := range m.Limits {
+		m.step.Mu = mu
+		p.Gap[k] = m.Limits[k].GapAt(p.V, 1)
+		if p.Z[k] = mu / firstBarrier; distance < nlp.BoundPush {
+			p.Z[k] = min(mu/p.Gap[k], largestEstimate)
+		}
+	}
+	clear(p.Y)
+	m.report()
+	if m.Setting != Newton {
+		return m.resetMultipliers()
+	}
+	m.unestimated = m.M > 0
+	m.Assess()
+	return nil
+}
+
+// StartNear continues from a point that is close to a solution, with its y and with the z of its variables.
+// Gaps and multipliers are opened up in proportion to the residual, so that limits can still become active or inactive.
+func (m *Method) StartNear(z []float64, omegaTilde, mu float64) error {
+	p := m.At
+	m.forget(min(omegaTilde, firstOmegaTilde))
+	for i, c := range p.C {
+		p.S[i] = vec.Clamp(c+m.Omega[i]*p.Y[i], m.Lower[m.N+i], m.Upper[m.N+i])
+	}
+	m.moveLambda()
+	for k, l := range m.Limits {
+		if row := int(l.Index) - m.N; row >= 0 {
+			p.Z[k] = vec.Max(0, l.Sign*p.Y[row])
+		} else {
+			p.Z[k] = vec.Max(0, l.Sign*z[l.Index])
+		}
+	}
+	m.report()
+	m.Assess()
+	residual := m.subproblemResidual()
+	if m.Setting == Paper && m.M > 0 { // the merit function alone cannot travel with a tiny ω̃
+		m.step.OmegaTilde = max(m.step.OmegaTilde, min(residual, firstOmegaTilde))
+	}
+	if len(m.Limits) == 0 {
+		return nil
+	}
+	mu = vec.Clamp(max(mu, residual/100), m.leastBarrier(), firstBarrier)
+	for k, l := range m.Limits {
+		wanted := min(mu/max(p.Z[k], math.Sqrt(mu)), nlp.BoundPush*(m.Upper[l.Index]-m.Lower[l.Index]))
+		if l.Sign*(p.V[l.Index]-l.Value) < wanted {
+			p.V[l.Index] = l.Value + l.Sign*wanted
+		}
+		p.Gap[k] = l.GapAt(p.V, wanted)
+		p.Z[k] = max(p.Z[k], mu/p.Gap[k])
+	}
+	m.step.Mu = mu
+	if err := m.Evaluate(p); err != nil {
+		return err
+	}
+	m.report()
+	m.Assess()
+	return nil
+}

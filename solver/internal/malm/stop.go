@@ -1,0 +1,146 @@
+package malm
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"malm/solver/internal/newton"
+	"malm/solver/internal/optimality"
+	"malm/solver/internal/phase"
+	"malm/solver/internal/vec"
+)
+
+const (
+	// nearSolution is the error, and the relative step, below which x is taken to be near a solution.
+	nearSolution = 1e-3
+	// deepest is the share of tol, and of the least barrier, below which nothing more is to be gained.
+	deepest = 1e-6
+)
+
+// review decides whether the iteration is over, from the problem's own residuals. The paper tests the
+// subproblem's, which can lock. Before it gives a reason to stop, it removes what it can of the cause.
+func (m *Method) review() (phase.Reason, error) {
+	q, exhausted := &m.Now, m.isExhausted()
+	switch {
+	case m.needsSharperDifferences(exhausted):
+		m.progress, m.factored = newProgress(), false
+		return phase.Going, m.SharpenDerivatives()
+	case m.SoftRows > 0 && m.step.OmegaTilde > 0 && (q.Error() <= m.Tol || exhausted && q.Acceptable(m.Tol)):
+		// With a tiny ω, a small residual can hide a large error. The last steps are taken with ω̃ = 0.
+		m.progress = newProgress()
+		m.moveLambda()
+		m.lowerOmegaTilde(quickFall)
+		return phase.Going, nil
+	case exhausted && q.Acceptable(m.Tol) && q.ScaledError > optimality.LooseTol && m.Curvature.IsSecant() && m.Curvature.CanDifference():
+		m.progress = newProgress()
+		m.Curvature.PreferDifferences()
+		return phase.Going, nil
+	case exhausted && q.Acceptable(m.Tol), q.Error() <= m.Tol && m.settle():
+		return m.stationaryOrMinimal()
+	case m.isDiverging(exhausted):
+		return phase.Diverging, nil
+	case !q.Feasible(m.Tol) && (exhausted || m.progress.stuck >= patienceShort || m.HasEscaped()):
+		return phase.Blocked, nil
+	case m.progress.strained >= patienceStrained:
+		return phase.Stiff, nil
+	case exhausted:
+		return m.causeOfStall(), nil
+	default:
+		return phase.Going, nil
+	}
+}
+
+func (m *Method) causeOfStall() phase.Reason {
+	switch q := &m.Now; {
+	case q.NoiseLimited && m.SoftRows > 0 && q.ScaledError < nearSolution && m.stepSize() < nearSolution:
+		return phase.Noisy
+	case !m.Curvature.IsSecant() && !m.Estimates() && q.UserError < 1 && q.ScaledError <= m.Tol && m.stepSize() <= m.Tol:
+		return phase.Rounded
+	default:
+		return phase.Stalled
+	}
+}
+
+// needsSharperDifferences reports whether the error of the differences is about to decide how the iteration ends.
+func (m *Method) needsSharperDifferences(exhausted bool) bool {
+	if !m.CanSharpen() {
+		return false
+	}
+	q, tol, noise := &m.Now, m.Tol, vec.MaxAbs(m.Dual.Error)
+	if m.Coarse() && (exhausted || q.Error() <= max(tol, phase.SharpenAt) || m.subproblemResidual() < 10*noise) {
+		return true
+	}
+	uncertain := m.SoftRows > 0 && q.Acceptable(tol) && q.ScaledError <= tol && noise > 10*tol
+	return q.NoiseLimited || uncertain || exhausted && q.UserError > max(tol, optimality.LooseTol) && q.ScaledError < nearSolution
+}
+
+// settle estimates the next step from the last factorisation, and reports whether it would leave x where it is.
+// A small residual does not imply that when ω is tiny, or f is in a tiny unit. If it would not, the barrier may go lower.
+func (m *Method) settle() bool {
+	tol, step, at := m.Tol, &m.step, m.At
+	if m.SoftRows == 0 && (m.Now.Error() <= deepest*tol || m.Constant) {
+		return true
+	}
+	if !m.factored {
+		return false
+	}
+	for i := range m.M {
+		step.Residual[i] = step.RowResidual(&m.Problem, at, i)
+	}
+	// The factorisation has the old gaps, so what the barrier holds back is measured apart.
+	var held, heldValue float64
+	for k, gap := range at.Gap {
+		step.Target[k] = gap * at.Z[k]
+		heldValue += step.Target[k]
+		held = vec.Max(held, vec.Min(gap, at.Z[k])/(1+math.Abs(m.Limits[k].Value)))
+	}
+	if step.Solve(at, m.Dual.Value, newton.RoughAccuracy) != nil {
+		return false
+	}
+	remainder, decrease := max(held, m.stepSize()), heldValue+math.Abs(floats.Dot(at.G, step.V[:m.N]))
+	shrinking := remainder < m.progress.remainder/2
+	m.progress.remainder = remainder
+	if shrinking {
+		m.progress.idle = 0
+	}
+	var settled bool
+	if m.SoftRows > 0 {
+		settled = remainder <= tol || !shrinking && remainder <= nearSolution && (held <= 100*tol || m.depth <= deepest)
+	} else if step.Shift == 0 || math.Abs(at.F) >= 1e-4 { // otherwise the shift outweighs f, and hides the step
+		settled = remainder <= 100*tol || decrease <= tol*math.Abs(at.F)
+	}
+	if !settled && step.Mu <= m.leastBarrier() {
+		m.depth = max(m.depth/100, deepest)
+	}
+	return settled
+}
+
+// stationaryOrMinimal returns Minimal if the last factorisation shows that no curvature leads lower. That holds
+// if it had the true H and no shift, unless the step from it was long and has changed H.
+func (m *Method) stationaryOrMinimal() (phase.Reason, error) {
+	if !m.factored || m.step.Shift > 0 || m.Curvature.IsSecant() || m.barrierHidCurvature() {
+		return phase.Stationary, nil
+	}
+	if floats.EqualApprox(m.At.X, m.Trial.X, shortStep) && floats.EqualApprox(m.At.Y, m.Trial.Y, shortStep) {
+		return phase.Minimal, nil
+	}
+	before := vec.Hash(m.Curvature.Values)
+	known, err := m.Curvature.Exact(m.At, 1, m.At.Y)
+	if known && vec.Hash(m.Curvature.Values) == before {
+		return phase.Minimal, nil
+	}
+	return phase.Stationary, err
+}
+
+// barrierHidCurvature reports whether inactive limits added enough to the last system to make its inertia
+// right by themselves.
+func (m *Method) barrierHidCurvature() bool {
+	visible := 1e-4 * vec.MaxAbs(m.Curvature.Values)
+	for k, z := range m.Trial.Z {
+		if before := z / m.Trial.Gap[k]; visible > 0 && before > visible && m.At.Z[k]/m.At.Gap[k] < before/2 {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,175 @@
+package nlp
+
+import (
+	"errors"
+	"math"
+
+	"malm/solver/internal/deriv"
+	"malm/solver/internal/sparse"
+	"malm/solver/internal/vec"
+)
+
+// differences estimates the first derivatives that the user leaves out, in the user's units.
+type differences struct {
+	scheme                       deriv.Scheme
+	gradient, jacobian           *deriv.Jacobian
+	objective, constraints       deriv.Function
+	gradientError, jacobianError []float64
+	values                       []float64
+}
+
+// newDifferences returns nil if nothing is left out.
+func newDifferences(m *Model, start []float64) *differences {
+	needGradient := m.Objective != nil && m.Gradient == nil
+	needJacobian := len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
+	if !needGradient && !needJacobian {
+		return nil
+	}
+	d := &differences{scheme: deriv.Forward, values: make([]float64, max(1, m.M)),
+		objective: m.ObjectiveAsVector, constraints: m.ConstraintsAsVector}
+	if needGradient {
+		d.gradient = deriv.NewJacobian(sparse.Dense(1, m.N).Pattern, m.N, nil, m.Box, start)
+		d.gradientError = make([]float64, m.N)
+	}
+	if needJacobian {
+		d.jacobian = deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
+		d.jacobianError = make([]float64, len(m.JacobianLayout.Index))
+	}
+	return d
+}
+
+// givenRows marks the rows whose Jacobian is given. Nil stands for no row.
+func (m *Model) givenRows() []bool {
+	if m.Jacobian == nil || m.EstimatedRows == nil {
+		return nil
+	}
+	rows := make([]bool, m.M)
+	for i := range rows {
+		rows[i] = !m.EstimatedRows[i]
+	}
+	return rows
+}
+
+// ObjectiveAsVector is f in the user's units, as differences call it.
+func (m *Model) ObjectiveAsVector(out, x []float64) (err error) {
+	if err = m.Interrupt(); err == nil {
+		out[0], err = m.objective(x)
+	}
+	return err
+}
+
+// ConstraintsAsVector is c in the user's units, as differences call it.
+func (m *Model) ConstraintsAsVector(out, x []float64) error {
+	if err := m.Interrupt(); err != nil {
+		return err
+	}
+	return m.constraints(out, x)
+}
+
+func (m *Model) gradient(p *Point) error {
+	switch d := m.differences; {
+	case m.Objective == nil:
+		clear(p.G)
+		return nil
+	case m.Gradient != nil:
+		err := m.givenGradient(p.G, m.UserX(p.X))
+		m.Constant = m.Constant && vec.MaxAbs(p.G) == 0
+		return err
+	default:
+		// One difference in a direction without symmetry shows a slope of 0 as well as n of them do.
+		if err := m.ProbeConstant(p.X); err != nil || m.Constant {
+			clear(p.G)
+			clear(d.gradientError)
+			return err
+		}
+		d.values[0] = p.F / m.Scale.F
+		return d.gradient.Estimate(p.G, d.gradientError, d.objective, m.UserX(p.X), d.values[:1], d.scheme)
+	}
+}
+
+// ProbeConstant clears Constant if f has another value next to x.
+func (m *Model) ProbeConstant(x []float64) error {
+	if !m.Constant {
+		return nil
+	}
+	m.displace(m.x, m.UserX(x))
+	value, err := m.objective(m.x)
+	if m.Constant = err == nil && value == m.constant; errors.Is(err, ErrUndefined) {
+		return nil
+	}
+	return err
+}
+
+func (m *Model) jacobian(p *Point) error {
+	if m.Jacobian != nil && len(p.J) > 0 {
+		if err := m.givenJacobian(p.J, m.UserX(p.X)); err != nil {
+			return err
+		}
+	}
+	d := m.differences
+	if d == nil || d.jacobian == nil {
+		return nil
+	}
+	for i, scale := range m.Scale.Row {
+		d.values[i] = p.C[i] / scale
+	}
+	return d.jacobian.Estimate(p.J, d.jacobianError, d.constraints, m.UserX(p.X), d.values[:m.M], d.scheme)
+}
+
+// Estimates reports whether any first derivative comes from differences.
+func (m *Model) Estimates() bool { return m.differences != nil }
+
+// Coarse reports whether the differences are still one-sided.
+func (m *Model) Coarse() bool { return m.differences != nil && m.differences.scheme == deriv.Forward }
+
+// DerivativeNoise is the usual relative error of the first derivatives.
+func (m *Model) DerivativeNoise() float64 {
+	switch {
+	case m.Coarse():
+		return 1e-8
+	case m.Estimates():
+		return 1e-10
+	default:
+		return 1e-16
+	}
+}
+
+// CanSharpen reports whether a more accurate kind of difference remains.
+func (m *Model) CanSharpen() bool {
+	return m.differences != nil && m.differences.scheme < deriv.Extrapolated
+}
+
+// Sharpen moves on to the next kind of difference: from forward to central, and then to extrapolated.
+func (m *Model) Sharpen() {
+	if m.CanSharpen() {
+		m.differences.scheme++
+	}
+}
+
+// DualError fills the error that the last differences leave in σ∇f − Jᵀy, in the method's units.
+func (m *Model) DualError(out []float64, sigma float64, y []float64) {
+	d := m.differences
+	clear(out)
+	for j, e := range d.gradientError {
+		out[j] = sigma * m.Scale.F * e
+	}
+	if d.jacobian != nil {
+		layout := m.JacobianLayout
+		for i, scale := range m.Scale.Row {
+			for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
+				out[layout.Index[k]] += math.Abs(y[i]) * scale * d.jacobianError[k]
+			}
+		}
+	}
+	for j, scale := range m.Scale.Variable {
+		out[j] *= scale
+	}
+}
+
+// Scheme is the present kind of difference.
+func (m *Model) Scheme() deriv.Scheme {
+	if m.differences == nil {
+		return deriv.Extrapolated
+	}
+	return m.differences.scheme
+}

@@ -1,0 +1,159 @@
+// Package nlp is the problem as the method sees it: points, limits and units. It is the only caller of the user's
+// functions. It counts the calls, checks the values, fills in missing first derivatives, and converts units.
+//
+// The unknowns are v = (x, s), where s holds each row's slack, or its limit if it is an equality. y are the rows'
+// multipliers, and z those of the limits on v. Everything is in the method's units unless it says "user".
+package nlp
+
+import (
+	"math"
+
+	"malm/solver/internal/sparse"
+	"malm/solver/internal/vec"
+)
+
+// NoLimit is the magnitude from which a limit counts as absent.
+const NoLimit = 1e19
+
+// Definition is the user's problem, with the meanings of solver.Problem.
+type Definition struct {
+	Functions
+	N, M                                  int
+	Omega, XLower, XUpper, CLower, CUpper []float64
+	// NoJacobian, NoHessian and Linear mark rows, and are nil when they mark none.
+	NoJacobian, NoHessian, Linear   []bool
+	NoObjectiveHessian              bool
+	JacobianPattern, HessianPattern *Pattern
+}
+
+// Pattern has the fields of solver.Pattern.
+type Pattern struct{ Rows, Columns []int32 }
+
+// JacobianLayout compresses the Jacobian's pattern.
+func (d *Definition) JacobianLayout() sparse.Layout {
+	if d.JacobianPattern == nil {
+		return sparse.Dense(d.M, d.N)
+	}
+	return sparse.Compress(d.M, d.JacobianPattern.Rows, d.JacobianPattern.Columns, false)
+}
+
+// LimitAt returns limit k, or an infinity with the given sign where there is none.
+func LimitAt(limits []float64, k, sign int) float64 {
+	if limits == nil || float64(sign)*limits[k] >= NoLimit {
+		return math.Inf(sign)
+	}
+	return limits[k]
+}
+
+// Marked reads one of a Definition's marks.
+func Marked(marks []bool, row int) bool { return marks != nil && marks[row] }
+
+// Bounds returns the interval of a variable.
+func (d *Definition) Bounds(j int) (low, high float64) {
+	return LimitAt(d.XLower, j, -1), LimitAt(d.XUpper, j, 1)
+}
+
+// RowLimits returns the interval of a row.
+func (d *Definition) RowLimits(i int) (low, high float64) {
+	if d.CLower == nil && d.CUpper == nil {
+		return 0, 0
+	}
+	return LimitAt(d.CLower, i, -1), LimitAt(d.CUpper, i, 1)
+}
+
+// CountLimits counts the finite sides of the intervals that are not a single point.
+func (d *Definition) CountLimits() (count int) {
+	add := func(low, high float64) {
+		for _, side := range [2]float64{low, high} {
+			if vec.Finite(side) && low != high {
+				count++
+			}
+		}
+	}
+	for j := 0; j < d.N && (d.XLower != nil || d.XUpper != nil); j++ {
+		add(d.Bounds(j))
+	}
+	for i := 0; i < d.M && (d.CLower != nil || d.CUpper != nil); i++ {
+		add(d.RowLimits(i))
+	}
+	return count
+}
+
+// Problem is a Definition in the method's units.
+type Problem struct {
+	Model
+	Given *Definition
+	// Lower and Upper limit v, and Origin is the x at which an attempt begins.
+	Lower, Upper, Omega, Origin []float64
+	Limits                      []Limit
+	SoftRows, HardRows          int
+	// FirstValue is f at Origin.
+	FirstValue float64
+}
+
+// Limit is one finite side of an interval on v. Its gap is Sign·(v[Index] − Value).
+type Limit struct {
+	Sign, Value float64
+	Index       int32
+	// Damping is the slope of a term μ·Damping·gap, which keeps the barrier from driving v off to infinity.
+	Damping float32
+}
+
+const oneSidedDamping = 1e-5
+
+// Reserve takes the problem's vectors from the pool.
+func (p *Problem) Reserve(pool *vec.Pool) {
+	pool.Take(p.N, &p.Box.Lower, &p.Box.Upper, &p.Origin)
+	pool.Take(p.M, &p.Omega)
+	pool.Take(p.N+p.M, &p.Lower, &p.Upper)
+}
+
+// IsHard reports whether a row has ω = 0.
+func (p *Problem) IsHard(row int) bool { return p.Omega[row] == 0 }
+
+// HasSlack reports whether a row is an inequality.
+func (p *Problem) HasSlack(row int) bool { return p.Lower[p.N+row] != p.Upper[p.N+row] }
+
+// HardRowsAreLinear reports whether the user has said so. Their violation is then convex.
+func (p *Problem) HardRowsAreLinear() bool {
+	for i := range p.M {
+		if p.IsHard(i) && !Marked(p.Given.Linear, i) {
+			return false
+		}
+	}
+	return true
+}
+
+// Excess is how far a value lies beyond the limits of a row.
+func (p *Problem) Excess(value float64, row int) float64 {
+	return value - vec.Clamp(value, p.Lower[p.N+row], p.Upper[p.N+row])
+}
+
+// Room is the distance from value to the limit of v[index] that a multiplier of this sign belongs to.
+func (p *Problem) Room(index int, value, multiplier float64) float64 {
+	if multiplier > 0 {
+		return vec.Max(0, value-p.Lower[index])
+	}
+	return vec.Max(0, p.Upper[index]-value)
+}
+
+// GapAt measures a gap. Below the rounding error of v it takes the given prediction instead, so that
+// a gap can be far smaller than the limit's last digit.
+func (l *Limit) GapAt(v []float64, predicted float64) float64 {
+	resolution := 16*vec.Epsilon*math.Abs(l.Value) + 0x1p-500
+	if gap := l.Sign * (v[l.Index] - l.Value); gap > resolution {
+		return gap
+	}
+	return vec.Clamp(predicted, 0x1p-500, resolution)
+}
+
+// LongestStep returns the largest α ≤ 1 for which α·dv uses no more than the given share of any gap.
+func (p *Problem) LongestStep(at *Point, dv []float64, share float64) float64 {
+	alpha := 1.0
+	for k, l := range p.Limits {
+		if room, use := share*at.Gap[k], -l.Sign*dv[l.Index]; alpha*use > room {
+			alpha = room / use
+		}
+	}
+	return alpha
+}

@@ -1,0 +1,65 @@
+package nlp
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"malm/solver/internal/vec"
+)
+
+// A function that is steep at the start is scaled down, and can be almost invisible by the time that
+// x has left the steep part. These functions take such a factor back, without changing the problem.
+
+// faded is the slope below which a function that was scaled down is scaled up again.
+const faded = 1e-3
+
+// comeback returns the factor for a function with this scale and this slope in the method's units.
+func comeback(scale, slope float64) float64 {
+	if scale >= 1 || slope >= faded {
+		return 1
+	}
+	return min(1/scale, PowerOfTwo(1/slope))
+}
+
+// RescaleRows converts the point and the estimates λ too, and reports whether it changed any row.
+func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
+	factors := p.weights
+	for i, scale := range p.Scale.Row {
+		if factors[i] = 1; scale >= faded {
+			continue
+		}
+		values, _ := p.Row(at, i)
+		factor := comeback(scale, max(vec.MaxAbs(values), math.Abs(at.C[i]-at.S[i])))
+		if factor == 1 {
+			continue
+		}
+		floats.Scale(factor, values)
+		for _, value := range [...]*float64{&p.Scale.Row[i], &at.C[i], &at.S[i], &p.Lower[p.N+i], &p.Upper[p.N+i], &factors[i]} {
+			*value *= factor
+		}
+		at.Y[i] /= factor
+		lambda[i] /= factor
+		p.Omega[i] *= factor * factor
+		changed = true
+	}
+	for k := 0; changed && k < len(p.Limits); k++ {
+		if row := int(p.Limits[k].Index) - p.N; row >= 0 {
+			p.Limits[k].Value *= factors[row]
+			at.Gap[k] *= factors[row]
+			at.Z[k] /= factors[row]
+		}
+	}
+	return changed
+}
+
+// RescaleObjective returns its factor. It leaves the multipliers behind, so an iteration has to begin anew.
+func (p *Problem) RescaleObjective(at *Point, dual *Dual) float64 {
+	factor := comeback(p.Scale.F, max(vec.MaxAbs(at.G), vec.MaxAbs(dual.Size)))
+	p.Scale.F *= factor
+	at.F *= factor
+	p.FirstValue *= factor
+	floats.Scale(factor, at.G)
+	floats.Scale(1/factor, p.Omega)
+	return factor
+}

@@ -1,0 +1,189 @@
+package nlp
+
+import (
+	"errors"
+	"math"
+
+	"malm/solver/internal/vec"
+)
+
+// Scale relates the method's units to the user's: the method sees F·f and Rowᵢ·cᵢ, and the user's xⱼ is
+// Variableⱼ times the method's. Every factor is a power of two, so that converting rounds nothing.
+type Scale struct {
+	F             float64
+	Row, Variable []float64
+}
+
+// Slopes within these ranges are left alone: the user's units are usually better than a guess.
+const (
+	smallObjective, largeObjective = 0.1, 100.0
+	smallRow, largeRow             = 0.1, 10.0
+)
+
+const (
+	// extremeFactor bounds every factor, since a gradient at the start can be far from typical.
+	extremeFactor = 0x1p60
+	// probeDistance is the relative move by which curvature is sensed.
+	probeDistance = 0x1p-10
+)
+
+// ChooseScale picks the factors of f and the rows from p, which must be in the user's units, and converts p.
+// unit comes from ChooseUnits; lower, upper and omega belong to the rows. It overwrites spare.
+func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64) error {
+	copy(m.Scale.Variable, unit)
+	probe := probe{model: m, from: p, to: spare}
+	variable, layout, size := m.Scale.Variable, m.JacobianLayout, 1.0
+	slope := 0.0
+	for j, scale := range variable {
+		size = max(size, math.Abs(p.X[j])/scale)
+		slope = max(slope, math.Abs(p.G[j])*scale)
+	}
+	rows, penalty := m.weights, 0.0
+	for i := range m.M {
+		rowSlope := 0.0
+		for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
+			if entry := math.Abs(p.J[k]) * variable[layout.Index[k]]; entry > rowSlope {
+				rowSlope = entry
+			}
+		}
+		violation := max(lower[i]-p.C[i], p.C[i]-upper[i], 0)
+		if rowSlope < smallRow {
+			rowSlope = min(smallRow, max(rowSlope, violation/size, probe.rowReach(i)))
+		}
+		if rows[i] = factor(rowSlope, smallRow, largeRow); omega[i] > 0 {
+			penalty = max(penalty, violation*rowSlope/omega[i])
+		}
+	}
+	if flat := slope == 0; slope < smallObjective {
+		reach := probe.objectiveReach()
+		if slope = min(smallObjective, max(slope, reach)); flat && reach == 0 {
+			m.Constant, m.constant, slope = true, p.F, penalty
+		}
+	}
+	if probe.err != nil && !errors.Is(probe.err, ErrUndefined) {
+		return probe.err
+	}
+	m.Scale.F = factor(slope, smallObjective, largeObjective)
+	p.F *= m.Scale.F
+	for i, scale := range rows {
+		m.Scale.Row[i] = scale
+		p.C[i] *= scale
+	}
+	for j, scale := range variable {
+		p.X[j] /= scale
+	}
+	return m.scaleDerivatives(p)
+}
+
+// factor returns the power of two that brings a slope between small and large.
+func factor(slope, small, large float64) float64 {
+	switch {
+	case slope > large:
+		return PowerOfTwo(large / slope)
+	case slope > 0 && slope < small:
+		return PowerOfTwo(1 / slope)
+	default:
+		return 1
+	}
+}
+
+// PowerOfTwo rounds down to a power of two, within the extreme factors.
+func PowerOfTwo(value float64) float64 {
+	_, exponent := math.Frexp(max(1/extremeFactor, min(value, extremeFactor)))
+	return math.Ldexp(1, exponent-1)
+}
+
+// probe measures a function's reach: the slope that its curvature builds up over a unit distance.
+// A slope can be tiny by accident, as at a minimiser, so a function is enlarged only if its reach is
+// tiny too. One evaluation, made when it is first needed, serves all rows.
+type probe struct {
+	model    *Model
+	from, to *Point
+	// placed and rows say that to.X and to.C are filled.
+	placed, rows bool
+	err          error
+}
+
+func (p *probe) place() {
+	p.model.displace(p.to.X, p.from.X)
+	p.placed = true
+}
+
+// displace moves every variable a little, within its bounds and in the user's units. to may be from.
+func (m *Model) displace(to, from []float64) {
+	for j, x := range from {
+		distance := probeDistance * (1 + float64(j*7%16)/16) * max(math.Abs(x), m.Scale.Variable[j])
+		if x > 0 && x < m.Scale.Variable[j] { // a small positive value may have to stay small
+			distance = max(probeDistance*x, min(x, distance))
+		}
+		if x+distance > m.Box.Upper[j] {
+			distance = max(-distance, (m.Box.Lower[j]-x)/2)
+		}
+		to[j] = x + distance
+	}
+}
+
+func (p *probe) objectiveReach() float64 {
+	if !p.placed {
+		p.place()
+	}
+	value, err := p.model.objective(p.to.X)
+	if p.err == nil {
+		p.err = err
+	}
+	if err != nil {
+		return math.Inf(1)
+	}
+	return p.reach(value-p.from.F, p.from.G, nil)
+}
+
+func (p *probe) rowReach(i int) float64 {
+	if !p.rows {
+		p.place()
+		p.rows, p.err = true, p.model.constraints(p.to.C, p.to.X)
+	}
+	if p.err != nil {
+		return math.Inf(1)
+	}
+	layout := p.model.JacobianLayout
+	return p.reach(p.to.C[i]-p.from.C[i], p.from.J[layout.Start[i]:layout.Start[i+1]], layout.Line(i))
+}
+
+// reach takes a function's change and its gradient, whose entries belong to the listed variables or to all.
+func (p *probe) reach(change float64, gradient []float64, variables []int32) float64 {
+	squares := 0.0
+	for j, slope := range gradient {
+		if variables != nil {
+			j = int(variables[j])
+		}
+		distance, scale := p.to.X[j]-p.from.X[j], p.model.Scale.Variable[j]
+		change -= slope * distance
+		squares += distance * distance / (scale * scale)
+	}
+	if change == 0 || squares == 0 {
+		return 0
+	}
+	if reach := 2 * math.Abs(change) / squares; vec.Finite(reach) {
+		return reach
+	}
+	return math.Inf(1)
+}
+
+// scaleDerivatives converts G and J from the user's units, and checks them.
+func (m *Model) scaleDerivatives(p *Point) error {
+	variable, layout := m.Scale.Variable, m.JacobianLayout
+	for j, scale := range variable {
+		if p.G[j] *= scale * m.Scale.F; !vec.Finite(p.G[j]) {
+			return m.failure(nil, place{"the gradient", j, -1, p.G[j]})
+		}
+	}
+	for i, scale := range m.Scale.Row {
+		values := p.J[layout.Start[i]:layout.Start[i+1]]
+		for k, j := range layout.Line(i) {
+			if values[k] *= scale * variable[j]; !vec.Finite(values[k]) {
+				return m.failure(nil, place{"the Jacobian", i, int(j), values[k]})
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package nlp
+
+import (
+	"math"
+
+	"malm/solver/internal/vec"
+)
+
+// BoundPush is how far inside its limits an unknown starts, relative to the limit and to the interval.
+const BoundPush = 1e-2
+
+// Inside returns the nearest value that keeps a relative distance from the limits.
+func Inside(value, low, high, distance float64) float64 {
+	margin := func(limit float64) float64 {
+		return vec.Min(distance*vec.Max(1, math.Abs(limit)), distance*(high-low))
+	}
+	if distance > 0 && vec.Finite(low) {
+		value = vec.Max(value, low+margin(low))
+	}
+	if distance > 0 && vec.Finite(high) {
+		value = vec.Min(value, high-margin(high))
+	}
+	return vec.Clamp(value, low, high)
+}
+
+// Start is the user's x0, and how an attempt begins from it.
+type Start struct {
+	X []float64
+	// Push is the relative distance that x keeps from its bounds.
+	Push float64
+	// UserUnits leaves the variables unscaled, and Check compares the given derivatives with differences.
+	UserUnits, Check bool
+}
+
+// Place returns the problem to the user's units, and puts the start inside the bounds. It calls no function.
+func (p *Problem) Place(at *Point, start Start) {
+	for j := range p.N {
+		p.Box.Lower[j], p.Box.Upper[j] = p.Given.Bounds(j)
+	}
+	copy(p.Lower, p.Box.Lower)
+	copy(p.Upper, p.Box.Upper)
+	for i := range p.M {
+		p.Lower[p.N+i], p.Upper[p.N+i] = p.Given.RowLimits(i)
+	}
+	clear(p.Omega)
+	copy(p.Omega, p.Given.Omega)
+	unit := p.Origin
+	for j, given := range start.X {
+		if unit[j] = 1; given != 0 && math.Abs(given) < smallSize { // it may be in a small unit
+			unit[j] = math.Abs(given)
+		}
+	}
+	p.pushInside(at.X, start, unit)
+	p.Prepare(at.X)
+}
+
+// Normalise evaluates the problem at the point that Place has filled, and chooses the method's units.
+// It overwrites spare. After an error the problem is whole, in the user's units.
+func (p *Problem) Normalise(at, spare *Point, start Start) error {
+	err := p.chooseUnitsAndScale(at, spare, start)
+	if p.FirstValue = at.F; err != nil {
+		p.Place(at, start)
+		p.FirstValue = math.Inf(-1)
+	}
+	p.scaleLimits()
+	p.listLimits()
+	copy(p.Origin, at.X)
+	return err
+}
+
+func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
+	if err := p.Evaluate(at); err != nil {
+		return err
+	}
+	unit := p.Origin
+	if p.ChooseUnits(unit, start.X, at, spare); start.UserUnits {
+		vec.Fill(unit, 1)
+	}
+	if p.pushInside(at.X, start, unit) {
+		if err := p.Evaluate(at); err != nil {
+			return err
+		}
+	}
+	if start.Check {
+		if err := p.checkDerivatives(at, spare); err != nil {
+			return err
+		}
+	}
+	return p.ChooseScale(at, spare, unit, p.Lower[p.N:], p.Upper[p.N:], p.Omega)
+}
+
+// pushInside fills x from the start, given each variable's unit, and reports whether x has changed.
+func (p *Problem) pushInside(x []float64, start Start, unit []float64) (moved bool) {
+	for j, value := range start.X {
+		if low, high := p.Box.Lower[j], p.Box.Upper[j]; vec.Finite(low) || vec.Finite(high) {
+			pushed := unit[j] * Inside(value/unit[j], low/unit[j], high/unit[j], start.Push)
+			if vec.Finite(pushed) && pushed != unit[j]*(value/unit[j]) {
+				value = pushed
+			}
+			value = vec.Clamp(value, low, high)
+		}
+		moved = moved || value != x[j]
+		x[j] = value
+	}
+	return moved
+}
+
+func (p *Problem) scaleLimits() {
+	for j, factor := range p.Scale.Variable {
+		p.Lower[j] /= factor
+		p.Upper[j] /= factor
+	}
+	p.SoftRows = 0
+	for i, factor := range p.Scale.Row {
+		p.Lower[p.N+i] *= factor
+		p.Upper[p.N+i] *= factor
+		if p.Omega[i] > 0 {
+			p.Omega[i] = vec.Clamp(p.Omega[i]*factor*factor/p.Scale.F, 1e-250, 1e250)
+			p.SoftRows++
+		}
+	}
+	p.HardRows = p.M - p.SoftRows
+}
+
+func (p *Problem) listLimits() {
+	p.Limits = p.Limits[:0]
+	for index, low := range p.Lower {
+		high, damping := p.Upper[index], float32(oneSidedDamping)
+		if low == high || len(p.Limits) == cap(p.Limits) {
+			continue
+		}
+		if vec.Finite(low) && vec.Finite(high) {
+			damping = 0
+		}
+		if vec.Finite(low) {
+			p.Limits = append(p.Limits, Limit{1, low, int32(index), damping})
+		}
+		if vec.Finite(high) {
+			p.Limits = append(p.Limits, Limit{-1, high, int32(index), damping})
+		}
+	}
+}

@@ -1,0 +1,95 @@
+package optimality
+
+import (
+	"math"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+// Claim is a statement about a point.
+type Claim int
+
+const (
+	// Nothing is the claim of a point that is merely the best so far.
+	Nothing Claim = iota
+	// Solution claims the first-order conditions.
+	Solution
+	// Infeasible claims that the hard rows are violated, and that their squared violation is stationary.
+	Infeasible
+	// Unbounded claims that the hard rows hold at a point that is far away and far below the start.
+	Unbounded
+)
+
+const (
+	// Infinite is the size of x or of −f that counts as such.
+	Infinite = 1e20
+	// farAway is the growth of x from which it may be diverging.
+	farAway = 1e10
+	// stationaryViolation bounds the relative slope of a least violation. A minimiser of a sum of squares can be
+	// told only to about the square root of the rounding error.
+	stationaryViolation = 1e-5
+)
+
+// Certify reports whether a claim holds at a point. It alone grants CONVERGED, INFEASIBLE and UNBOUNDED.
+func Certify(claim Claim, p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol float64) bool {
+	q := Measure(p, at, dual, tol)
+	switch claim {
+	case Solution:
+		return q.Acceptable(tol)
+	case Infeasible:
+		return !q.Feasible(tol) && !RowsHoldToRounding(p, at) && violationIsStationary(p, at)
+	case Unbounded:
+		return IsFar(p, at) && !leansOnFarLimit(p, at) && RowsHoldToRounding(p, at) && q.Value()*p.Scale.F < p.FirstValue-1
+	default:
+		return false
+	}
+}
+
+// IsFar reports whether x or −f has grown so much that the problem may be unbounded.
+func IsFar(p *nlp.Problem, at *nlp.Point) bool {
+	return vec.MaxAbs(at.X) >= farAway*(1+vec.MaxAbs(p.Origin)) || at.F <= -Infinite
+}
+
+// leansOnFarLimit reports whether x has merely run to a distant limit.
+func leansOnFarLimit(p *nlp.Problem, at *nlp.Point) bool {
+	near := 1e-3 * vec.MaxAbs(at.X)
+	for _, l := range p.Limits {
+		if math.Abs(l.Value) > near && l.Sign*(at.V[l.Index]-l.Value) < near {
+			return at.F > -Infinite*Infinite
+		}
+	}
+	return false
+}
+
+// RowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms.
+func RowsHoldToRounding(p *nlp.Problem, at *nlp.Point) bool {
+	for i := range p.M {
+		if p.IsHard(i) && math.Abs(p.Excess(at.C[i], i)) > LooseTol*max(1, p.RowTerms(at, i)) {
+			return false
+		}
+	}
+	return true
+}
+
+// violationIsStationary looks at the hard rows' squared violation in the user's units. In each variable, the rows'
+// slopes must cancel, or be too small to matter over the distance that the variable can go.
+func violationIsStationary(p *nlp.Problem, at *nlp.Point) bool {
+	y, squares := make([]float64, p.M), 0.0
+	for i, scale := range p.Scale.Row {
+		if p.IsHard(i) {
+			excess := p.Excess(at.C[i], i) / scale
+			y[i], squares = -excess/scale, squares+excess*excess
+		}
+	}
+	var slope nlp.Dual
+	slope.Reserve(&vec.Pool{Storage: make([]float64, 3*p.N)}, p.N)
+	p.FormDual(&slope, at, 0, y)
+	for j, x := range at.X {
+		left := math.Abs(slope.Value[j]) - slope.Error[j] - stationaryViolation*slope.Size[j]
+		if !(left*min(p.Room(j, x, slope.Value[j]), 1+math.Abs(x)) <= stationaryViolation*squares) {
+			return false
+		}
+	}
+	return true
+}

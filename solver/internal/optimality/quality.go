@@ -1,0 +1,177 @@
+// Package optimality measures a point and certifies it. Its functions change nothing, and read only the values and
+// derivatives that the user's functions have at that point: neither the path to it nor a guess about the problem.
+package optimality
+
+import (
+	"math"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+// Quality says how good a point is. Only ScaledError is not in the user's units.
+type Quality struct {
+	Objective, Penalty    float64
+	Violation, Optimality float64
+	// RowError is the largest relative residual of a row, and Infeasibility the largest relative
+	// violation of a hard one.
+	RowError, Infeasibility float64
+	// UserError is the largest of the measures that tol bounds. ScaledError is the same in the method's
+	// units; it keeps a problem in tiny units from passing before it is solved.
+	UserError, ScaledError float64
+	// LenientError is UserError less the estimated error of differences.
+	LenientError float64
+	// NoiseLimited says that nothing but the error of differences keeps the point from passing.
+	NoiseLimited bool
+}
+
+// Unmeasured is worse than any point.
+func Unmeasured() Quality {
+	infinity := math.Inf(1)
+	return Quality{Objective: infinity, Violation: infinity, Infeasibility: infinity,
+		UserError: infinity, LenientError: infinity, ScaledError: infinity}
+}
+
+const (
+	// LooseTol is still a success where rounding puts tol out of reach. It leaves room below 1e-6 for
+	// the rounding of whoever checks the result.
+	LooseTol = 9e-7
+	// RoundingAllowance times |J|ᵀ|y| is what the rounding of y and J leaves in the dual residual.
+	RoundingAllowance = 4 * vec.Epsilon
+	// scaledSlack is how much looser the test is in the method's units, which are only a guess.
+	scaledSlack = 10
+	// pessimism is the factor by which the bound on the error of differences tends to exceed that error.
+	pessimism = 30
+)
+
+// Value is what is minimised.
+func (q *Quality) Value() float64 { return q.Objective + q.Penalty }
+
+// Error is what the iteration brings below tol.
+func (q *Quality) Error() float64 { return max(q.UserError, q.ScaledError/scaledSlack) }
+
+// Feasible reports whether the hard rows hold well enough for a success.
+func (q *Quality) Feasible(tol float64) bool { return q.Infeasibility <= max(tol, LooseTol) }
+
+// Acceptable reports whether the point meets the first-order conditions, if no better one can be reached.
+func (q *Quality) Acceptable(tol float64) bool {
+	tol = max(tol, LooseTol)
+	return q.LenientError <= tol && q.ScaledError <= 100*tol
+}
+
+// Beats ranks by feasibility, then by value, and then by the error if the values agree.
+func (q *Quality) Beats(other *Quality, tol float64) bool {
+	margin := max(tol, LooseTol) * max(math.Abs(q.Value()), math.Abs(other.Value()))
+	switch {
+	case q.Feasible(tol) != other.Feasible(tol):
+		return q.Feasible(tol)
+	case !q.Feasible(tol):
+		return q.Violation < other.Violation
+	case math.Abs(q.Value()-other.Value()) <= margin && (q.Acceptable(tol) || other.Acceptable(tol)):
+		return q.Error() < other.Error()
+	default:
+		return q.Value() <= other.Value()
+	}
+}
+
+// gauge measures one point.
+type gauge struct {
+	Quality
+	problem *nlp.Problem
+	at      *nlp.Point
+	dual    *nlp.Dual
+	tol     float64
+	// Residuals count against max(1, ‖∇f‖∞) and max(1, |f + penalty|), for the user and for the method.
+	// All four are in the method's unit of f.
+	userSlope, userValue, slope, value float64
+}
+
+// Measure describes a point, given its ∇f − Jᵀy.
+func Measure(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol float64) Quality {
+	g := gauge{problem: p, at: at, dual: dual, tol: max(tol, LooseTol)}
+	g.measureObjective()
+	g.measureRows()
+	g.measureVariables()
+	if !vec.Finite(g.Value()) || !vec.AllFinite(dual.Value) || !vec.AllFinite(dual.Size) || !vec.AllFinite(at.Y) ||
+		math.IsNaN(g.UserError+g.LenientError+g.ScaledError) { // an overflow hides the residuals
+		g.UserError, g.LenientError, g.ScaledError, g.NoiseLimited = math.Inf(1), math.Inf(1), math.Inf(1), false
+	}
+	return g.Quality
+}
+
+func (g *gauge) measureObjective() {
+	p, at, penalty := g.problem, g.at, 0.0
+	for i, omega := range p.Omega {
+		if omega > 0 {
+			excess := p.Excess(at.C[i], i)
+			penalty += excess * excess / (2 * omega)
+		}
+	}
+	g.Objective, g.Penalty = at.F/p.Scale.F, penalty/p.Scale.F
+	value := math.Abs(at.F + penalty)
+	g.userSlope, g.userValue, g.slope, g.value = p.Scale.F, max(p.Scale.F, value), 1, max(1, value)
+	for j, slope := range at.G {
+		g.userSlope = vec.Max(g.userSlope, math.Abs(slope)/p.Scale.Variable[j])
+		if math.Abs(slope) > g.slope && p.Room(j, at.X[j], slope) > 1e-3 { // a slope against a bound says nothing of the others
+			g.slope = math.Abs(slope)
+		}
+	}
+}
+
+func (g *gauge) measureRows() {
+	p := g.problem
+	for i, scale := range p.Scale.Row {
+		c, y := g.at.C[i], g.at.Y[i]
+		shifted := c + p.Omega[i]*y
+		excess, size := math.Abs(p.Excess(shifted, i)), math.Abs(c)
+		relative := excess / vec.Max(scale, size)
+		g.RowError = vec.Max(g.RowError, relative)
+		g.ScaledError = vec.Max(g.ScaledError, excess/vec.Max(1, size))
+		if p.IsHard(i) {
+			g.Violation = vec.Max(g.Violation, excess/scale)
+			g.Infeasibility = vec.Max(g.Infeasibility, vec.Max(relative, excess/vec.Max(1, size)/100))
+		}
+		if y != 0 && p.HasSlack(i) {
+			room := p.Room(p.N+i, shifted, y)
+			g.UserError = vec.Max(g.UserError, math.Abs(y)*vec.Min(scale/g.userSlope, room/g.userValue))
+			g.ScaledError = vec.Max(g.ScaledError, math.Abs(y)*vec.Min(1, room)/g.slope)
+		}
+	}
+	g.UserError = vec.Max(g.UserError, g.RowError)
+	g.LenientError = g.UserError
+}
+
+func (g *gauge) measureVariables() {
+	p, q := g.problem, g.Quality
+	visible, perSlope, perValue := q.UserError, 1/g.slope, 1/g.userValue
+	perSize, perF := 1/vec.Max(g.slope, g.value), 1/p.Scale.F
+	for j, scale := range p.Scale.Variable {
+		x, z, terms := g.at.X[j], g.dual.Value[j], g.dual.Size[j]
+		rounding, room := RoundingAllowance*terms, p.Room(j, x, z)
+		if p.SoftRows == 0 { // with soft rows, the size of the next step guards against a large y instead
+			rounding = vec.Min(rounding, LooseTol*g.userSlope*scale)
+		}
+		size := vec.Max(0, math.Abs(z)-rounding)
+		weight, noise := vec.Min(1/(g.userSlope*scale), room*perValue), g.dual.Error[j]
+		// The error of differences is excused while it is small in the user's units or the method's, or beside the
+		// terms of a fit. Beyond that the residual says nothing, and the error counts instead.
+		excused := LooseTol * vec.Max(g.userSlope*scale, g.slope)
+		if noise > excused && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
+			excused = vec.Max(excused, LooseTol*terms)
+		}
+		doubt := vec.Max(0, noise*(1.0/pessimism)-excused)
+		q.UserError = vec.Max(q.UserError, (size+doubt)*weight)
+		q.LenientError = vec.Max(q.LenientError, (vec.Max(0, size-vec.Min(noise, excused))+doubt)*weight)
+		visible = vec.Max(visible, (size-noise)*weight)
+		reach := vec.Max(perSlope, math.Abs(x)*perSize)
+		q.ScaledError = vec.Max(q.ScaledError, vec.Max(0, size-noise)*vec.Min(reach, room*perSlope))
+		if !LeansOnBound(z, room, g.tol*g.userValue) {
+			q.Optimality = vec.Max(q.Optimality, math.Abs(z)*perF/scale)
+		}
+	}
+	q.NoiseLimited = visible <= g.tol && q.LenientError > g.tol
+	g.Quality = q
+}
+
+// LeansOnBound reports whether a variable's dual residual is the multiplier of one of its bounds.
+func LeansOnBound(z, room, tol float64) bool { return math.Abs(z)*room <= tol }

@@ -1,0 +1,114 @@
+// Package saddle leaves stationary points that are no minimisers. Newton's method keeps every symmetry of its
+// start, and so can end on one.
+package saddle
+
+import (
+	"math"
+	"slices"
+
+	"malm/solver/internal/newton"
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/phase"
+	"malm/solver/internal/vec"
+)
+
+const (
+	// escapeRange is how far an escape may leave a row, relative to the size of its terms.
+	escapeRange = 0.1
+	// crossing is the share of a row's first-order terms by which an escape may cross its limits.
+	crossing = 1e-3
+	// held is the largest curvature that stands for an active limit.
+	held = 1e30
+)
+
+// Escape looks for negative curvature at the current point, from its x and y alone. It returns Done after a step to
+// a lower point, and otherwise Minimal. work has room for n values.
+func Escape(s *phase.State, work []float64, seed uint64) (phase.Reason, error) {
+	if s.Estimates() && s.Curvature.IsSecant() && !looksSymmetric(s, work) {
+		return phase.Minimal, nil
+	}
+	if known, err := s.Curvature.Exact(s.At, 1, s.At.Y); err != nil || !known {
+		return phase.Minimal, err
+	}
+	holdActiveLimits(s, work)
+	curvature, err := s.System.NegativeCurvature(s.At, work, seed)
+	if err != nil || curvature == 0 {
+		return phase.Minimal, err
+	}
+	noise := max(10*vec.Epsilon, s.Tol/100) * (1 + math.Abs(s.At.F))
+	moved, err := s.Descend(curvature, noise, func() (float64, error) { return lagrangianDecrease(s, work) })
+	if err != nil || !moved {
+		return phase.Minimal, err
+	}
+	if err := s.MayStep(); err != nil {
+		return phase.Going, err
+	}
+	copy(s.Trial.Y, s.At.Y)
+	s.Advance()
+	s.Assess()
+	return phase.Done, s.Record(1)
+}
+
+// holdActiveLimits gives each limit the curvature multiplier/distance, as Coleman and Li do. One whose multiplier
+// is within tol of 0 stays free, so that a point can leave it.
+func holdActiveLimits(s *phase.State, sigma []float64) {
+	curvature := func(index int, value, multiplier float64) float64 {
+		return vec.Min(vec.Max(0, math.Abs(multiplier)-s.Tol)/(s.Room(index, value, multiplier)+1/held), held)
+	}
+	for j, x := range s.At.X {
+		sigma[j] = curvature(j, x, s.Dual.Value[j])
+	}
+	subproblem := newton.Subproblem{Floor: newton.FirstFloor(s.M)}
+	for i, y := range s.At.Y {
+		if s.System.Dual[i] = s.Omega[i] + subproblem.OmegaTildeOf(s.Omega[i]); s.HasSlack(i) {
+			s.System.Dual[i] += 1 / (curvature(s.N+i, s.At.C[i]+s.Omega[i]*y, y) + 1/held)
+		}
+	}
+}
+
+// lagrangianDecrease is the fall in f − yᵀ(c − s) at the trial point, which to second order is the fall in f along the rows.
+func lagrangianDecrease(s *phase.State, dx []float64) (float64, error) {
+	p, q := s.At, s.Trial
+	for j, x := range p.X {
+		dx[j] = q.X[j] - x
+	}
+	if err := s.Values(q); err != nil {
+		return 0, err
+	}
+	decrease, length := p.F-q.F, vec.MaxAbs(dx)
+	for i, y := range p.Y {
+		slack, shift := 0.0, s.Omega[i]*y
+		if s.HasSlack(i) {
+			slack = s.RowProduct(p, i, dx)
+			values, _ := s.Row(p, i)
+			if math.Abs(s.Excess(p.C[i]+shift+slack, i)) > s.Tol+crossing*length*vec.MaxAbs(values) {
+				return 0, nil
+			}
+		}
+		if math.Abs(s.Excess(q.C[i]+shift, i)) > escapeRange*(1+s.RowTerms(p, i)) {
+			return 0, nil
+		}
+		decrease += y * (q.C[i] - p.C[i] - slack)
+	}
+	return decrease, nil
+}
+
+// looksSymmetric reports whether a variable has stayed where it began, or two have moved alike. Without
+// derivatives the search for curvature costs n² calls, so it is made only on that suspicion.
+func looksSymmetric(s *phase.State, work []float64) bool {
+	moves := work[:0]
+	for j, x := range s.At.X {
+		if min(x-s.Lower[j], s.Upper[j]-x) > nlp.BoundPush/2 || math.Abs(s.Dual.Value[j]) <= s.Tol && s.Lower[j] < s.Upper[j] {
+			moves = append(moves, math.Abs(x-s.Origin[j]))
+		}
+	}
+	slices.Sort(moves)
+	last := 0.0
+	for _, move := range moves {
+		if move-last <= 1e-5*(1+move) {
+			return true
+		}
+		last = move
+	}
+	return false
+}

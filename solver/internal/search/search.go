@@ -1,0 +1,297 @@
+// Package search finds how much of a Newton step to take: by a merit function and a filter, with second-order corrections.
+package search
+
+import (
+	"math"
+
+	"malm/solver/internal/newton"
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/phase"
+	"malm/solver/internal/vec"
+)
+
+// Acceptance is the reason for which a trial point was accepted.
+type Acceptance int
+
+const (
+	// Rejected means that no point was.
+	Rejected Acceptance = iota
+	// ByFilter and ByMerit name the test that the point passed.
+	ByFilter
+	ByMerit
+	// ByTrust is a full step whose effect is too small to be told from rounding.
+	ByTrust
+)
+
+// Outcome describes the trial point that a search leaves.
+type Outcome struct {
+	Acceptance Acceptance
+	// Length is the α that was accepted, and Longest the one that the limits allowed.
+	Length, Longest float64
+	// Extent is the α above 1 to which the step was extended, or 0.
+	Extent float64
+	// Theta is the norm of c − s + ωy.
+	Theta float64
+}
+
+// Style is what a search may accept.
+type Style int
+
+const (
+	// MeritOnly is the paper's search.
+	MeritOnly Style = iota
+	// Filtered also accepts what the filter does.
+	Filtered
+	// Cautious is Filtered, but keeps close to the rows and takes no step on speculation.
+	Cautious
+)
+
+// Search is the line search of one iteration.
+type Search struct {
+	*phase.State
+	step   *newton.Step
+	style  Style
+	filter filter
+	// dv and dy are the part of the step that is being tried, with its corrections.
+	dv, dy []float64
+	// spare has room for values only.
+	spare nlp.Point
+
+	Outcome
+	before baseline
+	change change
+}
+
+const (
+	maxCorrections = 4
+	// shortestStep is the share of the longest step below which the search gives up.
+	shortestStep = 1e-14
+	// invisibleChange is the relative change in φ or θ that is taken on trust.
+	invisibleChange = 1e-11
+	// largestRise is the factor by which φ may grow for the sake of the rows.
+	largestRise = 1e3
+	// guessedReach is how far, relative to x, a step may go when its length is only a guess.
+	guessedReach = 2
+)
+
+// Reserve binds the search to a step, and takes its vectors from the pool.
+func (s *Search) Reserve(pool *vec.Pool, state *phase.State, step *newton.Step) {
+	s.State, s.step = state, step
+	pool.Take(s.N+s.M, &s.dv)
+	pool.Take(s.M, &s.dy)
+	s.ReserveValues(pool, &s.spare)
+}
+
+// Begin empties the filter.
+func (s *Search) Begin(style Style) {
+	const closeRange = 0.01 // how far a cautious search may always leave the rows
+	theta := 0.0
+	for i := range s.M {
+		e := s.RowError(s.At, i)
+		theta += e * e
+	}
+	s.filter.begin(math.Sqrt(theta), s.step.Mu)
+	if s.style = style; style == Cautious {
+		s.filter.large = max(closeRange, 2*math.Sqrt(theta))
+	}
+}
+
+// Run finds a trial point along the step, and evaluates its derivatives.
+func (s *Search) Run() (Outcome, error) {
+	step := s.step
+	s.before, s.Outcome = s.measureBaseline(), Outcome{Longest: s.LongestStep(s.At, step.V, s.boundaryFraction())}
+	s.filter.follow(step.Mu)
+	reach := vec.MaxAbs(step.V[:s.N]) / (1 + vec.MaxAbs(s.At.X))
+	if step.Shift > 0 || s.Curvature.IsSecant() { // the step's length is then a guess
+		s.Longest = min(s.Longest, guessedReach/reach)
+	}
+	// A nearly singular system gives a step that still moves x when it is very short.
+	for s.Length = s.Longest; s.Length > shortestStep*s.Longest || s.Length*reach > 1e-6; {
+		err := s.tryLength()
+		if err == nil && s.Acceptance != Rejected {
+			if err = s.Derivatives(s.Trial); err == nil {
+				s.accept()
+				return s.Outcome, nil
+			}
+		}
+		if fatal := phase.IgnoreUndefined(err); fatal != nil {
+			return Outcome{}, fatal
+		}
+		if err == nil && -s.Length*s.before.meritSlope < s.before.meritNoise {
+			break
+		}
+		s.Length *= s.shortening(err == nil)
+	}
+	return Outcome{}, nil
+}
+
+func (s *Search) boundaryFraction() float64 {
+	return vec.Clamp(1-s.step.Mu, phase.BoundaryFraction, 1-1e-10)
+}
+
+// accept moves z by its own step length, and enters the step in the filter.
+func (s *Search) accept() {
+	const centralityRange = 1e10 // how far gap·z may stray from μ, as a factor
+	alpha := s.step.LongestDual(s.At, s.boundaryFraction())
+	for k, dz := range s.step.Z {
+		central := s.step.Mu / s.Trial.Gap[k]
+		s.Trial.Z[k] = vec.Clamp(s.At.Z[k]+alpha*dz, central/centralityRange, central*centralityRange)
+	}
+	s.filter.leave(&s.before, &s.change, s.Length)
+	s.Theta = s.change.theta
+}
+
+// mayGiveBack reports whether the step may raise φ. With limits, φ's recent gains are mostly the
+// barrier's, and on a fine mesh they would pay for steps that wreck a part of x.
+func (s *Search) mayGiveBack() bool {
+	return s.Length == s.Longest && s.step.Shift == 0 && len(s.Limits) == 0 && s.style != Cautious && !s.Curvature.IsSecant()
+}
+
+func (s *Search) scaleStep(alpha float64) {
+	for k, dv := range s.step.V {
+		s.dv[k] = alpha * dv
+	}
+	for i, dy := range s.step.Y {
+		s.dy[i] = alpha * dy
+	}
+}
+
+// tryLength judges the step at one length, and then its second-order corrections.
+func (s *Search) tryLength() error {
+	if err := s.Interrupt(); err != nil {
+		return err
+	}
+	s.before.allowance = 0
+	if s.mayGiveBack() {
+		s.before.allowance = s.filter.allowance(s.step.Mu)
+	}
+	s.scaleStep(s.Length)
+	mismatch := math.Inf(1)
+	for corrections := 0; ; corrections++ {
+		if err := s.placeTrial(); err != nil {
+			return err
+		}
+		s.change = s.measureChange()
+		s.Acceptance = s.judge()
+		if s.Acceptance == ByFilter && s.Length == 1 && s.style == Filtered {
+			return s.adjust()
+		}
+		if s.Acceptance != Rejected || corrections == maxCorrections {
+			return nil
+		}
+		if corrected, err := s.correct(&mismatch); err != nil || !corrected {
+			return err
+		}
+	}
+}
+
+func (s *Search) judge() Acceptance {
+	b, c := &s.before, &s.change
+	if !(c.theta <= s.filter.ceiling(b) && vec.Finite(c.phi)) {
+		return Rejected
+	}
+	// Leaving the rows can buy any fall in φ, so such a step must not raise the Lagrangian.
+	genuine := c.theta <= b.theta || c.lagrangian <= s.Length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise
+	modest := c.phi <= largestRise*(1+math.Abs(s.At.F)+s.Length*math.Abs(b.phiSlope))
+	if s.style != MeritOnly && genuine && modest && s.filter.accepts(b, c, s.Length, s.step.Mu) {
+		return ByFilter
+	}
+	// Far from the rows, M accepts short steps for ever, and a restoration does better.
+	crawls := s.style != MeritOnly && b.theta > s.filter.small && s.Length < s.Longest/10
+	if !crawls && c.merit <= sufficientDecrease*s.Length*min(b.meritSlope, 0) {
+		return ByMerit
+	}
+	invisible := b.meritNoise + invisibleChange*(1+math.Abs(s.At.F))
+	if s.Length == s.Longest && math.Abs(b.meritSlope) <= invisible && c.merit <= invisible {
+		return ByTrust
+	}
+	return Rejected
+}
+
+// shortening returns the factor for the next length: the minimiser of a parabola if φ alone is to blame.
+func (s *Search) shortening(defined bool) float64 {
+	b, c := &s.before, &s.change
+	promised := -s.Length * b.phiSlope
+	switch {
+	case !defined || !(c.theta <= s.filter.ceiling(b)):
+		return 0.25
+	case promised > 0 && c.phi > 0 && s.filter.descends(b, s.Length):
+		return vec.Clamp(promised/(2*(c.phi+promised)), 0.1, 0.5)
+	default:
+		return 0.5
+	}
+}
+
+// placeTrial evaluates the functions at the current point plus dv and dy.
+func (s *Search) placeTrial() error {
+	p, q := s.At, s.Trial
+	for k, v := range p.V {
+		if q.V[k] = vec.Clamp(v+s.dv[k], s.Lower[k], s.Upper[k]); !vec.Finite(q.V[k]) {
+			return nlp.ErrUndefined
+		}
+	}
+	for i, y := range p.Y {
+		q.Y[i] = y + s.dy[i]
+	}
+	if err := s.Values(q); err != nil {
+		return err
+	}
+	for i := range s.M {
+		if s.HasSlack(i) {
+			s.resetSlack(q, i)
+		}
+	}
+	for k := range s.Limits {
+		l := &s.Limits[k]
+		q.Gap[k] = l.GapAt(q.V, p.Gap[k]+l.Sign*s.dv[l.Index])
+	}
+	return nil
+}
+
+// resetSlack moves a slack to where its row holds, if that is further from the limits.
+func (s *Search) resetSlack(p *nlp.Point, i int) {
+	low, high, wanted := s.Lower[s.N+i], s.Upper[s.N+i], p.S[i]+s.step.RowResidual(&s.Problem, p, i)
+	if vec.Min(wanted-low, high-wanted) > vec.Min(p.S[i]-low, high-p.S[i]) || !vec.Finite(low) && !vec.Finite(high) {
+		p.S[i] = wanted
+	}
+}
+
+// correct adds the step that removes what the rows' curvature has added to their residual.
+// It reports false when that is pointless, or has stopped working.
+func (s *Search) correct(last *float64) (bool, error) {
+	n, rhs, solution, mismatch := s.N, s.System.RHS, s.System.Solution, 0.0
+	clear(rhs[:n])
+	for i, residual := range s.step.Residual {
+		excess := s.step.RowResidual(&s.Problem, s.Trial, i) - (1-s.Length)*residual
+		rhs[n+i] = -excess
+		mismatch += excess * excess
+	}
+	mismatch = math.Sqrt(mismatch)
+	if !(mismatch > s.before.thetaNoise && mismatch > 0.1*s.Length*s.before.theta && mismatch < *last/2) {
+		return false, nil
+	}
+	*last = mismatch
+	if err := s.System.Solve(newton.StepAccuracy); err != nil {
+		return false, newton.IgnoreSingular(err)
+	}
+	if vec.MaxAbs(solution[:n]) > s.Length*vec.MaxAbs(s.step.V[:n]) {
+		return false, nil
+	}
+	for j := range n {
+		s.dv[j] += solution[j]
+	}
+	for i := range s.M {
+		s.dy[i] -= solution[n+i]
+		s.dv[n+i] += s.step.SlackChange(s.At, i, 0, -rhs[n+i])
+	}
+	share := (1 + s.boundaryFraction()) / 2
+	for k, l := range s.Limits {
+		if room := share * s.At.Gap[k]; -l.Sign*s.dv[l.Index] > room {
+			if int(l.Index) < n {
+				return false, nil
+			}
+			s.dv[l.Index] = -l.Sign * room // what the slack cannot take is left to the next correction
+		}
+	}
+	return true, nil
+}

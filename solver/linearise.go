@@ -1,0 +1,83 @@
+package solver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/tangent"
+)
+
+// Linearisation describes a fit to first order at one point. Its slices belong to the caller.
+type Linearisation struct {
+	// Jacobian follows the problem's pattern; a repeated position has the sum in its first place.
+	// Missing rows come from central differences, and are 0 for a fixed variable.
+	Jacobian []float64
+	// ActiveBounds and ActiveRows are −1 at a lower limit, 1 at an upper one and 0 otherwise. Equal limits count as
+	// lower. A row with ω > 0 is active when it is a residual: its limits are equal, or it lies beyond one.
+	ActiveBounds, ActiveRows []int8
+}
+
+// Linearise returns the part of a Covariance that has no limit on its size.
+func (s *Solver) Linearise(ctx context.Context, problem *Problem, at Start) (*Linearisation, error) {
+	if err := validateFit(problem, &at, &s.Options); err != nil {
+		return nil, err
+	}
+	if err := admitFit(problem, &s.Options, false); err != nil {
+		return nil, err
+	}
+	t, err := tangentAt(problem, at, s.watch(ctx))
+	if err != nil {
+		return nil, err
+	}
+	return linearisationOf(t), nil
+}
+
+func validateFit(p *Problem, at *Start, options *Options) error {
+	if err := validate(p, at, options); err != nil {
+		return err
+	}
+	if p.Objective != nil {
+		return invalid("a covariance needs a fit, which has no objective; give the residuals as rows with omega > 0")
+	}
+	if !slices.ContainsFunc(p.Omega, func(omega float64) bool { return omega > 0 }) {
+		return invalid("a covariance needs residuals, but no row has omega > 0")
+	}
+	for j, x := range at.X {
+		if low, high := nlp.LimitAt(p.XLower, j, -1), nlp.LimitAt(p.XUpper, j, 1); x < low || x > high {
+			return invalid("x[%d] is %v, outside its bounds [%v, %v]; give the fit's solution", j, x, low, high)
+		}
+	}
+	return nil
+}
+
+func tangentAt(p *Problem, at Start, interrupt func() error) (*tangent.Fit, error) {
+	t, err := tangent.At(p.definition(), at.X, at.Multipliers, at.BoundMultipliers, interrupt)
+	if errors.Is(err, ErrUndefined) {
+		return nil, fmt.Errorf("%w: the rows or their derivatives have no value at x: %w", ErrInvalid, err)
+	}
+	return t, err
+}
+
+func linearisationOf(t *tangent.Fit) *Linearisation {
+	return &Linearisation{Jacobian: t.ListedSlopes(), ActiveBounds: t.ActiveBounds, ActiveRows: t.ActiveRows}
+}
+
+// watch returns a function that gives an error once the context, Poll or MaxTime ends the call.
+func (s *Solver) watch(ctx context.Context) func() error {
+	poll, maxTime, began, lastPoll := s.Poll, s.Options.MaxTime, time.Now(), time.Time{}
+	return func() error {
+		if poll != nil && time.Since(lastPoll) >= watchPeriod/2 {
+			if lastPoll = time.Now(); !poll() {
+				return ErrStopped
+			}
+		}
+		if time.Since(began).Seconds() >= maxTime {
+			return ErrOutOfTime
+		}
+		return ctx.Err()
+	}
+}
