@@ -22,7 +22,7 @@ from native import (
     run,
 )
 
-from pymalm import _abi
+from pymalm._runtime import _abi
 
 HEADER = Header(INCLUDE / "malm.h")
 SOURCES = ROOT / "tests" / "c"

@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, optimize, sparse
 
-from pymalm import Status, _abi, least_squares
+from pymalm import Status, least_squares
+from pymalm._runtime import _abi
 
 T = np.linspace(0, 4, 25)
 NOISE = np.random.default_rng(1).normal(size=len(T))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pymalm import _library
+from pymalm._runtime import _library
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -26,11 +26,12 @@ def test_go_core_vets(target):
     ("platform", "name"), [("linux", "libmalm.so"), ("darwin", "libmalm.dylib"), ("win32", "libmalm.dll")]
 )
 def test_loader_looks_for_the_platform_s_library(monkeypatch, tmp_path, platform, name):
-    copy = tmp_path / "loader.py"
+    copy = tmp_path / "_runtime" / "loader.py"
+    copy.parent.mkdir()
     copy.write_bytes(Path(_library.__file__).read_bytes())
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", platform)
         patch.delattr(os, "register_at_fork", raising=False)
-        loader = runpy.run_path(str(copy), run_name="pymalm.loader")
+        loader = runpy.run_path(str(copy), run_name="pymalm._runtime.loader")
     with pytest.raises(ImportError, match=f"{name} is missing"):
         loader["load"]()

@@ -5,14 +5,14 @@
 
 from ._history import History, Step
 from ._least_squares import least_squares
-from ._library import load as _load
 from ._minimize import minimize
 from ._multistart import multistart
 from ._options import Option, describe_options
 from ._problem import Problem
+from ._report._status import Status
 from ._result import Result
+from ._runtime._library import load as _load
 from ._scipy import scipy_method
-from ._status import Status
 from ._sweep import Sweep, sweep
 
 __all__ = [

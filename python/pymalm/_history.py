@@ -7,8 +7,9 @@ from collections.abc import Iterable, Sequence
 from ctypes import string_at
 from typing import Any, overload
 
-from . import _abi, _html
 from ._record import Record
+from ._report import _html
+from ._runtime import _abi
 
 _FIELDS = tuple(field[0] for field in _abi.Step._fields_)
 _PACKED = struct.Struct("q9d")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ._extras import require
+from ._runtime._extras import require
 
 Task = tuple[int, Any]
 """An item and its index."""

@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from . import _covariance
 from ._arrays import INDEX, Array, is_sparse
-from ._assembly import Assembly, Objective
-from ._functions import Function, is_jax, read_derivative, read_function
-from ._library import Handle
-from ._limits import read_limits, read_start
 from ._minimize import minimize
 from ._model import Model
+from ._modelling._assembly import Assembly, Objective
+from ._modelling._functions import Function, is_jax, read_derivative, read_function
+from ._modelling._limits import read_limits, read_start
+from ._modelling._residuals import Residuals, mixes_rows
+from ._modelling._rows import Block, read_constraints
+from ._modelling._stack import PatternGrewError
 from ._options import apply_options, merge_options
-from ._residuals import Residuals, mixes_rows
+from ._report._status import Status
 from ._result import Result
-from ._rows import Block, read_constraints
-from ._stack import PatternGrewError
-from ._status import Status
-from ._warn import warn
+from ._runtime._library import Handle
+from ._runtime._warn import warn
+from ._solving import _covariance
 
 # Away from a solution a covariance means nothing. A stalled fit is often one that rounding keeps from its last digit.
 _AT_A_SOLUTION = (Status.CONVERGED, Status.STALLED)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from . import _observers, _restarts
-from ._assembly import Assembly, Objective
-from ._callbacks import Observer
-from ._functions import Function
-from ._limits import read_start
+from ._modelling._assembly import Assembly, Objective
+from ._modelling._functions import Function
+from ._modelling._limits import read_start
+from ._modelling._rows import holds_numbers, read_cons, read_constraints
 from ._options import merge_options
 from ._result import Result
-from ._rows import holds_numbers, read_cons, read_constraints
+from ._solving import _observers, _restarts
+from ._solving._callbacks import Observer
 
 
 def minimize(

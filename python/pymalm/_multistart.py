@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _html
 from ._arrays import Array, as_vector
-from ._functions import Function
 from ._history import History
 from ._jobs import Job, Outcome, describe
 from ._minimize import minimize
-from ._progress import progress_bar
+from ._modelling._functions import Function
+from ._report import _html
+from ._report._status import Status
 from ._result import Result
-from ._status import Status
+from ._solving._progress import progress_bar
 from ._sweep import reusable
 
 # Failures whose violation is below this count as equally feasible, and rank by their objective.

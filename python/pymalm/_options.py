@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._library import Handle, load
+from ._runtime._library import Handle, load
 
 
 class Option(NamedTuple):

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from . import _core, _observers
 from ._arrays import Array, as_indices, as_matrix
-from ._callbacks import Observer
-from ._functions import Function
-from ._layout import SparseLayout, entry_keys, symmetric_keys
-from ._library import idle_handles, take_handle
-from ._limits import check_limits, read_omega, read_side, read_start
-from ._memory import check_dense, check_sizes
 from ._model import Model, Pattern
+from ._modelling._functions import Function
+from ._modelling._layout import SparseLayout, entry_keys, symmetric_keys
+from ._modelling._limits import check_limits, read_omega, read_side, read_start
+from ._modelling._stack import pack
 from ._options import apply_options, merge_options
 from ._result import Result
-from ._stack import pack
+from ._runtime._library import idle_handles, take_handle
+from ._runtime._memory import check_dense, check_sizes
+from ._solving import _core, _observers
+from ._solving._callbacks import Observer
 
 _NAMES = ("objective", "gradient", "constraints", "jacobian", "hessian")
 _LARGEST_SIZE = 2**31 - 1

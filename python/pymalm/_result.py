@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _html, _plots
 from ._arrays import Array
 from ._history import History, Step
 from ._record import Record
-from ._status import Status
+from ._report import _html, _plots
+from ._report._status import Status
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

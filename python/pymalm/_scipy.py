@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_scalar
-from ._functions import Function, is_jax, read_function
 from ._minimize import minimize
+from ._modelling._functions import Function, is_jax, read_function
+from ._modelling._rows import read_constraints
 from ._options import describe_options
+from ._report._status import Status
 from ._result import Result
-from ._rows import read_constraints
+from ._runtime._warn import warn
 from ._scipy_result import as_scipy_result, as_scipy_state
-from ._status import Status
-from ._warn import warn
 
 # These tune parts of SLSQP and trust-constr that MALM does not have, or that it tunes for itself.
 _STEP_OPTIONS = ("eps", "finite_diff_rel_step")

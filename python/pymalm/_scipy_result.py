@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_matrix
-from ._limits import NO_LIMIT, read_limits
+from ._modelling._limits import NO_LIMIT, read_limits
+from ._modelling._rows import Block
 from ._result import Result
-from ._rows import Block
 
 _SHARED_FIELDS = ("message", "success", "status", "fun", "x", "nit", "jac", "nfev", "njev", "nhev", "maxcv")
 

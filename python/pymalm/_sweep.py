@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from . import _html, _plots
 from ._arrays import Array, as_vector
-from ._functions import Function
-from ._limits import read_limits
 from ._minimize import minimize
-from ._progress import progress_bar
+from ._modelling._functions import Function
+from ._modelling._limits import read_limits
+from ._modelling._rows import holds_numbers, read_cons
+from ._report import _html, _plots
 from ._result import Result
-from ._rows import holds_numbers, read_cons
+from ._solving._progress import progress_bar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

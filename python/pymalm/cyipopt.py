@@ -20,8 +20,8 @@ import numpy as np
 from . import _problem
 from ._arrays import Array, as_real, as_scalar, as_vector
 from ._options import describe_options
-from ._status import Status
-from ._warn import warn
+from ._report._status import Status
+from ._runtime._warn import warn
 
 __all__ = ["CyIpoptEvaluationError", "Problem"]
 

@@ -6,17 +6,17 @@ import time
 from functools import partial
 from typing import Any
 
+from .._arrays import Array
+from .._history import History, Step
+from .._model import Model
+from .._modelling._assembly import Assembly
+from .._modelling._blame import restate
+from .._modelling._stack import PatternGrewError
+from .._options import apply_options, describe_options
+from .._result import Result
+from .._runtime._library import Handle, idle_handles, take_handle
 from . import _core
-from ._arrays import Array
-from ._assembly import Assembly
-from ._blame import restate
 from ._callbacks import Observer
-from ._history import History, Step
-from ._library import Handle, idle_handles, take_handle
-from ._model import Model
-from ._options import apply_options, describe_options
-from ._result import Result
-from ._stack import PatternGrewError
 
 _COUNTS = ("nit", "nfev", "njev", "factorizations")
 

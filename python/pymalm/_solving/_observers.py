@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
+from .._history import HEADER, Step, format_step
+from .._modelling._functions import Function, read_function
+from .._result import Result
 from . import _live
-from ._arrays import Array
 from ._callbacks import Observer
-from ._functions import Function, read_function
-from ._history import HEADER, Step, format_step
-from ._result import Result
 
 _LINES_PER_HEADER = 25
 

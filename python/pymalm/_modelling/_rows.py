@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_real, as_vector, is_sparse
+from .._arrays import Array, as_real, as_vector, is_sparse
+from .._runtime._warn import warn
 from ._functions import Function, read_derivative, read_function, with_args
-from ._warn import warn
 
 
 @dataclass

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_matrix, is_sparse
+from .._arrays import Array, as_matrix, is_sparse
+from .._model import Pattern
+from .._runtime._memory import check_dense
 from ._functions import Function
 from ._layout import DenseLayout, Layout, SparseLayout, entry_keys, symmetric_keys
-from ._memory import check_dense
-from ._model import Pattern
 from ._stack import PatternGrewError, Rows, Stack, pack
 
 # Expanding a LinearOperator takes n products and n² numbers at every step. Beyond this n, an estimate is cheaper.

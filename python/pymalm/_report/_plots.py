@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ._arrays import Array
-from ._extras import require
-from ._history import Step
+from .._arrays import Array
+from .._runtime._extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,15 +29,15 @@ def _prepare(ax: Axes | None) -> Axes:
     return ax
 
 
-def convergence(steps: Sequence[Step], title: str, ax: Axes | None) -> Axes:
+def convergence(steps: Sequence[Mapping[str, float]], title: str, ax: Axes | None) -> Axes:
     """Draws what should fall to zero, against the step."""
     ax = _prepare(ax)
-    numbers = [step.nit for step in steps]
+    numbers = [step["nit"] for step in steps]
     with np.errstate(invalid="ignore"):
-        changes = np.abs(np.diff([step.fun + step.penalty for step in steps], prepend=np.nan))
+        changes = np.abs(np.diff([step["fun"] + step["penalty"] for step in steps], prepend=np.nan))
     curves = {
-        "optimality": np.array([step.optimality for step in steps]),
-        "maxcv": np.array([step.maxcv for step in steps]),
+        "optimality": np.array([step["optimality"] for step in steps]),
+        "maxcv": np.array([step["maxcv"] for step in steps]),
         "change of objective": changes,
     }
     marker = "o" if len(steps) <= _MOST_MARKERS else ""

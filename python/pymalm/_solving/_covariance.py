@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _abi
-from ._arrays import Array
+from .._arrays import Array
+from .._model import Model
+from .._report._status import Status
+from .._result import Result
+from .._runtime import _abi
+from .._runtime._library import Handle
 from ._callbacks import Callbacks
-from ._library import Handle
-from ._model import Model
-from ._result import Result
-from ._status import Status
 
 
 class Estimate(NamedTuple):

@@ -13,11 +13,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from . import _abi
-from ._abi import ABORT, OK, UNDEFINED
-from ._arrays import Array, as_matrix, as_real, as_scalar, as_vector
-from ._history import Step, read_step
-from ._model import Model
+from .._arrays import Array, as_matrix, as_real, as_scalar, as_vector
+from .._history import Step, read_step
+from .._model import Model
+from .._runtime import _abi
+from .._runtime._abi import ABORT, OK, UNDEFINED
 
 Observer = Callable[[Step, Array], bool]
 """Sees each step and its point, and returns whether to go on."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Array, Indices, as_real, is_sparse
+from .._arrays import Array, Indices, as_real, is_sparse
 
 # A matrix of up to this many entries is cheap to treat as full, so its pattern grows once at most.
 _SMALL_MATRIX = 2500

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_matrix, as_real, as_vector, broadcast, is_sparse
+from .._arrays import Array, as_matrix, as_real, as_vector, broadcast, is_sparse
 from ._functions import Function
 from ._rows import Block
 

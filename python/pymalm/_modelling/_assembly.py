@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _abi
-from ._arrays import Array, as_matrix
+from .._arrays import Array, as_matrix
+from .._model import Model
+from .._result import Result
+from .._runtime import _abi
 from ._functions import Function, ValueAndGradient, is_jax, read_derivative, read_function
 from ._hessian import Hessian
 from ._jax import Traced
 from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega
-from ._model import Model
-from ._result import Result
 from ._rows import Block
 from ._stack import Stack
 

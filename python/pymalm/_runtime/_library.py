@@ -18,7 +18,7 @@ from . import _abi
 from ._memory import check_room_for_runtime
 
 _NAMES = {"darwin": "libmalm.dylib", "win32": "libmalm.dll"}
-_PATH = Path(__file__).resolve().with_name(_NAMES.get(sys.platform, "libmalm.so"))
+_PATH = Path(__file__).resolve().parents[1] / _NAMES.get(sys.platform, "libmalm.so")
 
 _ERRORS: dict[int, type[Exception]] = {
     _abi.INVALID_INPUT: ValueError,

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _abi
-from ._arrays import Array, as_scalar, as_vector
+from .._arrays import Array, as_scalar, as_vector
+from .._history import STEP_SIZE, History
+from .._model import Model
+from .._report._status import Status
+from .._result import Result
+from .._runtime import _abi
+from .._runtime._library import Handle
 from ._callbacks import Callbacks, Observer, address_of
-from ._history import STEP_SIZE, History
-from ._library import Handle
-from ._model import Model
-from ._result import Result
-from ._status import Status
 
 _RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
+from .._model import Model
 from ._assembly import Assembly
-from ._model import Model
 
 
 def restate(report: str, assembly: Assembly, check: Callable[[Model], str | None]) -> str:

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, Indices
-from ._extras import require
+from .._arrays import Array, Indices
+from .._runtime._extras import require
+from .._runtime._memory import check_dense
+from .._runtime._warn import warn
 from ._functions import Function
-from ._memory import check_dense
-from ._warn import warn
 
 # Holds the id of the process in which JAX first ran. A forked child inherits it.
 _first_use: dict[str, int] = {}

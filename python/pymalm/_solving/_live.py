@@ -9,9 +9,9 @@ import time
 from collections import deque
 from typing import Any
 
-from . import _html
-from ._history import History, Step
-from ._result import Result
+from .._history import History, Step
+from .._report import _html
+from .._result import Result
 
 # Faster updates cannot be read, and Jupyter's server drops the output of a kernel that floods it.
 _SECONDS_BETWEEN_UPDATES = 0.25

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ._arrays import Array, as_vector
+from .._arrays import Array, as_vector
 
 Function = Callable[..., Any]
 

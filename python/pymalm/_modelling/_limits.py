@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import FLOAT, Array, as_vector, broadcast
+from .._arrays import FLOAT, Array, as_vector, broadcast
 
 NO_LIMIT = 1e19
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _abi
-from ._arrays import INDEX, Array, Indices, as_matrix, as_vector, is_sparse
+from .._arrays import INDEX, Array, Indices, as_matrix, as_vector, is_sparse
+from .._model import Pattern
+from .._runtime import _abi
+from .._runtime._memory import check_dense
 from ._layout import DenseLayout, Layout, SparseLayout, entry_keys
 from ._limits import read_limits
-from ._memory import check_dense
-from ._model import Pattern
 from ._rows import Block
 
 # A constant matrix with a larger share of nonzeros is cheaper to treat as dense.

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ._extras import require
+from .._runtime._extras import require
 from ._live import in_notebook
 
 

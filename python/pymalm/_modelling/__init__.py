@@ -1,0 +1,1 @@
+"""Turns the user's functions, limits and constraints into the core's model."""

@@ -1,0 +1,1 @@
+"""How the outcome of a solve is told: statuses, tables and figures."""

@@ -1,0 +1,1 @@
+"""What the package takes from its process: libmalm, memory, optional dependencies and warnings."""

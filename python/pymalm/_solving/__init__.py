@@ -1,0 +1,1 @@
+"""Runs the core on a model, serves its callbacks and shows its progress."""
