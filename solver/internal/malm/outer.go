@@ -10,7 +10,7 @@ import (
 
 const (
 	// The paper's ω̃₁, θ_ω and θ_λ.
-	firstOmegaTilde, thetaOmega, thetaLambda = 0.1, 0.1, 0.25
+	firstOmegaTilde, thetaOmega, thetaLambda = 0.1, 0.1, 0.1
 	// quickFall replaces θ_ω when ω̃ is all that is left to remove.
 	quickFall = 0.01
 	// leastDelta is the least ω + ω̃ of any row.
@@ -40,20 +40,20 @@ func (m *Method) updateSubproblem() {
 		m.updateAsNewton()
 	case m.Setting == Penalty:
 		m.lowerOmegaTilde(thetaOmega)
-		m.step.OmegaTilde = min(m.step.OmegaTilde, m.rowError())
 	default:
 		m.updateAsPaper()
 	}
 }
 
-// updateAsPaper is lines 9 to 15 of the paper's algorithm.
+// updateAsPaper is lines 10 to 15 of the paper's algorithm, without the optional rise of ω̃.
 func (m *Method) updateAsPaper() {
 	rows := m.rowError()
-	m.moveLambda()
-	if rows > thetaLambda*m.leastRowError {
+	if rows <= thetaLambda*m.leastRowError {
+		m.moveLambda()
+	} else {
 		m.lowerOmegaTilde(thetaOmega)
 	}
-	m.step.OmegaTilde, m.leastRowError = min(m.step.OmegaTilde, rows), rows
+	m.leastRowError = min(m.leastRowError, rows)
 }
 
 // updateAsNewton moves λ to y, and lowers ω̃ after a step that the model predicted well. The floor goes down only
