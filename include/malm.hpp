@@ -351,7 +351,7 @@ public:
         if (!handle_) throw std::bad_alloc();
     }
 
-    // Sets an option for all later solves. options() lists them.
+    // Sets an option for all later solves, as in set("method", "paper"). options() lists them.
     Solver &set(const std::string &name, const std::string &value) {
         if ((name + value).find('\0') != std::string::npos) detail::refuse("an option holds a null character");
         check(malm_set_option(get(), name.c_str(), value.c_str()));

@@ -7,4 +7,5 @@
 // and f = 0 with ω = 1 is least squares.
 //
 // Describe a [Problem], and pass it to [Solver.Solve]. Derivatives that it leaves out are estimated.
+// The default method, [MALM], departs from the paper for speed; [Paper] is the paper's own algorithm.
 package solver

@@ -122,7 +122,7 @@ func TestSoftInequalitiesAndMixedOmega(t *testing.T) {
 }
 
 func TestMethodsOnHardRows(t *testing.T) {
-	for _, method := range []solver.Method{solver.MALM, solver.ALM, solver.Penalty} {
+	for _, method := range []solver.Method{solver.MALM, solver.Paper, solver.ALM, solver.Penalty} {
 		t.Run(string(method), func(t *testing.T) {
 			each(t, classics, func(t *testing.T, e example) {
 				s := solver.New()
@@ -131,6 +131,34 @@ func TestMethodsOnHardRows(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestPaperMethod(t *testing.T) {
+	table := map[string]example{
+		"hard row": {f: "a + 2*b", c: rows{"sq(a) + sq(b) - 5"}, x0: vec{-2, -0.5}, x: vec{-1, -2}},
+		"bound and inequality": {f: "a + 2*b", c: rows{"sq(a) + sq(b)"}, cu: vec{25}, lb: vec{-inf, -3},
+			x0: vec{-2, -0.5}, x: vec{-4, -3}},
+		"soft inequalities": {f: "sq(b-a)", c: rows{"a", "a"}, cl: vec{2, -inf}, cu: vec{inf, 1}, omega: vec{1e-6, 3e-6},
+			x0: vec{0, 0}, x: vec{1.75, 1.75}},
+	}
+	for _, omega := range omegas {
+		table[fmt.Sprint("shifted circles,omega=", omega)] = example{f: "-a - 1.3*b", x0: vec{2, 1}, omega: repeat(omega, 2),
+			c: rows{"sq(a+0.01) + sq(b) - 2", "sq(a-0.01) + sq(b) - 2"}, x: circleMinimiser(0.01, 0, omega)}
+		table[fmt.Sprint("clashing circles,omega=", omega)] = example{f: "-a - 1.3*b", x0: vec{2, 1}, omega: repeat(omega, 2),
+			c: rows{"sq(a) + sq(b) - 2 + 0.01", "sq(a) + sq(b) - 2 - 0.01"}, x: circleMinimiser(0, 0.01, omega)}
+	}
+	each(t, table, func(t *testing.T, e example) {
+		s := solver.New()
+		s.Options.Method = solver.Paper
+		r := solveWith(t, s, e.problem(), hessians, solver.Start{X: e.x0})
+		e.wantSolved(t, r)
+		wantNear(t, "the first ω̃", vec{r.History[0].OmegaTilde}, vec{0.1}, 0)
+		for k, step := range r.History[1:] {
+			if before := r.History[k].OmegaTilde; step.OmegaTilde > before {
+				t.Fatalf("ω̃ rises from %g to %g at step %d", before, step.OmegaTilde, k+2)
+			}
+		}
+	})
 }
 
 func TestPenaltyMethodOnSoftRows(t *testing.T) {

@@ -1,6 +1,7 @@
 """The model, the methods, the derivatives and the endings of `minimize`."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import Case, hock_schittkowski_71, rosenbrock, two_circles
 
 import pymalm
-from pymalm import Status
+from pymalm import Status, cyipopt
 
 
 def circles_answer(gap, omega):
@@ -91,12 +92,57 @@ def test_no_objective_is_least_squares():
     assert_allclose(result.x, np.linalg.lstsq(a, b, rcond=None)[0], atol=1e-8)
 
 
-@pytest.mark.parametrize("method", ["malm", "alm", "penalty", "MALM"])
+@pytest.mark.parametrize("method", ["malm", "paper", "alm", "penalty", "MALM"])
 def test_each_method_solves_hard_rows(method):
     case = Case(lambda x, y: -x - 2 * y, [2, 1], lambda x, y: [x**2 + y**2 - 5])
     result = case.minimize(method=method)
     case.assert_optimal(result)
     assert_allclose(result.x, [1, 2], atol=1e-6)
+
+
+def assert_follows_the_paper(result):
+    omega_tilde = [step.omega_tilde for step in result.history]
+    assert omega_tilde[0] == 0.1
+    assert omega_tilde == sorted(omega_tilde, reverse=True)
+
+
+@pytest.mark.parametrize("omega", [1e-2, 1e-6, 1e-12])
+def test_paper_solves_clashing_rows(omega):
+    def cons(x):
+        return [(x[0] + 0.01) ** 2 + x[1] ** 2 - 2, (x[0] - 0.01) ** 2 + x[1] ** 2 - 2, x[2] - 1, x[2] - 2]
+
+    def cons_jac(x):
+        return [[2 * (x[0] + 0.01), 2 * x[1], 0], [2 * (x[0] - 0.01), 2 * x[1], 0], [0, 0, 1], [0, 0, 1]]
+
+    result = pymalm.minimize(lambda x: -x[0] - x[1], cons, [2, 1, 0], omega=omega, cons_jac=cons_jac, method="paper")
+    assert result.success
+    assert_allclose(result.x, [*circles_answer(0.01, omega), 1.5], atol=1e-6)
+    assert_follows_the_paper(result)
+
+
+def test_paper_solves_bounds_and_inequalities():
+    case = hock_schittkowski_71()
+    result = case.minimize(method="paper")
+    case.assert_optimal(result)
+    assert_allclose(result.x, [1, 4.7429996, 3.8211500, 1.3794083], atol=1e-6)
+    assert_follows_the_paper(result)
+
+
+def test_paper_is_reached_through_every_interface():
+    model = SimpleNamespace(objective=lambda x: -x[0] - 2 * x[1], constraints=lambda x: [x @ x - 5])
+    row, options = {"type": "eq", "fun": model.constraints}, {"method": "paper"}
+    ipopt = cyipopt.Problem(2, 1, model)
+    ipopt.add_option("method", "paper")
+    for result in (
+        pymalm.Problem(2, 1, model).solve([2, 1], method="paper"),
+        scipy.optimize.minimize(
+            model.objective, [2, 1], method=pymalm.scipy_method, constraints=row, options=options
+        ).malm,
+        ipopt.solve([2, 1])[1]["malm"],
+    ):
+        assert result.success
+        assert_allclose(result.x, [1, 2], atol=1e-6)
+        assert_follows_the_paper(result)
 
 
 def test_alm_refuses_a_positive_omega():

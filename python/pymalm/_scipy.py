@@ -54,6 +54,7 @@ def scipy_method(
 
     It takes the options of SLSQP, of trust-constr and of `minimize`, and `warm_start`. The smaller of `ftol` and `gtol`
     is the tolerance. `hess="jax"` takes every derivative from JAX, because SciPy drops `jac="jax"` on the way.
+    `options={"method": "paper"}` chooses among MALM's own methods.
 
     The result has the fields of both methods. Where they disagree, on `jac` and `status`, it follows SLSQP. Its
     attribute `malm` is the `Result` that `minimize` would return.

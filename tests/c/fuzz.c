@@ -134,7 +134,8 @@ static void draw_problem(void) {
 
 static void draw_options(void) {
     static const char *const texts[] = {"", " ", "0", "-1", "1", "3", "1e-300", "0.5", "1e300", "1e999", "nan", "inf",
-                                        "0x10", "true", "alm", "penalty", "1024", "4000", "%s%n", "\xff\xfe"};
+                                        "0x10", "true", "alm", "paper", "penalty",
+                                        "1024", "4000", "%s%n", "\xff\xfe"};
     int known = 0;
     while (malm_option_at(known)) known++;
     CHECK(malm_reset_options(solver) == 0);

@@ -44,6 +44,48 @@ CASE(bounds_and_limits) {
     CHECK_NEAR(z[1], 1.25);
 }
 
+static void check_paper_finds(double x0, double x1) {
+    malm_step steps[200];
+    CHECK(malm_set_option(solver, "method", "paper") == 0 && solve() == MALM_CONVERGED);
+    CHECK_NEAR(x[0], x0);
+    CHECK_NEAR(x[1], x1);
+    int64_t count = malm_history(solver, steps, sizeof *steps, 200);
+    CHECK(count > 1 && count <= 200 && steps[0].omega_tilde == 0.1);
+    for (int64_t k = 1; k < count; k++) CHECK(steps[k].omega_tilde <= steps[k - 1].omega_tilde);
+}
+
+CASE(paper_on_a_hard_row) { check_paper_finds(-1, -2); }
+
+CASE(paper_with_bounds_and_limits) {
+    const double x_lower[] = {-MALM_NO_LIMIT, -3}, c_upper[] = {20};
+    problem.x_lower = x_lower;
+    problem.c_upper = c_upper;
+    check_paper_finds(-4, -3);
+}
+
+static int two_radii(const malm_call *call) {
+    constraints(call);
+    call->out[1] = call->out[0] + 1;
+    call->out[0] -= 1;
+    return MALM_OK;
+}
+
+static int two_radii_jacobian(const malm_call *call) {
+    for (int k = 0; k < 4; k++) call->out[k] = 2 * call->x[k % 2];
+    return MALM_OK;
+}
+
+CASE(paper_on_clashing_rows) {
+    /* |x|^2 cannot be both 4 and 6. The penalty is least at 5, which f moves by omega / 4. */
+    const double omega[] = {1e-7, 1e-7};
+    problem.m = 2;
+    problem.omega = omega;
+    problem.constraints = two_radii;
+    problem.jacobian = two_radii_jacobian;
+    problem.hessian = NULL;
+    check_paper_finds(-1, -2);
+}
+
 CASE(null_derivatives) {
     problem.gradient = problem.jacobian = problem.hessian = NULL;
     CHECK_SOLVED();

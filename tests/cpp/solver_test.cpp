@@ -322,4 +322,11 @@ TEST(Covariance, ThrowsWhenItHasNone) {
     expect_error(MALM_TOO_LARGE, "", [&] { solver.covariance(problem, fit); });
 }
 
+TEST(Solver, RunsThePapersMethod) {
+    const malm::Result result = malm::Solver().set("method", "paper").solve(circle(), start);
+    ASSERT_TRUE(result.success());
+    expect_near(result.x, {-1, -2});
+    EXPECT_EQ(result.history.front().omega_tilde, 0.1);
+}
+
 }  // namespace

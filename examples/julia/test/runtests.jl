@@ -36,6 +36,11 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test MALM.version() >= v"0.1.0"
     end
 
+    @testset "the paper's method" begin
+        result = MALM.solve(circle(omega = 1e-8), start; method = :paper)
+        @test solved(result) && result.history[1].omega_tilde == 0.1
+    end
+
     @testset "errors" begin
         @test_throws DomainError MALM.solve(MALM.Problem(objective = x -> log(x[1])), start)
         @test_throws DimensionMismatch MALM.solve(circle(omega = [1, 1]), start)
