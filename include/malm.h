@@ -65,7 +65,7 @@ enum {
 enum {
     MALM_NO_JACOBIAN = 1, /* the row's values from jacobian are ignored */
     MALM_NO_HESSIAN = 2,  /* hessian does not cover the function, and is given a weight of 0 for it */
-    MALM_LINEAR = 4       /* the row has no curvature, so none is estimated */
+    MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
 /* A limit of this magnitude or more is no limit. */

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import Case, hock_schittkowski_71, two_circles
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import pymalm
-from pymalm import Problem, Status
+from pymalm import Problem, Status, cyipopt
 
 METHODS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 
@@ -225,3 +226,52 @@ def test_problem_and_minimize_take_the_same_steps():
     result = case.problem().solve(case.x0)
     assert isinstance(result, pymalm.Result)
     assert_allclose([step.fun for step in result.history], [step.fun for step in case.minimize().history], rtol=1e-10)
+
+
+class ParallelLines:
+    """x₀ + x₁ = 0 and x₀ + x₁ = 1, without f."""
+
+    def constraints(self, x):
+        return [x[0] + x[1], x[0] + x[1] - 1]
+
+    def jacobian(self, x):
+        return np.ones(4)
+
+
+def steps_to_refute(result):
+    assert (result.status, result.fun, result.nfev) == (Status.INFEASIBLE, 0, 0)
+    assert_allclose(result.x.sum(), 0.5, atol=1e-6)
+    return result.nit
+
+
+def test_rows_declared_linear_are_refuted_sooner():
+    def steps(linear):
+        return steps_to_refute(Problem(2, 2, ParallelLines(), linear=linear).solve([3, 1]))
+
+    assert steps(True) == steps([True, True]) == steps(np.True_) < min(steps(False), steps([True, False]))
+    assert steps_to_refute(cyipopt.Problem(2, 2, ParallelLines(), linear=True).solve([3, 1])[1]["malm"]) == steps(True)
+
+
+@pytest.mark.parametrize("place", ["cons", "constraints"])
+def test_linear_constraint_declares_its_rows(place):
+    def steps(rows):
+        return steps_to_refute(pymalm.minimize(None, x0=[3, 1], **{place: rows}))
+
+    matrix, sides = np.ones((2, 2)), [0, 1]
+    undeclared = NonlinearConstraint(matrix.dot, sides, sides, jac=lambda x: matrix)
+    assert steps(LinearConstraint(matrix, sides, sides)) < steps(undeclared)
+
+
+def test_linear_mask_leaves_the_other_rows_curved():
+    model = SimpleNamespace(objective=lambda x: -x.sum(), constraints=lambda x: [x[2] - 1, x @ x - 3])
+    result = Problem(3, 2, model, linear=[True, False]).solve([2, 1, 0])
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("linear", "error"), [([0, 1], TypeError), ("yes", TypeError), ([True], ValueError), ([[True, True]], ValueError)]
+)
+def test_linear_must_be_a_mask_over_the_rows(linear, error):
+    with pytest.raises(error, match="linear"):
+        Problem(2, 2, ParallelLines(), linear=linear)

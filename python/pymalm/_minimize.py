@@ -54,6 +54,7 @@ def minimize(
         cons_hess: Σ vᵢ∇²cᵢ as a function of (x, v, *args), dense or sparse.
         bounds: SciPy's `Bounds`, or a (low, high) pair for each unknown, with None for no limit.
         constraints: Hard rows: SciPy's dicts, `LinearConstraint` and `NonlinearConstraint`, one or several.
+            A `LinearConstraint`, here or in `cons`, tells the solver that its rows are linear.
         tol: The tolerance of the optimality conditions.
         callback: Sees a copy of x after each step, or a result if its only parameter is named `intermediate_result`.
             Raising StopIteration ends the solve with `Status.STOPPED`.

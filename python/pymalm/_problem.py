@@ -16,6 +16,7 @@ from ._modelling._limits import check_limits, read_omega, read_side, read_start
 from ._modelling._stack import pack
 from ._options import apply_options, merge_options
 from ._result import Result
+from ._runtime import _abi
 from ._runtime._library import idle_handles, take_handle
 from ._runtime._memory import check_dense, check_sizes
 from ._solving import _core, _observers
@@ -30,13 +31,16 @@ class Problem:
 
     `model` has the methods of a cyipopt model. Any derivative may be missing, and is then estimated.
 
-    - `objective(x)`, `gradient(x)` and `constraints(x)`.
+    - `objective(x)`, `gradient(x)` and `constraints(x)`. Without `objective`, f = 0.
     - `jacobian(x)` returns the values at the (rows, columns) of `jacobianstructure()`.
     - `hessian(x, w, sigma)` returns those of σ∇²f + Σ wᵢ∇²cᵢ at `hessianstructure()`, in the lower triangle.
     - `intermediate(...)` sees each step, and ends the solve by returning False.
 
     A missing structure means dense by rows, and an empty one a matrix of zeros. A limit at or beyond ±1e19 is no
     limit. With neither `cl` nor `cu` the rows equal 0. `omega` is one number or one for each row; 0 makes a row hard.
+
+    `linear` is one bool, or one for each row, and promises that those rows have no curvature. None is estimated for
+    them, and if all hard rows are linear and cannot be met, the solve says so without trying other starts.
 
     >>> class Circle:
     ...     def objective(self, x): return -x[0] - x[1]
@@ -58,6 +62,7 @@ class Problem:
         cu: Any = None,
         *,
         omega: Any = 0.0,
+        linear: Any = False,
     ) -> None:
         n, m = _read_size(n, "n", 1), _read_size(m, "m", 0)
         check_sizes(n, m)
@@ -73,6 +78,7 @@ class Problem:
             *_read_limits(cl, cu, m, "cl", "cu"),
             _read_pattern(model, "jacobianstructure", m * n, functions[3]) if m else Pattern(0),
             _read_pattern(model, "hessianstructure", n * (n + 1) // 2, functions[4]),
+            _read_linear(linear, m),
         )
         self._idle = idle_handles(n, m)  # a handle keeps the analysis
 
@@ -166,6 +172,18 @@ def _read_limits(lower: Any, upper: Any, size: int, low_name: str, high_name: st
     low, high = read_side(lower, -np.inf, size, low_name), read_side(upper, np.inf, size, high_name)
     check_limits(low, high, f"{low_name} and {high_name}")
     return low.tobytes(), high.tobytes()
+
+
+def _read_linear(linear: Any, m: int) -> bytes | None:
+    """Returns the rows' gaps. Numbers are refused, because a list of indices would pass for a mask."""
+    if linear is False or linear is None:
+        return None
+    mask = np.asarray(linear)
+    if mask.dtype != bool and mask.size:
+        raise TypeError(f"linear holds values of type {mask.dtype}; expected True, False or a bool for each row")
+    if mask.shape not in ((), (m,)):
+        raise ValueError(f"linear has shape {mask.shape}; expected one bool or {m}")
+    return np.where(np.broadcast_to(mask, m), _abi.LINEAR, 0).astype(np.uint8).tobytes()
 
 
 def _read_pattern(model: Any, name: str, dense_size: int, function: Function | None) -> Pattern:

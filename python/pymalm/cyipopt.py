@@ -79,9 +79,11 @@ class Problem:
         cu: Any = None,
         *,
         omega: Any = 0.0,
+        linear: Any = False,
     ) -> None:
         self.__model = self if problem_obj is None else problem_obj
         self.__sizes, self.__limits, self.__omega = (n, m), (lb, ub, cl, cu), omega
+        self.__linear = linear
         self.__options: dict[str, Any] = {}
         self.__estimated: dict[str, bool] = {}
         self.__scaling = {"option": 1.0, "user": 1.0}
@@ -153,7 +155,7 @@ class Problem:
                 hidden = hidden | {"hessianstructure"}
             methods = {name: getattr(self.__model, name, None) for name in _METHODS if name not in hidden}
             model = SimpleNamespace(**methods | (_negated(methods) if sign < 0 else {}))
-            problem = _problem.Problem(*self.__sizes, model, *self.__limits, omega=self.__omega)
+            problem = _problem.Problem(*self.__sizes, model, *self.__limits, omega=self.__omega, linear=self.__linear)
             self.__built = ((hidden - {"hessianstructure"}, sign), problem)
         return self.__built[1]
 

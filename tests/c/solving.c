@@ -98,6 +98,21 @@ CASE(null_objective) {
     CHECK_NEAR(x[0] * x[0] + x[1] * x[1], 5);
 }
 
+static int parallel_lines(const malm_call *call) {
+    for (int k = 0; k < 2; k++) call->out[k] = call->x[0] + call->x[1] - k;
+    return MALM_OK;
+}
+
+CASE(linear_rows_are_refuted_sooner) {
+    const uint8_t gaps[] = {MALM_LINEAR, MALM_LINEAR};
+    problem = (malm_problem){.size = sizeof problem, .n = 2, .m = 2, .constraints = parallel_lines};
+    CHECK(solve() == MALM_INFEASIBLE);
+    const int64_t undeclared = result.constraints_calls;
+    problem.row_gaps = gaps;
+    CHECK(solve() == MALM_INFEASIBLE && result.constraints_calls < undeclared);
+    CHECK_NEAR(x[0] + x[1], 0.5);
+}
+
 static int repeated_jacobian(const malm_call *call) {
     call->out[0] = 2 * call->x[1];
     call->out[1] = call->out[2] = call->x[0];

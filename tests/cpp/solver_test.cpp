@@ -329,4 +329,15 @@ TEST(Solver, RunsThePapersMethod) {
     EXPECT_EQ(result.history.front().omega_tilde, 0.1);
 }
 
+TEST(Solver, RefutesLinearRowsSooner) {
+    malm::Problem problem;
+    problem.n = problem.m = 2;
+    problem.constraints = [](In x, Out c) { c[0] = x[0] + x[1], c[1] = x[0] + x[1] - 1; };
+    const malm::Result undeclared = malm::Solver().solve(problem, start);
+    problem.row_gaps.assign(2, MALM_LINEAR);
+    const malm::Result declared = malm::Solver().solve(problem, start);
+    EXPECT_EQ(declared.status, Status::infeasible);
+    EXPECT_LT(declared.constraints_calls, undeclared.constraints_calls);
+}
+
 }  // namespace

@@ -13,11 +13,12 @@ const Pattern = Union{Nothing,Tuple{AbstractVector{<:Integer},AbstractVector{<:I
 
 """
     Problem(; m, objective, gradient, constraints, jacobian, hessian, omega, x_lower, x_upper, c_lower, c_upper,
-            jacobian_pattern, hessian_pattern, progress)
+            jacobian_pattern, hessian_pattern, progress, linear)
 
 A problem with `m` rows. The functions are `objective(x)`, `gradient(g, x)`, `constraints(c, x)`, `jacobian(J, x)` and
 `hessian(H, x, sigma, weights)`; all but the first fill their first argument. A missing derivative is estimated.
 A pattern is `(rows, columns)`, from 1, and makes `J` or `H` a vector. `progress(step, x)` stops by returning `false`.
+Without `objective`, f = 0. `linear` is a `Bool`, or one for each row, and promises that those rows have no curvature.
 """
 Base.@kwdef struct Problem
     m::Int = 0
@@ -34,7 +35,11 @@ Base.@kwdef struct Problem
     jacobian_pattern::Pattern = nothing
     hessian_pattern::Pattern = nothing
     progress::Any = nothing
+    linear::Union{Bool,AbstractVector{Bool}} = false
 end
+
+# The positional form of 0.1.0, which ends at `progress`.
+Problem(fields::Vararg{Any,14}) = Problem(fields..., false)
 
 "The end of a solve. The fields mean what those of `malm_result` do."
 struct Result

@@ -21,6 +21,8 @@ const INTERNAL_ERROR = Cint(-6)
 const OK = Cint(0)
 const ABORT = Cint(2)
 
+const LINEAR = Cint(4)
+
 struct malm_step
     number::Int64
     objective::Cdouble

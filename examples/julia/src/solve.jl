@@ -51,6 +51,7 @@ function with_problem(action::Function, context::Context)
         x_upper = sized("x_upper", problem.x_upper, n),
         c_lower = sized("c_lower", problem.c_lower, m),
         c_upper = sized("c_upper", problem.c_upper, m),
+        row_gaps = UInt8.(LINEAR .* sized("linear", problem.linear, m)),
     )
     jacobian = indices("jacobian_pattern", problem.jacobian_pattern)
     hessian = indices("hessian_pattern", problem.hessian_pattern)

@@ -41,6 +41,18 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test solved(result) && result.history[1].omega_tilde == 0.1
     end
 
+    @testset "linear rows without f" begin
+        function calls_to_refute(linear)
+            calls = 0
+            clash(c, x) = (calls += 1; copyto!(c, sum(x) .- [1, 2]))
+            @test MALM.solve(MALM.Problem(m = 2, constraints = clash, linear = linear), start).status == MALM.INFEASIBLE
+            return calls
+        end
+        @test calls_to_refute(true) == calls_to_refute([true, true]) < calls_to_refute(false)
+        @test_throws DimensionMismatch MALM.solve(circle(linear = [false, false]), start)
+        @test solved(MALM.solve(MALM.Problem((getfield(circle(), k) for k in 1:14)...), start))
+    end
+
     @testset "errors" begin
         @test_throws DomainError MALM.solve(MALM.Problem(objective = x -> log(x[1])), start)
         @test_throws DimensionMismatch MALM.solve(circle(omega = [1, 1]), start)
