@@ -1,15 +1,20 @@
-"""Swings a pendulum upright with a weak motor, and then compares the three methods. Run it with `make demo`."""
+"""Swings a pendulum upright with a weak motor, and then compares the methods as ω falls. Run it with `make demo`."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import pymalm
 
 Array = NDArray[np.float64]
+
+METHODS = ("penalty", "paper", "malm", "alm")
+OMEGAS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
 
 
 class Pendulum:
@@ -104,34 +109,100 @@ def swing_up(omega: float = 1e-8) -> bool:
     return result.success
 
 
-def compare_methods(links: int = 40) -> bool:
-    """A chain of rigid links hangs between two posts. x holds the joints, and each link's length is a hard row."""
-    length = 1.5 / links
-    spans = sp.kron(sp.eye(links, links - 1) - sp.eye(links, links - 1, k=-1), sp.eye(2), format="csr")
-    far_post = np.append(np.zeros(2 * links - 2), [1, 0])
-    pairs = sp.kron(sp.eye(links), np.ones((1, 2)), format="csr")
-    weight = np.tile([0, length], links - 1)
-    along = np.arange(1, links) / links
-    guess = np.column_stack([along, along * (along - 1)]).ravel()
+class Chain:
+    """A chain hangs between two posts. x holds the joints, and each link's length is a row, so ω lets it stretch."""
 
-    print(f"A hanging chain: {len(guess)} unknowns, {links} hard rows")
-    print("method   status           steps         energy  violation")
-    solved = True
-    for method in ("malm", "alm", "penalty"):
-        result = pymalm.minimize(
+    TITLE = "A hanging chain: 78 unknowns, 40 curved rows"
+    LINKS = 40
+    LENGTH = 1.5 / LINKS
+
+    def solve(self, omega: float, method: str) -> pymalm.Result:
+        links, length = self.LINKS, self.LENGTH
+        spans = sp.kron(sp.eye(links, links - 1) - sp.eye(links, links - 1, k=-1), sp.eye(2), format="csr")
+        far_post = np.append(np.zeros(2 * links - 2), [1, 0])
+        pairs = sp.kron(sp.eye(links), np.ones((1, 2)), format="csr")
+        weight = np.tile([0, length], links - 1)
+        along = np.arange(1, links) / links
+        return pymalm.minimize(
             lambda x: weight @ x,
             lambda x: pairs @ (spans @ x + far_post) ** 2 / length**2 - 1,
-            guess,
+            np.column_stack([along, along * (along - 1)]).ravel(),
+            omega=omega,
             method=method,
             jac=lambda x: weight,
             hess=lambda x: sp.csr_array((len(x), len(x))),
             cons_jac=lambda x: pairs @ sp.diags(2 * (spans @ x + far_post) / length**2) @ spans,
             cons_hess=lambda x, v: spans.T @ sp.diags(2 * v.repeat(2) / length**2) @ spans,
         )
-        print(f"{method:8} {result.status.name:16} {result.nit:5} {result.fun:14.9f} {result.maxcv:10.1e}")
-        solved &= result.success
+
+    def exact(self, omega: float) -> Array:
+        """By statics: all links carry one horizontal force, and each the weight between it and the middle."""
+        loads = self.LENGTH * (np.arange(self.LINKS) - (self.LINKS - 1) / 2)
+
+        def span(pull: float, load: float) -> Array:
+            tension = np.hypot(pull, load)
+            stretch = root(lambda s: 2 * s * (s * s - 1) - omega * tension * self.LENGTH, 0.9, 2)
+            return np.asarray(np.array([pull, load]) * self.LENGTH * stretch / tension)
+
+        def joints(pull: float) -> Array:
+            return np.cumsum([span(pull, load) for load in loads], axis=0)
+
+        return joints(root(lambda pull: joints(pull)[-1, 0] - 1, 1e-3, 10))[:-1].ravel()
+
+
+class Circles:
+    """min −x₀ − x₁ on two circles that nearly coincide. As ω falls, the answer moves from (1, 1) to their crossing."""
+
+    TITLE = "Two circles: 2 unknowns, 2 curved rows that are nearly parallel"
+    SHIFT = 0.01
+
+    def solve(self, omega: float, method: str) -> pymalm.Result:
+        centres = np.array([[-self.SHIFT, 0], [self.SHIFT, 0]])
+        return pymalm.minimize(
+            lambda x: -x.sum(),
+            lambda x: ((x - centres) ** 2).sum(axis=1) - 2,
+            [2.0, 1.0],
+            omega=omega,
+            method=method,
+            jac=lambda x: [-1, -1],
+            hess=lambda x: np.zeros((2, 2)),
+            cons_jac=lambda x: 2 * (x - centres),
+            cons_hess=lambda x, v: 2 * v.sum() * np.eye(2),
+        )
+
+    def exact(self, omega: float) -> Array:
+        """Stationarity gives x₀ from x₁, and leaves one equation in x₁."""
+
+        def first(second: float) -> float:
+            return omega / (omega / second + 8 * self.SHIFT**2)
+
+        second = root(lambda y: first(y) ** 2 + y**2 + self.SHIFT**2 - 2 - omega / (4 * y), 0.5, 2)
+        return np.array([first(second), second])
+
+
+def root(function: Callable[[float], float], low: float, high: float) -> float:
+    return float(brentq(function, low, high, xtol=1e-16))
+
+
+def compare_methods(problem: Chain | Circles) -> bool:
+    """Prints a Markdown table of each method's steps and largest error in x."""
+    print(f"{problem.TITLE}. Steps (error in x):\n")
+    print("| omega |" + "".join(f" {method:>12} |" for method in METHODS))
+    print("|------:|" + "-------------:|" * len(METHODS))
+    solved = True
+    for omega in OMEGAS:
+        exact, line = problem.exact(omega), f"| {f'{omega:.0e}' if omega else '0':>5} |"
+        for method in METHODS:
+            cell = ""
+            if method != "alm" or omega == 0:
+                result = problem.solve(omega, method)
+                cell = f"{result.nit} ({np.abs(result.x - exact).max():.0e})" if result.success else result.status.name
+                solved &= result.success
+            line += f" {cell:>12} |"
+        print(line)
+    print()
     return solved
 
 
 if __name__ == "__main__":
-    raise SystemExit(0 if all([swing_up(), compare_methods()]) else 1)
+    raise SystemExit(0 if all([swing_up(), compare_methods(Chain()), compare_methods(Circles())]) else 1)
