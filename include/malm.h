@@ -65,7 +65,7 @@ enum {
 enum {
     MALM_NO_JACOBIAN = 1, /* the row's values from jacobian are ignored */
     MALM_NO_HESSIAN = 2,  /* hessian does not cover the function, and is given a weight of 0 for it */
-    MALM_LINEAR = 4       /* the row has no curvature, so none is estimated */
+    MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
 /* A limit of this magnitude or more is no limit. */
@@ -216,7 +216,8 @@ malm_solver *malm_new(void);
  * returns. */
 void malm_free(malm_solver *solver);
 
-/* Sets an option for all later solves, from text such as "1e-6". Returns 0, or an error and changes nothing. */
+/* Sets an option for all later solves, from text such as "1e-6". Returns 0, or an error and changes nothing.
+ * "method" is "malm", the default; "paper", the paper's own algorithm; or its baselines "penalty" and "alm". */
 int malm_set_option(malm_solver *solver, const char *name, const char *value);
 
 /* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */

@@ -47,13 +47,14 @@ def minimize(
         x0: The start. It is never changed.
         omega: One number ≥ 0, or one for each row of `cons`. 0 makes a row hard.
         args: Further arguments for `fun`, `cons` and their derivatives.
-        method: "malm", or the baselines "alm" (for omega = 0) and "penalty".
+        method: "malm"; "paper", which is the paper's own algorithm; or its baselines "penalty" and "alm" (omega = 0).
         jac: ∇f(x, *args), True if `fun` returns (f, ∇f), or "jax" to take every missing derivative from JAX.
         hess: ∇²f(x, *args): dense, sparse or a LinearOperator.
         cons_jac: The m×n Jacobian of `cons`, dense or sparse.
         cons_hess: Σ vᵢ∇²cᵢ as a function of (x, v, *args), dense or sparse.
         bounds: SciPy's `Bounds`, or a (low, high) pair for each unknown, with None for no limit.
         constraints: Hard rows: SciPy's dicts, `LinearConstraint` and `NonlinearConstraint`, one or several.
+            A `LinearConstraint`, here or in `cons`, tells the solver that its rows are linear.
         tol: The tolerance of the optimality conditions.
         callback: Sees a copy of x after each step, or a result if its only parameter is named `intermediate_result`.
             Raising StopIteration ends the solve with `Status.STOPPED`.

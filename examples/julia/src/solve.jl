@@ -51,6 +51,7 @@ function with_problem(action::Function, context::Context)
         x_upper = sized("x_upper", problem.x_upper, n),
         c_lower = sized("c_lower", problem.c_lower, m),
         c_upper = sized("c_upper", problem.c_upper, m),
+        row_gaps = UInt8.(LINEAR .* sized("linear", problem.linear, m)),
     )
     jacobian = indices("jacobian_pattern", problem.jacobian_pattern)
     hessian = indices("hessian_pattern", problem.hessian_pattern)
@@ -76,7 +77,8 @@ end
     solve(problem, earlier::Result; options...) -> Result
 
 Minimises `problem` from `x0`, or from the point and multipliers of an earlier result. `MALM.options()` lists the
-options. An exception in a callback ends the solve and is thrown from here.
+options; `method = :paper` runs the paper's own algorithm. An exception in a callback ends the solve and is thrown
+from here.
 """
 solve(problem::Problem, x0::AbstractVector{<:Real}; settings...) = run_solve(problem, x0, nothing, settings)
 solve(problem::Problem, earlier::Result; settings...) = run_solve(problem, earlier.x, earlier, settings)
