@@ -58,7 +58,8 @@ func (d *driver) begin(a attempt) {
 
 // nextAttempt returns to x0 in the user's units, and chooses the method's anew.
 func (d *driver) nextAttempt() (phase.Reason, error) {
-	if len(d.plans) == 0 || d.M == 0 && d.attempt.cautious { // without rows, the settings do not differ
+	// The paper's updates differ only with rows, and are no better at meeting them than the fits that have failed.
+	if len(d.plans) == 0 || d.attempt.cautious && (d.M == 0 || !d.best.Feasible(d.Tol)) {
 		return phase.Exhausted, nil
 	}
 	first := len(d.plans) == len(plans[d.options.Setting])
@@ -128,8 +129,9 @@ func (d *driver) approachRows() (phase.Reason, error) {
 		return phase.Done, nil
 	}
 	d.attempt.due = d.steps + troubledSteps
-	if _, err := d.fit.Run(fit.Task{Rows: fit.Violation, Infeasibility: phase.NearlyFeasible, Interior: true, Cautious: true}); err != nil {
-		return phase.Going, err
+	reason, err := d.fit.Run(fit.Task{Rows: fit.Violation, Infeasibility: phase.NearlyFeasible, Interior: true, Cautious: true})
+	if err != nil || reason == phase.Minimal && !d.best.Feasible(d.Tol) {
+		return phase.Exhausted, err
 	}
 	d.attempt.due = math.MaxInt
 	return phase.Done, d.MoveInside(gentlePush)
@@ -209,12 +211,6 @@ func (d *driver) restore() (phase.Reason, error) {
 	default:
 		return phase.Stalled, nil
 	}
-}
-
-// slowDown changes to the paper's updates, whose larger ω̃ lets the steps follow curved soft rows.
-func (d *driver) slowDown() (phase.Reason, error) {
-	d.method.Setting = malm.Paper
-	return phase.Done, d.method.Restart(false)
 }
 
 // restart follows a stall with new multipliers, a new scale of f, and a better Hessian if there is one.

@@ -21,7 +21,6 @@ const (
 	iterate
 	escape
 	restore
-	slowDown
 	restart
 	restartOrGiveUp
 	giveUp
@@ -53,11 +52,10 @@ var table = [...]struct {
 
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,
-		phase.Blocked: restore, phase.Stiff: slowDown, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
+		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
 		phase.Exhausted: reviewBest}},
 	escape:          {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: startNear, phase.Exhausted: reviewBest}},
 	restore:         {(*driver).restore, next{phase.Done: iterate, phase.Blocked: leastViolation, phase.Stalled: reviewBest, phase.Exhausted: reviewBest}},
-	slowDown:        {(*driver).slowDown, next{phase.Done: iterate}},
 	restart:         {(*driver).restart, next{phase.Done: iterate, phase.Exhausted: reviewBest}},
 	restartOrGiveUp: {(*driver).restart, next{phase.Done: iterate, phase.Exhausted: giveUp}},
 

@@ -77,6 +77,7 @@ const (
 	poorGain, goodGain = 0.25, 0.75
 	// A fit has stalled if crawlSteps steps lower Φ by less than the share crawlGain.
 	crawlGain, crawlSteps = 1e-3, 200
+	futileGain            = 1e-9
 	maxEscapes            = 10
 )
 

@@ -18,7 +18,9 @@ func (f *Fit) step() (bool, error) {
 		promised, length := f.promisedDecrease(), f.norm(f.move)
 		undamped := f.damping <= f.leastDamping
 		hidden := math.Abs(promised) <= 10*f.noise
-		if f.stepIsNegligible(undamped) || hidden && !(undamped && math.Abs(promised) < 0.9*f.remainder) {
+		// A search for feasibility has failed long before it has found its minimiser to the last digit.
+		futile := undamped && f.task.Rows == Violation && math.Abs(promised) < futileGain*f.value
+		if futile || f.stepIsNegligible(undamped) || hidden && !(undamped && math.Abs(promised) < 0.9*f.remainder) {
 			return false, nil
 		}
 		gain, err := f.try(promised, hidden)
@@ -136,40 +138,12 @@ func (f *Fit) try(promised float64, hidden bool) (gain float64, err error) {
 		gain = hopeless
 	}
 	if err == nil && gain >= leastGain {
-		if err = f.Complete(f.Trial); err == nil && f.losesVariable() {
-			gain = 0
-		}
+		err = f.Complete(f.Trial)
 	}
 	if err != nil {
 		return hopeless, err
 	}
 	return gain, nil
-}
-
-// losesVariable reports whether a long move has carried a variable onto a plateau, such as the tail of
-// an exponential, from which no gradient would bring it back.
-func (f *Fit) losesVariable() bool {
-	const long, lost = 3, 1e-6
-	far := func(j int) bool { return math.Abs(f.move[j]) > long*math.Abs(f.At.X[j]) }
-	found := false
-	for j := range f.N {
-		found = found || far(j)
-	}
-	if !found || f.task.Rows != Penalty {
-		return false
-	}
-	before, after := f.System.RHS[:f.N], f.System.Solution[:f.N] // the step has been taken out of them
-	clear(before)
-	clear(after)
-	for k, j := range f.JacobianLayout.Index {
-		before[j], after[j] = vec.Max(before[j], math.Abs(f.At.J[k])), vec.Max(after[j], math.Abs(f.Trial.J[k]))
-	}
-	for j := range f.N {
-		if far(j) && f.At.X[j] != 0 && after[j] < lost*before[j] {
-			return true
-		}
-	}
-	return false
 }
 
 // correct bends move by a second-order correction, which lets it follow a curved valley.

@@ -4,7 +4,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/nlp"
-	"malm/solver/internal/vec"
 )
 
 // secant is a dense quasi-Newton estimate.
@@ -14,8 +13,8 @@ type secant interface {
 	Reset()
 }
 
-// Learn updates the quasi-Newton estimate with a step. barrier is the barrier's curvature in that step.
-func (h *Hessian) Learn(from, to *nlp.Point, barrier []float64) {
+// Learn updates the quasi-Newton estimate with a step.
+func (h *Hessian) Learn(from, to *nlp.Point) {
 	if !h.IsSecant() {
 		return
 	}
@@ -24,22 +23,10 @@ func (h *Hessian) Learn(from, to *nlp.Point, barrier []float64) {
 		h.stride[j], h.slope[j] = x-from.X[j], 0
 	}
 	h.addSlopeChange(h.slope, from, -1)
-	h.ignoreSingularBounds(barrier)
 	if h.secant != nil {
 		h.secant.Update(h.stride, h.slope)
 	} else if h.problem.Hessian == nil || floats.Dot(h.stride, h.slope) > 0.1*floats.Norm(h.stride, 2)*floats.Norm(h.slope, 2) {
 		h.Limited.Update(h.stride, h.slope) // beside a given part, it can only add what is clearly convex
-	}
-}
-
-// ignoreSingularBounds leaves out of slope a steep concavity that grows with the barrier's curvature, as that of
-// √x does at 0. The barrier outweighs it, and it would swamp a convex estimate.
-func (h *Hessian) ignoreSingularBounds(barrier []float64) {
-	const steep = 1e4
-	for j, change := range h.slope {
-		if concavity := -change / h.stride[j]; concavity > vec.Max(steep, barrier[j]/10) && concavity < 10*barrier[j] {
-			h.slope[j] = 0
-		}
 	}
 }
 

@@ -46,18 +46,14 @@ func (m *Method) predictAndCorrect() error {
 func (m *Method) lowerBarrier() {
 	step := &m.step
 	primal, dual := m.LongestStep(m.At, step.V, 1), step.LongestDual(m.At, 1)
-	var before, after, largest float64
+	var before, after float64
 	for k, l := range m.Limits {
 		gap, z := m.At.Gap[k], m.At.Z[k]
 		before += gap * z
 		after += (gap + primal*l.Sign*step.V[l.Index]) * (z + dual*step.Z[k])
-		largest = vec.Max(largest, gap*z)
 	}
 	ratio, residual := max(after/before, 0), m.subproblemResidual()
 	wanted := ratio * ratio * ratio * before / float64(len(m.Limits))
-	if max(residual, largest) <= 10*step.Mu {
-		wanted = min(wanted, 0.2*step.Mu)
-	}
 	wanted = max(wanted, barrierLag*residual*min(1, math.Sqrt(residual)))
 	step.Mu = max(min(step.Mu, wanted), m.leastBarrier())
 	for k, l := range m.Limits {

@@ -16,7 +16,7 @@ import (
 type Setting int
 
 const (
-	// Newton ends a subproblem after any step that the filter accepts, and keeps ω̃ as small as the rows allow.
+	// Newton ends a subproblem after any step that the filter accepts, and keeps ω̃ at its floor.
 	// It is Newton's method on the problem itself wherever that works.
 	Newton Setting = iota
 	// Paper is the paper's last algorithm. With ω = 0 it is the classical augmented Lagrangian method.
@@ -49,8 +49,6 @@ type memory struct {
 	leastRowError float64
 	// depth scales the least barrier down when x has not settled there.
 	depth float64
-	// shifted counts the latest steps that all had a large shift.
-	shifted int
 	// unestimated says that y is still the 0 that it began as.
 	unestimated bool
 	// factored says that the factorisation in hand is that of the last step.
@@ -114,7 +112,7 @@ func (m *Method) takeStep() (bool, error) {
 		return false, newton.IgnoreSingular(phase.IgnoreUndefined(err))
 	}
 	m.Advance()
-	m.Curvature.Learn(m.Trial, m.At, m.step.Sigma)
+	m.Curvature.Learn(m.Trial, m.At)
 	m.report()
 	m.Assess()
 	if err := m.Record(max(m.taken.Length, m.taken.Extent)); err != nil {
@@ -130,7 +128,7 @@ func (m *Method) computeStep() error {
 	if err := m.Curvature.ForStep(m.At); err != nil {
 		return err
 	}
-	least, largest, mu := 0.0, newton.LargestShift, m.step.Mu
+	least, largest := 0.0, newton.LargestShift
 	if m.overshot { // the last system was nearly singular, as when y is 0 on a curved row
 		least = 1
 	}
@@ -147,12 +145,7 @@ func (m *Method) computeStep() error {
 		}
 		return m.computeStep()
 	}
-	m.unestimated = false
-	if err == nil && m.raiseOmegaTilde() {
-		m.step.Mu = mu
-		err = m.step.Compute(m.At, least, newton.LargestShift, m.predictAndCorrect)
-	}
-	m.factored = err == nil
+	m.unestimated, m.factored = false, err == nil
 	return err
 }
 

@@ -8,22 +8,17 @@ import (
 // largestEstimate is the size above which a least-squares estimate of y is thrown away.
 const largestEstimate = 1e3
 
-// multipliersRunAway counts the steps with a large shift. A large y makes H indefinite, and the shift for that
+// multipliersRunAway reports a y that does more harm than none. It makes H indefinite, and the shift for that
 // makes y larger still.
 func (m *Method) multipliersRunAway() bool {
-	const suspect, patience = 10, 15
-	large := suspect * max(1, vec.MaxAbs(m.At.G))
-	m.shifted++
-	if m.step.Shift <= large {
-		m.shifted = 0
-	}
+	const suspect = 10
 	return m.Setting == Newton && m.step.Shift > 0 && vec.MaxAbs(m.At.Y) > suspect &&
-		(m.shifted >= patience || m.stationarityResidual() > large)
+		m.stationarityResidual() > suspect*max(1, vec.MaxAbs(m.At.G))
 }
 
 // resetMultipliers replaces y and λ by an estimate.
 func (m *Method) resetMultipliers() error {
-	m.shifted, m.unestimated, m.factored = 0, false, false
+	m.unestimated, m.factored = false, false
 	if err := m.estimateMultipliers(); err != nil {
 		return err
 	}
@@ -32,8 +27,7 @@ func (m *Method) resetMultipliers() error {
 	return nil
 }
 
-// estimateMultipliers chooses the y that leaves the least dual residual. If that is too large to trust,
-// y becomes 0, unless the estimate bears out its size.
+// estimateMultipliers chooses the y that leaves the least dual residual. If that is too large to trust, y becomes 0.
 func (m *Method) estimateMultipliers() error {
 	p, system := m.At, &m.System
 	clear(system.RHS)
@@ -59,12 +53,8 @@ func (m *Method) estimateMultipliers() error {
 	if err == nil {
 		err = system.Solve(newton.RoughAccuracy)
 	}
-	switch size, present := vec.MaxAbs(system.Solution[m.N:]), vec.MaxAbs(p.Y); {
-	case err == nil && size <= largestEstimate:
+	if clear(p.Y); err == nil && vec.MaxAbs(system.Solution[m.N:]) <= largestEstimate {
 		copy(p.Y, system.Solution[m.N:])
-	case err == nil && present/2 < size && size < 2*present: // y is large for a reason, as on a fine mesh
-	default:
-		clear(p.Y)
 	}
 	return newton.IgnoreSingular(err)
 }

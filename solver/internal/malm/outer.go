@@ -9,14 +9,12 @@ import (
 )
 
 const (
-	// The paper's ω̃₁, θ_ω and θ_λ.
-	firstOmegaTilde, thetaOmega, thetaLambda = 0.1, 0.1, 0.1
+	// The paper's ω̃₁, θ_ω and θ_λ. With λ fixed the rows' residual falls by about θ_ω, so θ_λ must be larger for λ to move again.
+	firstOmegaTilde, thetaOmega, thetaLambda = 0.1, 0.1, 0.25
 	// quickFall replaces θ_ω when ω̃ is all that is left to remove.
 	quickFall = 0.01
 	// leastDelta is the least ω + ω̃ of any row.
 	leastDelta = 1e-20
-	// multiplierGrowth is the factor by which rows that cannot be met may raise the multipliers in a step.
-	multiplierGrowth = 100.0
 	// unmetShare is the share of the rows' residual from which a step counts as held back by ω̃.
 	unmetShare = 0.1
 	// nearlySolved is the subproblem's residual below which the floor is what keeps the rows from holding.
@@ -56,24 +54,16 @@ func (m *Method) updateAsPaper() {
 	m.leastRowError = min(m.leastRowError, rows)
 }
 
-// updateAsNewton moves λ to y, and lowers ω̃ after a step that the model predicted well. The floor goes down only
-// when that is all that keeps the rows from holding, as at a solution without multipliers.
+// updateAsNewton moves λ to y, with ω̃ at its floor. If that floor has held the step back, it falls while the rows
+// do not hold yet. Once they do, λ stays: without multipliers at the solution, y would grow for ever.
 func (m *Method) updateAsNewton() {
-	step := &m.step
 	residual, left, _ := m.unmet()
-	heldBack := step.OmegaTilde == 0 && left > unmetShare*residual
-	floorMayStay := heldBack && m.floorMayStay()
-	if floorMayStay && m.SoftRows == 0 { // without multipliers at the solution, y would grow for ever
+	heldBack, hold := left > unmetShare*residual, m.Now.Infeasibility <= m.Tol/10
+	if heldBack && hold && m.SoftRows == 0 {
 		return
 	}
 	m.moveLambda()
-	switch {
-	case m.taken.Length < m.taken.Longest:
-	case step.OmegaTilde*quickFall >= step.Floor:
-		step.OmegaTilde *= quickFall
-	case step.OmegaTilde > 0:
-		step.OmegaTilde = 0
-	case heldBack && !floorMayStay && m.subproblemResidual() < nearlySolved:
+	if heldBack && !hold && m.taken.Length == m.taken.Longest && m.subproblemResidual() < nearlySolved {
 		m.lowerOmegaTilde(quickFall)
 	}
 }
@@ -94,21 +84,6 @@ func (m *Method) lowerOmegaTilde(factor float64) {
 	}
 }
 
-// raiseOmegaTilde does so if the linearised hard rows contradict one another, and reports whether it did.
-// The step would otherwise put the contradiction, divided by a tiny ω̃, into the multipliers.
-func (m *Method) raiseOmegaTilde() bool {
-	if m.Setting != Newton || m.HardRows == 0 {
-		return false
-	}
-	residual, left, y := m.unmet()
-	wanted := min(left, residual) / (multiplierGrowth * max(1, y))
-	if left < unmetShare*residual || wanted < 10*m.step.OmegaTildeOf(0) {
-		return false
-	}
-	m.step.OmegaTilde = wanted
-	return true
-}
-
 // unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃, and |y|.
 func (m *Method) unmet() (residual, left, y float64) {
 	for i, dy := range m.step.Y {
@@ -119,21 +94,6 @@ func (m *Method) unmet() (residual, left, y float64) {
 		}
 	}
 	return residual, left, y
-}
-
-// floorMayStay reports whether the hard rows hold, and their y is not on its way back from an overshoot,
-// which the floor would slow to a crawl.
-func (m *Method) floorMayStay() bool {
-	if m.Now.Infeasibility > m.Tol/10 {
-		return false
-	}
-	growth := 0.0
-	for i, dy := range m.step.Y {
-		if m.IsHard(i) {
-			growth += dy * m.At.Y[i]
-		}
-	}
-	return growth >= 0 || m.Now.Error() <= m.Tol || m.step.Mu > m.leastBarrier()
 }
 
 // rowError is the paper's ‖c + ωλ + ωλ̃‖, in the maximum norm.

@@ -18,8 +18,6 @@ type progress struct {
 	stuck      int
 	// multiplier is the largest y of a hard row when θ last fell.
 	multiplier float64
-	// strained counts the latest steps that were all shifted, with large multipliers of soft rows.
-	strained int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -36,8 +34,6 @@ const (
 	patienceNear, patienceFar = 4, 40
 	// patienceShort is the number of short steps after which the rows are blocked.
 	patienceShort = 15
-	// patienceStrained is the number of strained steps after which the problem is stiff.
-	patienceStrained = 6
 	// A step counts as progress if it changes the value by usefulChange, or an error by the factor usefulFall.
 	usefulChange, usefulFall = 1e-9, 0.9
 	// A step counts as cut short below the length shortStep.
@@ -64,10 +60,6 @@ func (m *Method) observe() {
 		if value < w.value || q.Infeasibility > optimality.LooseTol {
 			w.value = value
 		}
-	}
-	w.strained++
-	if m.step.Shift == 0 || m.SoftRows == 0 || m.Setting != Newton || m.Constant || vec.MaxAbs(m.At.Y) < 1e3*max(1, vec.MaxAbs(m.At.G)) {
-		w.strained = 0
 	}
 	m.far++
 	if !optimality.IsFar(&m.Problem, m.At) {

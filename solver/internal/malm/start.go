@@ -24,16 +24,16 @@ func (m *Method) Restart(rescale bool) error {
 	return m.start(mu, distance)
 }
 
-func (m *Method) forget(omegaTilde float64) {
+func (m *Method) forget() {
 	m.memory = memory{leastRowError: math.Inf(1), depth: 1}
-	m.step.Begin(omegaTilde, 0)
+	m.step.Begin()
 	m.Curvature.Forget()
 }
 
 // start keeps the slacks the given relative distance from their limits.
 func (m *Method) start(mu, distance float64) error {
 	p := m.At
-	if m.forget(0); m.Setting != Newton && m.M > 0 {
+	if m.forget(); m.Setting != Newton && m.M > 0 {
 		m.step.OmegaTilde = firstOmegaTilde
 	}
 	for i, c := range p.C {
@@ -60,7 +60,9 @@ func (m *Method) start(mu, distance float64) error {
 // Gaps and multipliers are opened up in proportion to the residual, so that limits can still become active or inactive.
 func (m *Method) StartNear(z []float64, omegaTilde, mu float64) error {
 	p := m.At
-	m.forget(min(omegaTilde, firstOmegaTilde))
+	if m.forget(); m.Setting != Newton {
+		m.step.OmegaTilde = min(omegaTilde, firstOmegaTilde)
+	}
 	for i, c := range p.C {
 		p.S[i] = vec.Clamp(c+m.Omega[i]*p.Y[i], m.Lower[m.N+i], m.Upper[m.N+i])
 	}

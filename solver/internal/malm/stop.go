@@ -42,8 +42,6 @@ func (m *Method) review() (phase.Reason, error) {
 		return phase.Diverging, nil
 	case !q.Feasible(m.Tol) && (exhausted || m.progress.stuck >= patienceShort || m.HasEscaped()):
 		return phase.Blocked, nil
-	case m.progress.strained >= patienceStrained:
-		return phase.Stiff, nil
 	case exhausted:
 		return m.causeOfStall(), nil
 	default:

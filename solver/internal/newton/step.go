@@ -28,9 +28,7 @@ type Step struct {
 	Shift, LastShift float64
 
 	system *System
-	// indefinite says that a shift above 0 has just failed, so that trying none would be a waste.
-	indefinite bool
-	rho        []float64
+	rho    []float64
 }
 
 const (
@@ -54,11 +52,11 @@ func (s *Step) Reserve(pool *vec.Pool, system *System) {
 	pool.Take(cap(p.Limits), &s.Z, &s.Target)
 }
 
-// Begin sets the parameters, with λ = 0, and forgets earlier shifts.
-func (s *Step) Begin(omegaTilde, mu float64) {
+// Begin sets λ, ω̃ and μ to 0, and forgets earlier shifts.
+func (s *Step) Begin() {
 	clear(s.Lambda)
-	s.OmegaTilde, s.Mu, s.Floor = omegaTilde, mu, FirstFloor(len(s.Lambda))
-	s.Shift, s.LastShift, s.indefinite = 0, 0, false
+	s.OmegaTilde, s.Mu, s.Floor = 0, 0, FirstFloor(len(s.Lambda))
+	s.Shift, s.LastShift = 0, 0
 }
 
 // linearise fills everything in the system but H and the shift.
@@ -82,10 +80,7 @@ func (s *Step) linearise(at *nlp.Point) {
 func (s *Step) Compute(at *nlp.Point, least, largest float64, solve func() error) error {
 	system := s.system
 	s.linearise(at)
-	if s.Shift = least; least == 0 && s.indefinite {
-		s.raiseShift()
-	}
-	for s.indefinite = false; s.Shift <= largest; s.raiseShift() {
+	for s.Shift = least; s.Shift <= largest; s.raiseShift() {
 		diagonal := s.Shift + system.hessian.LimitedDiagonal()
 		for j := range system.Primal {
 			system.Primal[j] = s.Sigma[j] + diagonal
@@ -106,7 +101,6 @@ func (s *Step) Compute(at *nlp.Point, least, largest float64, solve func() error
 		if !errors.Is(err, ErrSingular) {
 			return err
 		}
-		s.indefinite = s.Shift > 0
 		if err = system.problem.Interrupt(); err != nil {
 			return err
 		}

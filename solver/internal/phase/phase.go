@@ -28,8 +28,6 @@ const (
 	Diverging
 	// Blocked means that the steps cannot reduce the violation of the hard rows.
 	Blocked
-	// Stiff means that the soft rows' curvature keeps the steps short, as long as ω̃ is 0.
-	Stiff
 	// Stalled means that the steps gain nothing. Noisy and Rounded add the cause: the error of differences, or
 	// the rounding of x itself.
 	Stalled

@@ -120,7 +120,9 @@ func (s *Search) Run() (Outcome, error) {
 		if err == nil && -s.Length*s.before.meritSlope < s.before.meritNoise {
 			break
 		}
-		s.Length *= s.shortening(err == nil)
+		if s.Length /= 2; err != nil || !(s.change.theta <= s.filter.ceiling(&s.before)) {
+			s.Length /= 2
+		}
 	}
 	return Outcome{}, nil
 }
@@ -174,7 +176,7 @@ func (s *Search) tryLength() error {
 		s.change = s.measureChange()
 		s.Acceptance = s.judge()
 		if s.Acceptance == ByFilter && s.Length == 1 && s.style == Filtered {
-			return s.adjust()
+			return s.extend()
 		}
 		if s.Acceptance != Rejected || corrections == maxCorrections {
 			return nil
@@ -190,10 +192,9 @@ func (s *Search) judge() Acceptance {
 	if !(c.theta <= s.filter.ceiling(b) && vec.Finite(c.phi)) {
 		return Rejected
 	}
-	// Leaving the rows can buy any fall in φ, so such a step must not raise the Lagrangian.
-	genuine := c.theta <= b.theta || c.lagrangian <= s.Length*math.Abs(b.phiSlope)+b.allowance+b.meritNoise+b.phiNoise
+	// The filter would let the rows buy any rise in φ.
 	modest := c.phi <= largestRise*(1+math.Abs(s.At.F)+s.Length*math.Abs(b.phiSlope))
-	if s.style != MeritOnly && genuine && modest && s.filter.accepts(b, c, s.Length, s.step.Mu) {
+	if s.style != MeritOnly && modest && s.filter.accepts(b, c, s.Length, s.step.Mu) {
 		return ByFilter
 	}
 	// Far from the rows, M accepts short steps for ever, and a restoration does better.
@@ -206,20 +207,6 @@ func (s *Search) judge() Acceptance {
 		return ByTrust
 	}
 	return Rejected
-}
-
-// shortening returns the factor for the next length: the minimiser of a parabola if φ alone is to blame.
-func (s *Search) shortening(defined bool) float64 {
-	b, c := &s.before, &s.change
-	promised := -s.Length * b.phiSlope
-	switch {
-	case !defined || !(c.theta <= s.filter.ceiling(b)):
-		return 0.25
-	case promised > 0 && c.phi > 0 && s.filter.descends(b, s.Length):
-		return vec.Clamp(promised/(2*(c.phi+promised)), 0.1, 0.5)
-	default:
-		return 0.5
-	}
 }
 
 // placeTrial evaluates the functions at the current point plus dv and dy.
