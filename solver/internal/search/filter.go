@@ -11,9 +11,6 @@ type filter struct {
 	value, barrier float64
 	// Below small, φ must fall in proportion to the step. Nothing above large is accepted.
 	small, large float64
-	// recent holds the last few points of a run of steps that were held to a fall in φ.
-	recent [recentLength]filterEntry
-	run    int
 	// mu is the μ at which the entries were last cleared.
 	mu float64
 }
@@ -23,8 +20,6 @@ type filterEntry struct{ theta, value, barrier float64 }
 const (
 	// filterLength entries are kept; the oldest makes way.
 	filterLength = 32
-	// recentLength is the number of steps whose gain a full step may give back.
-	recentLength = 20
 	// The margins by which θ or φ has to fall, as shares of θ.
 	thetaMargin, phiMargin = 1e-5, 1e-8
 	// sufficientDecrease is Armijo's share of the decrease that the slope promises.
@@ -36,7 +31,7 @@ func (f *filter) begin(theta, mu float64) {
 	f.clear(mu)
 }
 
-func (f *filter) clear(mu float64) { f.count, f.run, f.value, f.barrier, f.mu = 0, 0, 0, 0, mu }
+func (f *filter) clear(mu float64) { f.count, f.value, f.barrier, f.mu = 0, 0, 0, mu }
 
 // follow clears the entries once μ has fallen so far that they describe another problem.
 func (f *filter) follow(mu float64) {
@@ -57,7 +52,7 @@ func (f *filter) descends(b *baseline, alpha float64) bool {
 
 func (f *filter) accepts(b *baseline, c *change, alpha, mu float64) bool {
 	if f.descends(b, alpha) {
-		if !(c.phi <= sufficientDecrease*alpha*b.phiSlope+b.phiNoise+b.allowance) {
+		if !(c.phi <= sufficientDecrease*alpha*b.phiSlope+b.phiNoise) {
 			return false
 		}
 	} else if !(c.theta <= (1-thetaMargin)*b.theta || c.phi <= -phiMargin*b.theta) {
@@ -71,24 +66,11 @@ func (f *filter) accepts(b *baseline, c *change, alpha, mu float64) bool {
 	return true
 }
 
-// allowance is how far φ has fallen from the highest of its recent values. A step may give that back,
-// which lets Newton's method cut the corners of a curved valley.
-func (f *filter) allowance(mu float64) (rise float64) {
-	for _, e := range f.recent[:min(f.run, recentLength)] {
-		rise = max(rise, e.value-f.value+mu*(e.barrier-f.barrier))
-	}
-	return rise
-}
-
 // leave notes a step from the current point.
 func (f *filter) leave(b *baseline, c *change, alpha float64) {
 	if !f.descends(b, alpha) {
 		f.entries[f.count%filterLength] = filterEntry{(1 - thetaMargin) * b.theta, f.value - phiMargin*b.theta, f.barrier}
 		f.count++
-		f.run = 0
-	} else {
-		f.recent[f.run%recentLength] = filterEntry{b.theta, f.value, f.barrier}
-		f.run++
 	}
 	f.value += c.value
 	f.barrier += c.barrier

@@ -20,8 +20,6 @@ import (
 // baseline describes the current point and the step from it.
 type baseline struct {
 	theta, phiSlope, meritSlope float64
-	// allowance is the rise in φ that the filter tolerates.
-	allowance float64
 	// These are the changes that rounding alone can cause.
 	thetaNoise, phiNoise, meritNoise float64
 }

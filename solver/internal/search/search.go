@@ -143,12 +143,6 @@ func (s *Search) accept() {
 	s.Theta = s.change.theta
 }
 
-// mayGiveBack reports whether the step may raise φ. With limits, φ's recent gains are mostly the
-// barrier's, and on a fine mesh they would pay for steps that wreck a part of x.
-func (s *Search) mayGiveBack() bool {
-	return s.Length == s.Longest && s.step.Shift == 0 && len(s.Limits) == 0 && s.style != Cautious && !s.Curvature.IsSecant()
-}
-
 func (s *Search) scaleStep(alpha float64) {
 	for k, dv := range s.step.V {
 		s.dv[k] = alpha * dv
@@ -162,10 +156,6 @@ func (s *Search) scaleStep(alpha float64) {
 func (s *Search) tryLength() error {
 	if err := s.Interrupt(); err != nil {
 		return err
-	}
-	s.before.allowance = 0
-	if s.mayGiveBack() {
-		s.before.allowance = s.filter.allowance(s.step.Mu)
 	}
 	s.scaleStep(s.Length)
 	mismatch := math.Inf(1)
