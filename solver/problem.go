@@ -43,6 +43,11 @@ type Problem struct {
 	RowGaps []Gap
 	// ObjectiveGaps is NoHessian when Hessian leaves out f.
 	ObjectiveGaps Gap
+
+	// XScale, RowScale and ObjectiveScale are the sizes of a typical change of each unknown, of each row and of f.
+	// They replace the solver's own estimates, except where they are nil or 0.
+	XScale, RowScale []float64
+	ObjectiveScale   float64
 }
 
 // Pattern lists the positions of a sparse matrix's values. Indices start at 0 and repeats are summed.
@@ -85,7 +90,7 @@ func (p *Problem) definition() *nlp.Definition {
 		Omega:     p.Omega, XLower: p.XLower, XUpper: p.XUpper, CLower: p.CLower, CUpper: p.CUpper,
 		JacobianPattern: (*nlp.Pattern)(p.JacobianPattern), HessianPattern: (*nlp.Pattern)(p.HessianPattern),
 		NoJacobian: p.rowsWith(NoJacobian), NoHessian: p.rowsWith(NoHessian), Linear: p.rowsWith(Linear),
-		NoObjectiveHessian: p.ObjectiveGaps != 0}
+		NoObjectiveHessian: p.ObjectiveGaps != 0, XScale: p.XScale, RowScale: p.RowScale, ObjectiveScale: p.ObjectiveScale}
 }
 
 // rowsWith returns nil if no row has the flag.

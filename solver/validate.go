@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -23,7 +24,7 @@ func validate(p *Problem, start *Start, options *Options) error {
 	if p == nil {
 		return invalid("the problem is nil")
 	}
-	for _, check := range []func(*Problem) error{checkSizes, checkLimits, checkPatterns} {
+	for _, check := range []func(*Problem) error{checkSizes, checkLimits, checkPatterns, checkScales} {
 		if err := check(p); err != nil {
 			return err
 		}
@@ -94,6 +95,21 @@ func checkInterval(kind, owner string, lower, upper []float64, length int) error
 		}
 	}
 	return nil
+}
+
+func checkScales(p *Problem) error {
+	check := func(name string, scales []float64, length int) error {
+		for k, scale := range scales {
+			if !(scale >= 0 && vec.Finite(scale)) {
+				return invalid("%s[%d] is %v; it must be finite and above 0, or 0 for the solver's own estimate", name, k, scale)
+			}
+		}
+		return checkLength(name, scales, length)
+	}
+	if !(p.ObjectiveScale >= 0 && vec.Finite(p.ObjectiveScale)) {
+		return invalid("objective_scale is %v; it must be finite and above 0, or 0 for the solver's own estimate", p.ObjectiveScale)
+	}
+	return cmp.Or(check("x_scale", p.XScale, p.N), check("row_scale", p.RowScale, p.M))
 }
 
 func checkPatterns(p *Problem) error {

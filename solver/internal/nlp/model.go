@@ -49,10 +49,11 @@ type Model struct {
 	// Constant says that f has had one value and no slope so far. It chooses the phases, and never enters a verdict.
 	Constant bool
 
-	x, weights, listed []float64
-	constant           float64
-	differences        *differences
-	undefined          place
+	x, weights, listed      []float64
+	constant, objectiveSize float64
+	rowSizes                []float64
+	differences             *differences
+	undefined               place
 }
 
 // place is where a value was last found not to be finite. An index of −1 does not apply.

@@ -24,6 +24,8 @@ type Definition struct {
 	NoJacobian, NoHessian, Linear   []bool
 	NoObjectiveHessian              bool
 	JacobianPattern, HessianPattern *Pattern
+	XScale, RowScale                []float64
+	ObjectiveScale                  float64
 }
 
 // Pattern has the fields of solver.Pattern.

@@ -64,6 +64,14 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 		return probe.err
 	}
 	m.Scale.F = factor(slope, smallObjective, largeObjective)
+	if m.objectiveSize > 0 {
+		m.Scale.F = 1 / PowerOfTwo(m.objectiveSize)
+	}
+	for i, size := range m.rowSizes {
+		if size > 0 {
+			rows[i] = 1 / PowerOfTwo(size)
+		}
+	}
 	p.F *= m.Scale.F
 	for i, scale := range rows {
 		m.Scale.Row[i] = scale

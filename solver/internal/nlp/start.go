@@ -76,6 +76,11 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 	if p.ChooseUnits(unit, start.X, at, spare); start.UserUnits {
 		vec.Fill(unit, 1)
 	}
+	for j, scale := range p.Given.XScale {
+		if scale > 0 {
+			unit[j] = PowerOfTwo(scale)
+		}
+	}
 	if p.pushInside(at.X, start, unit) {
 		if err := p.Evaluate(at); err != nil {
 			return err
@@ -86,6 +91,7 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 			return err
 		}
 	}
+	p.rowSizes, p.objectiveSize = p.Given.RowScale, p.Given.ObjectiveScale
 	return p.ChooseScale(at, spare, unit, p.Lower[p.N:], p.Upper[p.N:], p.Omega)
 }
 
