@@ -3,12 +3,14 @@ package driver
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"malm/solver/internal/fit"
 	"malm/solver/internal/malm"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
+	"malm/solver/internal/root"
 	"malm/solver/internal/saddle"
 	"malm/solver/internal/sqp"
 	"malm/solver/internal/vec"
@@ -17,15 +19,20 @@ import (
 // plan is one way to attempt a problem. Where one fails on a hard problem, another often succeeds.
 type plan struct {
 	setting malm.Setting
-	// cautious leaves the variables unscaled, restores the rows first, and then keeps close to them.
-	cautious bool
+	// root tries Newton's method on equations, and nothing else if they are.
+	root bool
+	// userUnits leaves the variables unscaled. cautious restores the rows first, and then keeps close to them.
+	userUnits, cautious bool
 }
 
 var plans = [...][]plan{
-	malm.Newton:  {{setting: malm.Newton}, {setting: malm.Newton, cautious: true}, {setting: malm.Paper}},
+	malm.Newton:  {{root: true}, {userUnits: true, cautious: true}, {setting: malm.Paper}},
 	malm.Paper:   {{setting: malm.Paper}},
 	malm.Penalty: {{setting: malm.Penalty}},
 }
+
+// rootPlans follow when Newton's method has failed on equations. It is cheap, and so gets a second chance.
+var rootPlans = append([]plan{{root: true, userUnits: true}, {}}, plans[malm.Newton][1:]...)
 
 // attempt is all that the stages remember of the present attempt.
 type attempt struct {
@@ -62,10 +69,10 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	if len(d.plans) == 0 || d.attempt.cautious && (d.M == 0 || !d.best.Feasible(d.Tol)) {
 		return phase.Exhausted, nil
 	}
-	first := len(d.plans) == len(plans[d.options.Setting])
+	first := d.attempt == attempt{}
 	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
 	d.plans = d.plans[1:]
-	from := nlp.Start{X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.cautious, Check: first && d.options.CheckDerivatives}
+	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits, Check: first && d.options.CheckDerivatives}
 	if d.given.isWarm() {
 		from.Push = 1e-14 // a function may be undefined on the bound itself
 	}
@@ -79,7 +86,53 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	return phase.Done, err
 }
 
-func (d *driver) fitsApply() bool { return d.Constant && d.attempt.setting == malm.Newton && d.M > 0 }
+func (d *driver) fitsApply() bool {
+	return d.Constant && d.attempt.setting == malm.Newton && d.M > 0
+}
+
+// findRoot tries Newton's method on hard rows, if f seems constant.
+func (d *driver) findRoot() (phase.Reason, error) {
+	if !d.attempt.root || !d.fitsApply() || d.SoftRows > 0 || d.M > d.N {
+		return phase.Skipped, nil
+	}
+	if !d.attempt.userUnits {
+		if err := d.undoPush(); err != nil {
+			return phase.Going, err
+		}
+	}
+	_, err := root.Run(&d.State, d.z)
+	if err == nil {
+		err = d.ProbeConstant(d.At.X)
+	}
+	switch {
+	case err != nil || d.Constant && d.Now.Error() <= d.Tol:
+		return phase.Minimal, err
+	case !d.Constant:
+		return phase.Skipped, d.MoveInside(nlp.BoundPush)
+	case d.Now.Feasible(d.Tol): // the fit finishes what rounding or a singular root has left
+		return phase.Skipped, nil
+	case !d.attempt.userUnits:
+		d.plans = rootPlans
+	}
+	return phase.Stalled, nil
+}
+
+// undoPush returns to x0 wherever that is inside the bounds. Without a barrier, a good start needs no room from them.
+func (d *driver) undoPush() error {
+	for j, x := range d.given.X {
+		if d.Trial.X[j] = x / d.Scale.Variable[j]; !(d.Lower[j] < d.Trial.X[j] && d.Trial.X[j] < d.Upper[j]) {
+			d.Trial.X[j] = d.At.X[j]
+		}
+	}
+	if slices.Equal(d.Trial.X, d.At.X) {
+		return nil
+	}
+	err := d.Evaluate(d.Trial)
+	if err == nil {
+		d.Advance()
+	}
+	return phase.IgnoreUndefined(err)
+}
 
 // solveEquations looks for a point that meets the rows, if they are hard and f seems constant.
 func (d *driver) solveEquations() (phase.Reason, error) {

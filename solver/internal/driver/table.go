@@ -12,6 +12,7 @@ type stage int
 const (
 	finish stage = iota
 	nextAttempt
+	findRoot
 	solveEquations
 	fitPenalty
 	approachRows
@@ -42,7 +43,8 @@ var table = [...]struct {
 	next next
 }{
 	// An attempt begins at x0, with the first of these that applies.
-	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: solveEquations, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
+	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: findRoot, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
+	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt}},
 	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
 	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
 	approachRows:   {(*driver).approachRows, next{phase.Done: activeSet, phase.Exhausted: reviewBest}},

@@ -34,8 +34,6 @@ type Method struct {
 
 	step   newton.Step
 	search search.Search
-	// taken is the outcome of the last search.
-	taken search.Outcome
 	memory
 	progress progress
 	// far counts the latest steps of the attempt at which x was far away.
@@ -49,6 +47,10 @@ type memory struct {
 	leastRowError float64
 	// depth scales the least barrier down when x has not settled there.
 	depth float64
+	// taken is the outcome of the last search.
+	taken search.Outcome
+	// ending is the reason to stop, once a step has arrived.
+	ending phase.Reason
 	// unestimated says that y is still the 0 that it began as.
 	unestimated bool
 	// factored says that the factorisation in hand is that of the last step.
@@ -115,7 +117,10 @@ func (m *Method) takeStep() (bool, error) {
 	m.Curvature.Learn(m.Trial, m.At)
 	m.report()
 	m.Assess()
-	if err := m.Record(max(m.taken.Length, m.taken.Extent)); err != nil {
+	if m.ending, err = m.finish(); err == nil {
+		err = m.Record(max(m.taken.Length, m.taken.Extent))
+	}
+	if err != nil || m.ending != phase.Going {
 		return false, err
 	}
 	m.overshot = m.hasOvershot()
@@ -181,7 +186,7 @@ func (m *Method) beginSearch() {
 func (m *Method) report() {
 	m.Last = phase.Parameters{OmegaTilde: m.step.OmegaTilde, Mu: m.step.Mu, Shift: m.step.Shift}
 	if m.Setting != Newton && m.HardRows > 0 {
-		m.Last.OmegaTilde = m.step.OmegaTildeOf(0)
+		m.Last.OmegaTilde = max(m.step.OmegaTilde, m.step.Floor)
 	}
 }
 

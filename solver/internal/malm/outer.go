@@ -17,8 +17,6 @@ const (
 	leastDelta = 1e-20
 	// unmetShare is the share of the rows' residual from which a step counts as held back by ω̃.
 	unmetShare = 0.1
-	// nearlySolved is the subproblem's residual below which the floor is what keeps the rows from holding.
-	nearlySolved = 0.01
 )
 
 // subproblemIsSolved is asked after each step. A subproblem is solved loosely: to the residual of the problem's rows.
@@ -63,7 +61,7 @@ func (m *Method) updateAsNewton() {
 		return
 	}
 	m.moveLambda()
-	if heldBack && !hold && m.taken.Length == m.taken.Longest && m.subproblemResidual() < nearlySolved {
+	if heldBack && !hold && m.taken.Length == m.taken.Longest {
 		m.lowerOmegaTilde(quickFall)
 	}
 }
@@ -84,12 +82,15 @@ func (m *Method) lowerOmegaTilde(factor float64) {
 	}
 }
 
-// unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃, and |y|.
+// unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃
+// and beyond rounding, and |y|.
 func (m *Method) unmet() (residual, left, y float64) {
 	for i, dy := range m.step.Y {
 		if m.IsHard(i) {
 			residual = vec.Max(residual, math.Abs(m.step.Residual[i]))
-			left = vec.Max(left, math.Abs(m.step.Delta[i]*dy))
+			if rest := math.Abs(m.step.Delta[i] * dy); rest > left && rest > 10*vec.Epsilon*m.RowTerms(m.At, i) {
+				left = rest
+			}
 			y = vec.Max(y, math.Abs(m.At.Y[i]))
 		}
 	}

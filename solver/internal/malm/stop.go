@@ -1,11 +1,8 @@
 package malm
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
-	"malm/solver/internal/newton"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
@@ -23,6 +20,8 @@ const (
 func (m *Method) review() (phase.Reason, error) {
 	q, exhausted := &m.Now, m.isExhausted()
 	switch {
+	case m.ending != phase.Going:
+		return m.ending, nil
 	case m.needsSharperDifferences(exhausted):
 		m.progress, m.factored = newProgress(), false
 		return phase.Going, m.SharpenDerivatives()
@@ -36,7 +35,7 @@ func (m *Method) review() (phase.Reason, error) {
 		m.progress = newProgress()
 		m.Curvature.PreferDifferences()
 		return phase.Going, nil
-	case exhausted && q.Acceptable(m.Tol), q.Error() <= m.Tol && m.settle():
+	case exhausted && q.Acceptable(m.Tol), !m.factored && m.isExact():
 		return m.stationaryOrMinimal()
 	case m.isDiverging(exhausted):
 		return phase.Diverging, nil
@@ -71,47 +70,6 @@ func (m *Method) needsSharperDifferences(exhausted bool) bool {
 	}
 	uncertain := m.SoftRows > 0 && q.Acceptable(tol) && q.ScaledError <= tol && noise > 10*tol
 	return q.NoiseLimited || uncertain || exhausted && q.UserError > max(tol, optimality.LooseTol) && q.ScaledError < nearSolution
-}
-
-// settle estimates the next step from the last factorisation, and reports whether it would leave x where it is.
-// A small residual does not imply that when ω is tiny, or f is in a tiny unit. If it would not, the barrier may go lower.
-func (m *Method) settle() bool {
-	tol, step, at := m.Tol, &m.step, m.At
-	if m.SoftRows == 0 && (m.Now.Error() <= deepest*tol || m.Constant) {
-		return true
-	}
-	if !m.factored {
-		return false
-	}
-	for i := range m.M {
-		step.Residual[i] = step.RowResidual(&m.Problem, at, i)
-	}
-	// The factorisation has the old gaps, so what the barrier holds back is measured apart.
-	var held, heldValue float64
-	for k, gap := range at.Gap {
-		step.Target[k] = gap * at.Z[k]
-		heldValue += step.Target[k]
-		held = vec.Max(held, vec.Min(gap, at.Z[k])/(1+math.Abs(m.Limits[k].Value)))
-	}
-	if step.Solve(at, m.Dual.Value, newton.RoughAccuracy) != nil {
-		return false
-	}
-	remainder, decrease := max(held, m.stepSize()), heldValue+math.Abs(floats.Dot(at.G, step.V[:m.N]))
-	shrinking := remainder < m.progress.remainder/2
-	m.progress.remainder = remainder
-	if shrinking {
-		m.progress.idle = 0
-	}
-	var settled bool
-	if m.SoftRows > 0 {
-		settled = remainder <= tol || !shrinking && remainder <= nearSolution && (held <= 100*tol || m.depth <= deepest)
-	} else if step.Shift == 0 || math.Abs(at.F) >= 1e-4 { // otherwise the shift outweighs f, and hides the step
-		settled = remainder <= 100*tol || decrease <= tol*math.Abs(at.F)
-	}
-	if !settled && step.Mu <= m.leastBarrier() {
-		m.depth = max(m.depth/100, deepest)
-	}
-	return settled
 }
 
 // stationaryOrMinimal returns Minimal if the last factorisation shows that no curvature leads lower. That holds

@@ -67,7 +67,7 @@ func (s *Step) linearise(at *nlp.Point) {
 		s.Sigma[l.Index] += at.Z[k] / at.Gap[k]
 	}
 	for i, omega := range p.Omega {
-		s.Delta[i], s.Residual[i] = omega+s.OmegaTildeOf(omega), s.RowResidual(p, at, i)
+		s.Delta[i], s.Residual[i] = omega+s.OmegaTildeOf(p, i), s.RowResidual(p, at, i)
 		if dual[i] = s.Delta[i]; p.HasSlack(i) {
 			s.Sigma[p.N+i] += leastSigma
 			dual[i] += 1 / s.Sigma[p.N+i]

@@ -16,6 +16,9 @@ type Subproblem struct {
 
 const (
 	firstFloor = 1e-9
+	// An inequality gets only the share slackFloor of it. Its slack regularises it, and on a fine mesh the floor
+	// would keep the many active ones from settling.
+	slackFloor = 1e-8
 	// softFloor is the ω from which a soft row is left unregularised.
 	softFloor = 1e-14
 )
@@ -28,15 +31,18 @@ func FirstFloor(rows int) float64 {
 	return vec.Clamp(share/(m*m), softFloor, firstFloor)
 }
 
-// OmegaTildeOf returns the ω̃ of a row with the given ω.
-func (s *Subproblem) OmegaTildeOf(omega float64) float64 {
-	if omega > 0 {
+// OmegaTildeOf returns the ω̃ of a row.
+func (s *Subproblem) OmegaTildeOf(p *nlp.Problem, row int) float64 {
+	if omega := p.Omega[row]; omega > 0 {
 		return vec.Max(s.OmegaTilde, vec.Min(s.Floor, softFloor)-omega)
+	}
+	if p.HasSlack(row) {
+		return vec.Max(s.OmegaTilde, s.Floor*slackFloor)
 	}
 	return vec.Max(s.OmegaTilde, s.Floor)
 }
 
 // RowResidual is c − s + ωy + ω̃(y − λ).
 func (s *Subproblem) RowResidual(p *nlp.Problem, at *nlp.Point, row int) float64 {
-	return p.RowError(at, row) + s.OmegaTildeOf(p.Omega[row])*(at.Y[row]-s.Lambda[row])
+	return p.RowError(at, row) + s.OmegaTildeOf(p, row)*(at.Y[row]-s.Lambda[row])
 }

@@ -89,6 +89,8 @@ type Problem struct {
 	Lower, Upper, Omega, Origin []float64
 	Limits                      []Limit
 	SoftRows, HardRows          int
+	// Equilibrated says that the user's units were far from the problem's own, and have all been replaced.
+	Equilibrated bool
 	// FirstValue is f at Origin.
 	FirstValue float64
 }

@@ -26,7 +26,7 @@ func comeback(scale, slope float64) float64 {
 func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
 	factors := p.weights
 	for i, scale := range p.Scale.Row {
-		if factors[i] = 1; scale >= faded {
+		if factors[i] = 1; scale >= faded || p.Given.RowScale != nil && p.Given.RowScale[i] > 0 {
 			continue
 		}
 		values, _ := p.Row(at, i)
@@ -55,6 +55,9 @@ func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
 
 // RescaleObjective returns its factor. It leaves the multipliers behind, so an iteration has to begin anew.
 func (p *Problem) RescaleObjective(at *Point, dual *Dual) float64 {
+	if p.Given.ObjectiveScale > 0 {
+		return 1
+	}
 	factor := comeback(p.Scale.F, max(vec.MaxAbs(at.G), vec.MaxAbs(dual.Size)))
 	p.Scale.F *= factor
 	at.F *= factor

@@ -6,13 +6,15 @@ import (
 	"malm/solver/internal/vec"
 )
 
-// BoundPush is how far inside its limits an unknown starts, relative to the limit and to the interval.
+// BoundPush is how far inside its limits an unknown starts, relative to its unit and to the interval.
 const BoundPush = 1e-2
 
-// Inside returns the nearest value that keeps a relative distance from the limits.
+const smallSize = 1e-3
+
+// Inside returns the nearest value that keeps a distance from the limits, or that share of a narrow interval.
 func Inside(value, low, high, distance float64) float64 {
 	margin := func(limit float64) float64 {
-		return vec.Min(distance*vec.Max(1, math.Abs(limit)), distance*(high-low))
+		return vec.Min(vec.Max(distance, 64*vec.Epsilon*math.Abs(limit)), distance*(high-low))
 	}
 	if distance > 0 && vec.Finite(low) {
 		value = vec.Max(value, low+margin(low))
@@ -30,6 +32,8 @@ type Start struct {
 	Push float64
 	// UserUnits leaves the variables unscaled, and Check compares the given derivatives with differences.
 	UserUnits, Check bool
+	// Work has room for the Hessian's values.
+	Work []float64
 }
 
 // Place returns the problem to the user's units, and puts the start inside the bounds. It calls no function.
@@ -46,8 +50,12 @@ func (p *Problem) Place(at *Point, start Start) {
 	copy(p.Omega, p.Given.Omega)
 	unit := p.Origin
 	for j, given := range start.X {
-		if unit[j] = 1; given != 0 && math.Abs(given) < smallSize { // it may be in a small unit
-			unit[j] = math.Abs(given)
+		// A start close to 0, or to a bound, may be in a small unit.
+		unit[j] = 1
+		for _, size := range [...]float64{math.Abs(given), given - p.Lower[j], p.Upper[j] - given} {
+			if size > 0 && size < min(unit[j], smallSize) {
+				unit[j] = size
+			}
 		}
 	}
 	p.pushInside(at.X, start, unit)
@@ -73,13 +81,8 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 		return err
 	}
 	unit := p.Origin
-	if p.ChooseUnits(unit, start.X, at, spare); start.UserUnits {
-		vec.Fill(unit, 1)
-	}
-	for j, scale := range p.Given.XScale {
-		if scale > 0 {
-			unit[j] = PowerOfTwo(scale)
-		}
+	if err := p.chooseUnits(unit, start, at, spare); err != nil {
+		return err
 	}
 	if p.pushInside(at.X, start, unit) {
 		if err := p.Evaluate(at); err != nil {

@@ -1,83 +1,86 @@
 package nlp
 
-import "math"
+import (
+	"errors"
+	"math"
+	"slices"
 
-// A variable keeps the user's unit unless the evidence is strong, because a start that is merely far
-// from the solution, or close to 0, looks much like a wrong unit.
-const (
-	// A variable is in a large unit if it starts above largeSize, and may be in a small one below smallSize.
-	largeSize, smallSize = 1e3, 1e-3
-	// influence is the share of a function's change that a small variable must cause to count as a small unit.
-	influence = 1e-3
-	// steeper is the least ratio of its slope to its neighbours'. On a mesh, some are a little steeper by accident.
-	steeper = 10
-	// oddSlope is the ratio to its neighbours' slopes from which a variable that starts at 0 is rescaled.
-	oddSlope = 1e4
+	"malm/solver/internal/vec"
 )
 
-// ChooseUnits fills unit with the variables' factors. start is the user's own start, and p holds the
-// derivatives near it. It overwrites spare.
-func (m *Model) ChooseUnits(unit, start []float64, p, spare *Point) {
-	sizes, weights := spare.X, spare.G
-	doubtful := false
-	for j, x := range start {
-		low, high := m.Box.Lower[j], m.Box.Upper[j]
-		size, widest := math.Abs(max(low, min(x, high))), max(-low, high)
-		if size == 0 && widest < smallSize {
-			size = widest
+// The estimate of the units rests on one point, and the user's own units are often better. These say when it wins.
+const (
+	// All units are replaced if the user's have a misfit above largeMisfit, and the estimate cuts that by clearGain.
+	largeMisfit, clearGain = 16, 3
+	// Otherwise a single one is if the estimate and the start agree that it is off by 2^confirmedUnit.
+	// Without the start's word, it is only brought within 2^plausibleUnit of the estimate.
+	confirmedUnit, plausibleUnit = 10, 13
+)
+
+// chooseUnits fills unit with the variables' factors. It overwrites spare.
+func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) error {
+	curvature, err := p.objectiveCurvature(at, start.Work)
+	if err != nil {
+		return err
+	}
+	e := p.equilibrate(unit, start.X, curvature, at, spare)
+	p.Equilibrated = false
+	if vec.MaxAbs(e.u) > slight {
+		before, after := e.misfit()
+		p.Equilibrated = before > max(largeMisfit, clearGain*after) && !p.isMesh(at)
+	}
+	for j, log := range e.u {
+		size := e.sizes[j].value()
+		switch agreed := min(math.Abs(log), math.Abs(size)); {
+		case p.Given.XScale != nil && p.Given.XScale[j] > 0:
+			log = log2(p.Given.XScale[j])
+		case start.UserUnits:
+			log = 0
+		case p.Equilibrated:
+		case log*size > 0 && agreed >= confirmedUnit && (size < 0 || e.sizes[j].weight == startWeight): // wide bounds say nothing
+			log = math.Copysign(agreed, log)
+		default:
+			log = math.Copysign(max(0, math.Abs(log)-plausibleUnit), log)
 		}
-		if unit[j], sizes[j], weights[j] = 1, size, 0; low < high && (size > largeSize || widest < smallSize) {
-			unit[j] = PowerOfTwo(size)
-		} else if size < smallSize {
-			doubtful = true
+		if unit[j] = 1; log != 0 {
+			unit[j] = PowerOfTwo(math.Exp2(log + 0.5))
 		}
 	}
-	if !doubtful {
-		return
-	}
-	weighVariables(weights, unit, sizes, p.G, nil)
-	layout := m.JacobianLayout
-	for i := range m.M {
-		weighVariables(weights, unit, sizes, p.J[layout.Start[i]:layout.Start[i+1]], layout.Line(i))
-	}
-	for j, size := range sizes {
-		switch weight := weights[j]; {
-		case unit[j] != 1 || size >= smallSize:
-		case size > 0 && weight*size >= influence && weight >= steeper:
-			unit[j] = PowerOfTwo(size)
-		case size == 0 && weight > oddSlope:
-			unit[j] = PowerOfTwo(max(1/weight, 1/(oddSlope*oddSlope)))
-		}
-	}
+	return nil
 }
 
-// weighVariables raises each variable's weight to its slope in one function, relative to the largest
-// slope of the others. The slopes belong to the listed variables, or to all.
-func weighVariables(weights, unit, sizes, slopes []float64, variables []int32) {
-	variable := func(k int) int {
-		if variables == nil {
-			return k
-		}
-		return int(variables[k])
-	}
-	var first, second float64
-	for k, slope := range slopes {
-		if j := variable(k); sizes[j] == 0 || sizes[j] >= smallSize {
-			if slope = math.Abs(slope) * unit[j]; slope > second {
-				first, second = max(first, slope), min(first, slope)
-			}
+// isMesh reports whether many rows subtract one variable from another. Those are in one unit then, and an
+// equilibration would mistake their difference, a step of the mesh, for it.
+func (p *Problem) isMesh(at *Point) bool {
+	const longest = 16
+	differences := 0
+	for i := range p.M {
+		values, _ := p.Row(at, i)
+		values = values[:min(len(values), longest)]
+		if slices.ContainsFunc(values, func(value float64) bool { return value > 0 && slices.Contains(values, -value) }) {
+			differences++
 		}
 	}
-	for k, slope := range slopes {
-		j, others := variable(k), first
-		if slope = math.Abs(slope); slope == first && sizes[j] == 0 {
-			others = second
-		}
-		if sizes[j] > 0 || slope > others {
-			others = max(others, 1)
-		}
-		if slope > weights[j]*others && (sizes[j] > 0 || second > 0) {
-			weights[j] = slope / others
+	return 4*differences > p.M
+}
+
+// objectiveCurvature returns the diagonal of the user's ∇²f, or nil. It overwrites values.
+func (p *Problem) objectiveCurvature(at *Point, values []float64) ([]float64, error) {
+	if p.Hessian == nil || p.Objective == nil || p.Given.NoObjectiveHessian {
+		return nil, nil
+	}
+	layout := p.HessianLayout
+	clear(at.Y)
+	if err := p.GivenHessian(values[:len(layout.Index)], at.X, 1, at.Y); errors.Is(err, ErrUndefined) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	diagonal := make([]float64, p.N)
+	for j := range diagonal {
+		if end := layout.Start[j+1]; end > layout.Start[j] && int(layout.Index[end-1]) == j {
+			diagonal[j] = values[end-1]
 		}
 	}
+	return diagonal, nil
 }

@@ -40,6 +40,9 @@ const (
 	RoundingAllowance = 4 * vec.Epsilon
 	// scaledSlack is how much looser the test is in the method's units, which are only a guess.
 	scaledSlack = 10
+	// If the user's units have been replaced, they are no guide to what is small, and the test in the method's is
+	// stricter by these factors.
+	equilibratedSlope, equilibratedRow = 10, 100
 	// pessimism is the factor by which the bound on the error of differences tends to exceed that error.
 	pessimism = 30
 )
@@ -56,7 +59,7 @@ func (q *Quality) Feasible(tol float64) bool { return q.Infeasibility <= max(tol
 // Acceptable reports whether the point meets the first-order conditions, if no better one can be reached.
 func (q *Quality) Acceptable(tol float64) bool {
 	tol = max(tol, LooseTol)
-	return q.LenientError <= tol && q.ScaledError <= 100*tol
+	return q.LenientError <= tol && q.ScaledError <= scaledSlack*tol && q.Infeasibility <= tol
 }
 
 // Beats ranks by feasibility, then by value, and then by the error if the values agree.
@@ -92,6 +95,9 @@ func Measure(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol float64) Quality
 	g.measureObjective()
 	g.measureRows()
 	g.measureVariables()
+	if p.Equilibrated {
+		g.ScaledError *= equilibratedSlope
+	}
 	if !vec.Finite(g.Value()) || !vec.AllFinite(dual.Value) || !vec.AllFinite(dual.Size) || !vec.AllFinite(at.Y) ||
 		math.IsNaN(g.UserError+g.LenientError+g.ScaledError) { // an overflow hides the residuals
 		g.UserError, g.LenientError, g.ScaledError, g.NoiseLimited = math.Inf(1), math.Inf(1), math.Inf(1), false
@@ -119,17 +125,21 @@ func (g *gauge) measureObjective() {
 }
 
 func (g *gauge) measureRows() {
-	p := g.problem
+	p, strictness := g.problem, 1.0
+	if p.Equilibrated {
+		strictness = equilibratedRow
+	}
 	for i, scale := range p.Scale.Row {
 		c, y := g.at.C[i], g.at.Y[i]
 		shifted := c + p.Omega[i]*y
 		excess, size := math.Abs(p.Excess(shifted, i)), math.Abs(c)
 		relative := excess / vec.Max(scale, size)
 		g.RowError = vec.Max(g.RowError, relative)
-		g.ScaledError = vec.Max(g.ScaledError, excess/vec.Max(1, size))
+		scaled := excess / vec.Max(1, size)
+		g.ScaledError = vec.Max(g.ScaledError, scaled)
 		if p.IsHard(i) {
 			g.Violation = vec.Max(g.Violation, excess/scale)
-			g.Infeasibility = vec.Max(g.Infeasibility, vec.Max(relative, excess/vec.Max(1, size)/100))
+			g.Infeasibility = vec.Max(g.Infeasibility, vec.Max(relative, scaled*strictness))
 		}
 		if y != 0 && p.HasSlack(i) {
 			room := p.Room(p.N+i, shifted, y)

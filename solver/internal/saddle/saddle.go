@@ -60,7 +60,7 @@ func holdActiveLimits(s *phase.State, sigma []float64) {
 	}
 	subproblem := newton.Subproblem{Floor: newton.FirstFloor(s.M)}
 	for i, y := range s.At.Y {
-		if s.System.Dual[i] = s.Omega[i] + subproblem.OmegaTildeOf(s.Omega[i]); s.HasSlack(i) {
+		if s.System.Dual[i] = s.Omega[i] + subproblem.OmegaTildeOf(&s.Problem, i); s.HasSlack(i) {
 			s.System.Dual[i] += 1 / (curvature(s.N+i, s.At.C[i]+s.Omega[i]*y, y) + 1/held)
 		}
 	}

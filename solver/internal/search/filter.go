@@ -33,9 +33,9 @@ func (f *filter) begin(theta, mu float64) {
 
 func (f *filter) clear(mu float64) { f.count, f.value, f.barrier, f.mu = 0, 0, 0, mu }
 
-// follow clears the entries once μ has fallen so far that they describe another problem.
+// follow clears the entries once μ has changed so much that they describe another problem.
 func (f *filter) follow(mu float64) {
-	if mu < f.mu/4 {
+	if mu < f.mu/4 || mu > 4*f.mu {
 		f.clear(mu)
 	}
 }

@@ -126,7 +126,7 @@ func (a activeSet) solve() error {
 	for i, y := range p.Y {
 		shifted := p.C[i] + a.Omega[i]*y
 		if limit := vec.Clamp(shifted-y, a.Lower[a.N+i], a.Upper[a.N+i]); limit != shifted-y || !a.HasSlack(i) {
-			system.Dual[i], system.RHS[a.N+i] = a.Omega[i]+subproblem.OmegaTildeOf(a.Omega[i]), limit-shifted
+			system.Dual[i], system.RHS[a.N+i] = a.Omega[i]+subproblem.OmegaTildeOf(&a.Problem, i), limit-shifted
 		} else {
 			system.Dual[i], system.RHS[a.N+i] = tie, -tie*y
 		}
