@@ -27,6 +27,8 @@ func viewProblem(problem *solver.Problem, given *C.malm_problem) (err error) {
 		XLower: floats(given.x_lower, n), XUpper: floats(given.x_upper, n),
 		CLower: floats(given.c_lower, m), CUpper: floats(given.c_upper, m),
 		RowGaps: view((*solver.Gap)(given.row_gaps), m), ObjectiveGaps: solver.Gap(given.objective_gaps),
+		XScale: floats(given.x_scale, n), RowScale: floats(given.row_scale, m),
+		ObjectiveScale: float64(given.objective_scale),
 	}
 	problem.JacobianPattern, err = viewPattern("jacobian", given.jacobian_rows, given.jacobian_columns,
 		int64(given.jacobian_count), int64(m)*int64(n))

@@ -148,6 +148,12 @@ typedef struct malm_problem {
     /* Each is optional, and ends the solve with MALM_STOPPED by returning anything but MALM_OK. */
     malm_function progress; /* sees step and x after each step */
     malm_function poll;     /* is called about every 20 ms of long computations */
+
+    /* The size of a typical change of each unknown, of each row and of f, in the problem's own units. Each is finite
+     * and >= 0. Null or 0 leaves a scale to the library's own estimate. */
+    const double *x_scale;   /* n values */
+    const double *row_scale; /* m values */
+    double objective_scale;  /* for f */
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */

@@ -106,6 +106,10 @@ struct Problem {
     // Each returns true to go on, and false to end the solve with Status::stopped.
     std::function<bool(const Step &step, In x)> progress;
     std::function<bool()> poll;
+
+    // The size of a typical change of each unknown, of each row and of f. 0 leaves it to the library.
+    std::vector<double> x_scale, row_scale;  // n and m values
+    double objective_scale = 0;
 };
 
 // The fields of malm_result, with the point, the message and the history.
@@ -229,6 +233,9 @@ private:
         c_.x_upper = optional("x_upper", problem_.x_upper, n);
         c_.row_gaps = optional("row_gaps", problem_.row_gaps, m);
         c_.objective_gaps = problem_.objective_gaps;
+        c_.x_scale = optional("x_scale", problem_.x_scale, n);
+        c_.row_scale = optional("row_scale", problem_.row_scale, m);
+        c_.objective_scale = problem_.objective_scale;
         jacobian_size_ = m * n;
         hessian_size_ = n * (n + 1) / 2;
         if (const auto &pattern = problem_.jacobian_pattern) {

@@ -18,7 +18,7 @@ PICKLED = {
     "_jobs": ["Job", "Outcome", "_restore_failure"],
     "_least_squares": ["least_squares"],
     "_minimize": ["minimize"],
-    "_model": ["Model", "Pattern"],  # in every Problem
+    "_model": ["Model", "Pattern", "Scales"],  # in every Problem
     "_multistart": ["multistart", "_solve"],
     "_options": ["Option", "describe_options"],
     "_pool": ["_serve"],

@@ -43,6 +43,9 @@ def least_squares(
     constraints: Any = (),
     args: Any = (),
     kwargs: Mapping[str, Any] | None = None,
+    x_scale: Any = None,
+    row_scale: Any = None,
+    objective_scale: float | None = None,
     covariance: bool = True,
     callback: Function | None = None,
     warm_start: Result | None = None,
@@ -61,6 +64,9 @@ def least_squares(
         constraints: Hard rows, as in `minimize`.
         args: Further arguments for `fun` and `jac`.
         kwargs: Keywords for `fun` and `jac`.
+        x_scale: The size of a typical change of each unknown, as in SciPy. "jac", None and 0 leave it to the solver.
+        row_scale: The same for the rows: the residuals divided by `sigma`, then those of `constraints`.
+        objective_scale: The same for `cost`.
         covariance: False skips the covariance.
         callback: As in `minimize`. An `intermediate_result` also has `cost`.
         warm_start: An earlier fit. Its x is the default `x0`.
@@ -92,6 +98,10 @@ def least_squares(
     start = read_start(x0, warm_start, None)
     pairs = np.column_stack(_read_bounds(bounds, len(start)))
     settings = merge_options(options, more_options)
+    if isinstance(x_scale, str):
+        if x_scale != "jac":
+            raise ValueError(f"x_scale is {x_scale!r}; expected 'jac' or numbers")
+        x_scale = None
     args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
     residuals = Residuals(
         read_function(_with_keywords(fun, kwargs), "fun", args),
@@ -109,6 +119,7 @@ def least_squares(
     weighted, hard = [residuals.block], read_constraints(constraints, len(start))
     result = minimize(
         None, iter(weighted), start, omega=1.0, jac="jax" if is_jax(jac) else None, bounds=pairs, constraints=hard,
+        x_scale=x_scale, row_scale=row_scale, objective_scale=objective_scale,
         callback=_with_cost(callback), warm_start=warm_start, options=settings,
     )  # fmt: skip
 
@@ -118,6 +129,7 @@ def least_squares(
         assembly = Assembly(
             Objective(None, None, None, ()), _first_order(weighted), _first_order(hard), result.x,
             omega=1.0, bounds=pairs, jac_sparsity=sparsity, hess_sparsity=None,
+            scales=(x_scale, row_scale, objective_scale),
         )  # fmt: skip
         handle = _handle_with_limits(settings, time.monotonic() - began)
         _add_errors(result, handle, assembly, residuals, covariance, bool(absolute_sigma))

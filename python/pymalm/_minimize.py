@@ -29,6 +29,9 @@ def minimize(
     cons_hess: Any = None,
     bounds: Any = None,
     constraints: Any = (),
+    x_scale: Any = None,
+    row_scale: Any = None,
+    objective_scale: float | None = None,
     tol: float | None = None,
     callback: Function | None = None,
     warm_start: Result | None = None,
@@ -55,6 +58,9 @@ def minimize(
         bounds: SciPy's `Bounds`, or a (low, high) pair for each unknown, with None for no limit.
         constraints: Hard rows: SciPy's dicts, `LinearConstraint` and `NonlinearConstraint`, one or several.
             A `LinearConstraint`, here or in `cons`, tells the solver that its rows are linear.
+        x_scale: The size of a typical change of each unknown, or one for all. None or 0 leaves a scale to the solver.
+        row_scale: The same for the rows: those of `cons`, then those of `constraints`.
+        objective_scale: The same for f.
         tol: The tolerance of the optimality conditions.
         callback: Sees a copy of x after each step, or a result if its only parameter is named `intermediate_result`.
             Raising StopIteration ends the solve with `Status.STOPPED`.
@@ -86,6 +92,7 @@ def minimize(
         bounds=bounds,
         jac_sparsity=settings.pop("jac_sparsity", None),
         hess_sparsity=settings.pop("hess_sparsity", None),
+        scales=(x_scale, row_scale, objective_scale),
     )
     result = _restarts.solve(assembly, start, warm_start, settings, _observers.join(observers))
     if disp:

@@ -14,6 +14,14 @@ class Pattern(NamedTuple):
     columns: bytes | None = None
 
 
+class Scales(NamedTuple):
+    """The user's scales, packed as in `Model`. None and 0 leave a scale to the core."""
+
+    x: bytes | None = None
+    row: bytes | None = None
+    objective: float = 0.0
+
+
 class Model(NamedTuple):
     """Functions return flat values, and None leaves one to the core.
 
@@ -35,3 +43,4 @@ class Model(NamedTuple):
     hessian_pattern: Pattern
     row_gaps: bytes | None = None
     objective_gaps: int = 0
+    scales: Scales = Scales()

@@ -12,7 +12,7 @@ from ._arrays import Array, as_indices, as_matrix
 from ._model import Model, Pattern
 from ._modelling._functions import Function
 from ._modelling._layout import SparseLayout, entry_keys, symmetric_keys
-from ._modelling._limits import check_limits, read_omega, read_side, read_start
+from ._modelling._limits import check_limits, read_omega, read_scales, read_side, read_start
 from ._modelling._stack import pack
 from ._options import apply_options, merge_options
 from ._result import Result
@@ -42,6 +42,9 @@ class Problem:
     `linear` is one bool, or one for each row, and promises that those rows have no curvature. None is estimated for
     them, and if all hard rows are linear and cannot be met, the solve says so without trying other starts.
 
+    `x_scale`, `row_scale` and `objective_scale` are the sizes of a typical change of each unknown, of each row and of
+    f. One number serves for all, and None or 0 leaves a scale to the solver.
+
     >>> class Circle:
     ...     def objective(self, x): return -x[0] - x[1]
     ...     def constraints(self, x): return [x @ x - 2]
@@ -63,6 +66,9 @@ class Problem:
         *,
         omega: Any = 0.0,
         linear: Any = False,
+        x_scale: Any = None,
+        row_scale: Any = None,
+        objective_scale: float | None = None,
     ) -> None:
         n, m = _read_size(n, "n", 1), _read_size(m, "m", 0)
         check_sizes(n, m)
@@ -79,6 +85,8 @@ class Problem:
             _read_pattern(model, "jacobianstructure", m * n, functions[3]) if m else Pattern(0),
             _read_pattern(model, "hessianstructure", n * (n + 1) // 2, functions[4]),
             _read_linear(linear, m),
+            0,
+            read_scales(x_scale, row_scale, objective_scale, n, m),
         )
         self._idle = idle_handles(n, m)  # a handle keeps the analysis
 
@@ -136,6 +144,10 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_idle": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Protocols 0 and 1 bypass Model's defaults, so an older pickle would lack the newer fields.
+        self.__dict__.update(state, _model=Model(*state["_model"]))
 
     def __repr__(self) -> str:
         return f"<pymalm.Problem with n={self.n}, m={self.m}>"

@@ -52,8 +52,9 @@ def scipy_method(
 ) -> Any:
     """Solves for `scipy.optimize.minimize(..., method=scipy_method)`, and returns an `OptimizeResult`.
 
-    It takes the options of SLSQP, of trust-constr and of `minimize`, and `warm_start`. The smaller of `ftol` and `gtol`
-    is the tolerance. `hess="jax"` takes every derivative from JAX, because SciPy drops `jac="jax"` on the way.
+    It takes the options of SLSQP, of trust-constr and of `minimize`, and also `warm_start`, `x_scale`, `row_scale` and
+    `objective_scale`. The smaller of `ftol` and `gtol` is the tolerance.
+    `hess="jax"` takes every derivative from JAX, because SciPy drops `jac="jax"` on the way.
     `options={"method": "paper"}` chooses among MALM's own methods.
 
     The result has the fields of both methods. Where they disagree, on `jac` and `status`, it follows SLSQP. Its
@@ -73,6 +74,7 @@ def scipy_method(
     verbosity, tol, warm_start = _pop_verbosity(options), _pop_tolerance(options), options.pop("warm_start", None)
     if isinstance(options.get("maxiter"), (float, np.floating)):
         options["maxiter"] = np.floor(options["maxiter"])
+    scales = {name: options.pop(name, None) for name in ("x_scale", "row_scale", "objective_scale")}
     blocks = read_constraints(constraints, np.size(x0))
     result = minimize(
         fun,
@@ -87,6 +89,7 @@ def scipy_method(
         warm_start=getattr(warm_start, "malm", warm_start),
         options=_known_options(options),
         disp=verbosity >= 2,
+        **scales,
     )
     if unused_steps and result.status is Status.STALLED:
         result.message += f" The option {unused_steps[0]} was not used: MALM chooses the steps of its differences."

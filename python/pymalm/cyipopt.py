@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from . import _problem
-from ._arrays import Array, as_real, as_scalar, as_vector
+from ._arrays import Array, as_real, as_scalar, as_vector, broadcast
 from ._options import describe_options
 from ._report._status import Status
 from ._runtime._warn import warn
@@ -68,6 +68,10 @@ class Problem:
 
     # The attributes' names are mangled, so that they cannot meet those of a subclass.
 
+    # An older pickle lacks these.
+    __linear: Any = False
+    __scales: tuple[Array | None, Array | None] = (None, None)
+
     def __init__(
         self,
         n: int,
@@ -114,8 +118,16 @@ class Problem:
             warn(f"the option {name!r} has no counterpart in MALM, and is ignored")
 
     def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
-        """MALM finds its own scales. Under "user-scaling", a negative `obj_scaling` still means to maximise."""
-        self.__scaling["user"] = as_scalar(obj_scaling, "obj_scaling")
+        """Sets IPOPT's factors, the reciprocals of MALM's scales. As in IPOPT, they count only under "user-scaling".
+
+        A negative `obj_scaling` means to maximise. MALM estimates the scale where a factor is None or 0, and that of f
+        where its factor is ±1, the default.
+        """
+        (n, m), factor = self.__sizes, as_scalar(obj_scaling, "obj_scaling")
+        if not np.isfinite(factor):
+            raise ValueError(f"obj_scaling is {factor}; expected a finite factor")
+        scales = _reciprocals(x_scaling, "x_scaling", n), _reciprocals(g_scaling, "g_scaling", m)
+        self.__scaling["user"], self.__scales, self.__built = factor, scales, None
 
     def solve(self, x: Any, lagrange: Any = (), zl: Any = (), zu: Any = ()) -> tuple[Array, dict[str, Any]]:
         """Returns x and cyipopt's `info`, in IPOPT's signs and status codes. `info["malm"]` is the `Result`."""
@@ -143,21 +155,43 @@ class Problem:
         """Frees the analysis of the patterns."""
         self.__built = None
 
+    def __factor(self) -> float:
+        return self.__scaling["option"] * (self.__scaling["user"] if self.__uses_user_scaling else 1.0)
+
     def __sign(self) -> float:
-        factor = self.__scaling["option"] * (self.__scaling["user"] if self.__uses_user_scaling else 1.0)
-        return -1.0 if factor < 0 else 1.0
+        return -1.0 if self.__factor() < 0 else 1.0
+
+    def __user_scales(self) -> dict[str, Any]:
+        """Without "user-scaling", obj_scaling_factor multiplies a factor that IPOPT chooses, and so gives no scale."""
+        if not self.__uses_user_scaling:
+            return {}
+        size, (x_scale, row_scale) = abs(self.__factor()), self.__scales
+        return {"x_scale": x_scale, "row_scale": row_scale, "objective_scale": None if size in (0, 1) else 1 / size}
 
     def __build(self) -> _problem.Problem:
         """Keeps the problem, and so its analysis, until an option changes the model."""
-        hidden, sign = {name for name, estimated in self.__estimated.items() if estimated}, self.__sign()
-        if self.__built is None or self.__built[0] != (hidden, sign):
+        hidden = {name for name, estimated in self.__estimated.items() if estimated}
+        settings = (hidden, self.__factor(), self.__uses_user_scaling)
+        if self.__built is None or self.__built[0] != settings:
             if "hessian" in hidden:  # IPOPT would not ask for it, so it may be anything
                 hidden = hidden | {"hessianstructure"}
             methods = {name: getattr(self.__model, name, None) for name in _METHODS if name not in hidden}
-            model = SimpleNamespace(**methods | (_negated(methods) if sign < 0 else {}))
-            problem = _problem.Problem(*self.__sizes, model, *self.__limits, omega=self.__omega, linear=self.__linear)
-            self.__built = ((hidden - {"hessianstructure"}, sign), problem)
+            model = SimpleNamespace(**methods | (_negated(methods) if self.__sign() < 0 else {}))
+            problem = _problem.Problem(
+                *self.__sizes, model, *self.__limits, omega=self.__omega, linear=self.__linear, **self.__user_scales()
+            )
+            self.__built = (settings, problem)
         return self.__built[1]
+
+
+def _reciprocals(factors: Any, name: str, size: int) -> Array | None:
+    if factors is None:
+        return None
+    sizes = np.abs(broadcast(factors, name, size))
+    if not np.isfinite(sizes).all():
+        raise ValueError(f"{name} holds NaN or infinity; expected finite factors")
+    scales: Array = np.divide(1.0, sizes, out=np.zeros(size), where=sizes > 0)
+    return scales
 
 
 def _given_or_zero(values: Any, name: str, size: int) -> Array:

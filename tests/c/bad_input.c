@@ -95,6 +95,16 @@ CASE(omega_and_limits) {
     CHECK_REFUSED(MALM_INVALID_INPUT, "lower");
 }
 
+CASE(scales) {
+    const double negative[] = {1, -1}, undefined[] = {NAN};
+    problem.x_scale = negative;
+    CHECK_REFUSED(MALM_INVALID_INPUT, "x_scale[1] is -1");
+    problem.row_scale = undefined;
+    CHECK_REFUSED(MALM_INVALID_INPUT, "row_scale[0] is NaN");
+    problem.objective_scale = INFINITY;
+    CHECK_REFUSED(MALM_INVALID_INPUT, "objective_scale is +Inf");
+}
+
 CASE(objective_gaps) {
     problem.objective_gaps = 256 + MALM_NO_HESSIAN;
     CHECK_REFUSED(MALM_INVALID_INPUT, "objective_gaps");

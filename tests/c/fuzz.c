@@ -116,6 +116,9 @@ static void draw_problem(void) {
     if (below(2)) problem.hessian = any_hessian;
     if (below(2)) problem.progress = any_progress;
     problem.omega = maybe_numbers(m, 0);
+    problem.x_scale = maybe_numbers(n, 0);
+    problem.row_scale = maybe_numbers(m, 0);
+    problem.objective_scale = below(2) ? 0 : *numbers(1, 0);
     problem.x_lower = maybe_numbers(n, -2);
     problem.x_upper = maybe_numbers(n, 1);
     problem.c_lower = maybe_numbers(m, -3);

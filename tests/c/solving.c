@@ -216,6 +216,28 @@ CASE(structs_of_an_older_header) {
     CHECK(result.size == offsetof(malm_result, penalty) && result.penalty == -7 && result.steps == -7);
 }
 
+CASE(scales_change_the_path_but_not_the_answer) {
+    const double sizes[] = {64, 0}, zeros[] = {0, 0};
+    malm_step plain, scaled;
+    CHECK_SOLVED();
+    CHECK(malm_history(solver, &plain, sizeof plain, 1) > 0);
+    problem.x_scale = problem.row_scale = zeros;
+    CHECK_SOLVED();
+    CHECK(malm_history(solver, &scaled, sizeof scaled, 1) > 0 && scaled.objective == plain.objective);
+    problem.x_scale = problem.row_scale = sizes;
+    problem.objective_scale = 8;
+    CHECK_SOLVED();
+    CHECK(malm_history(solver, &scaled, sizeof scaled, 1) > 0 && scaled.objective != plain.objective);
+}
+
+CASE(scales_beyond_an_older_size_are_not_read) {
+    const double negative[] = {-1, -1};
+    problem.size = offsetof(malm_problem, x_scale);
+    problem.x_scale = problem.row_scale = negative;
+    problem.objective_scale = -1;
+    CHECK_SOLVED();
+}
+
 CASE(structs_of_a_newer_header) {
     struct { malm_problem known; int64_t added; } newer = {problem, 0};
     struct { malm_result known; int64_t added; } newer_result = {result, 0};

@@ -329,6 +329,25 @@ TEST(Solver, RunsThePapersMethod) {
     EXPECT_EQ(result.history.front().omega_tilde, 0.1);
 }
 
+TEST(Solve, TakesScales) {
+    malm::Solver solver;
+    malm::Problem problem = circle();
+    problem.x_scale = {64, 0};
+    problem.row_scale = {64};
+    problem.objective_scale = 8;
+    const malm::Result scaled = solver.solve(problem, start);
+    expect_solved(scaled);
+    EXPECT_NE(scaled.history.front().objective, solver.solve(circle(), start).history.front().objective);
+
+    const auto solve = [&] { solver.solve(problem, start); };
+    problem.row_scale = {-1};
+    expect_error(MALM_INVALID_INPUT, "row_scale[0] is -1", solve);
+    problem.objective_scale = -2;
+    expect_error(MALM_INVALID_INPUT, "objective_scale is -2", solve);
+    problem.x_scale = {1};
+    expect_error(MALM_INVALID_INPUT, "x_scale has 1 values", solve);
+}
+
 TEST(Solver, RefutesLinearRowsSooner) {
     malm::Problem problem;
     problem.n = problem.m = 2;

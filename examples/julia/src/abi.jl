@@ -73,6 +73,9 @@ Base.@kwdef struct malm_problem
     out_buffer::Ptr{Cdouble} = C_NULL
     progress::Ptr{Cvoid} = C_NULL
     poll::Ptr{Cvoid} = C_NULL
+    x_scale::Ptr{Cdouble} = C_NULL
+    row_scale::Ptr{Cdouble} = C_NULL
+    objective_scale::Cdouble = 0
 end
 
 Base.@kwdef struct malm_result

@@ -52,12 +52,14 @@ function with_problem(action::Function, context::Context)
         c_lower = sized("c_lower", problem.c_lower, m),
         c_upper = sized("c_upper", problem.c_upper, m),
         row_gaps = UInt8.(LINEAR .* sized("linear", problem.linear, m)),
+        x_scale = sized("x_scale", problem.x_scale, n),
+        row_scale = sized("row_scale", problem.row_scale, m),
     )
     jacobian = indices("jacobian_pattern", problem.jacobian_pattern)
     hessian = indices("hessian_pattern", problem.hessian_pattern)
     GC.@preserve context arrays jacobian hessian begin
         action(malm_problem(;
-            n = n, m = m, data = pointer_from_objref(context),
+            n = n, m = m, data = pointer_from_objref(context), objective_scale = something(problem.objective_scale, 0),
             jacobian_count = jacobian.count, hessian_count = hessian.count,
             jacobian_rows = address_of(jacobian.rows), jacobian_columns = address_of(jacobian.columns),
             hessian_rows = address_of(hessian.rows), hessian_columns = address_of(hessian.columns),

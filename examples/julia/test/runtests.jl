@@ -53,6 +53,17 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test solved(MALM.solve(MALM.Problem((getfield(circle(), k) for k in 1:14)...), start))
     end
 
+    @testset "scales" begin
+        path(; scales...) = [step.objective for step in MALM.solve(circle(; scales...), start).history]
+        @test solved(MALM.solve(circle(x_scale = [4, 0], row_scale = 8, objective_scale = 2), start))
+        @test path(x_scale = 0, row_scale = [0], objective_scale = 0) == path()
+        @test path(x_scale = [64, 1]) != path()
+        @test path(x_scale = 64) == path(x_scale = [64, 64])
+        @test_throws DimensionMismatch path(x_scale = [1, 1, 1])
+        @test_throws MALM.Refusal path(row_scale = -1)
+        @test_throws MALM.Refusal path(objective_scale = NaN)
+    end
+
     @testset "errors" begin
         @test_throws DomainError MALM.solve(MALM.Problem(objective = x -> log(x[1])), start)
         @test_throws DimensionMismatch MALM.solve(circle(omega = [1, 1]), start)

@@ -15,7 +15,7 @@ from ._functions import Function, ValueAndGradient, is_jax, read_derivative, rea
 from ._hessian import Hessian
 from ._jax import Traced
 from ._layout import symmetric_keys
-from ._limits import probe_point, read_bounds, read_omega
+from ._limits import probe_point, read_bounds, read_omega, read_scales
 from ._rows import Block
 from ._stack import Stack
 
@@ -56,6 +56,7 @@ class Assembly:
         bounds: Any,
         jac_sparsity: Any,
         hess_sparsity: Any,
+        scales: tuple[Any, Any, Any],
     ) -> None:
         self._objective = objective
         self._bounds: tuple[bytes | None, bytes | None] = (None, None)
@@ -68,6 +69,7 @@ class Assembly:
         self._omega = read_omega(omega, stack.weighted_rows)
         if self._omega is not None:
             self._omega = self._omega.ljust(8 * stack.m, b"\0")
+        self._scales = read_scales(*scales, stack.n, stack.m)
         stack.declare(jac_sparsity)
         if objective.uses_jax:
             _differentiate(objective, stack, traced, probe, hess_sparsity)
@@ -99,6 +101,7 @@ class Assembly:
             hessian.fix_pattern(),
             stack.row_gaps(),
             _abi.NO_HESSIAN if uncovered else 0,
+            self._scales,
         )
 
     def owner(self, row: int) -> tuple[str, int]:

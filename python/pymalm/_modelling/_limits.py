@@ -1,4 +1,4 @@
-"""Bounds, limits, ω and the start: their forms and their checks."""
+"""Bounds, limits, ω, scales and the start: their forms and their checks."""
 
 from __future__ import annotations
 
@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import FLOAT, Array, as_vector, broadcast
+from .._arrays import FLOAT, Array, as_scalar, as_vector, broadcast
+from .._model import Scales
 
 NO_LIMIT = 1e19
+
+_NO_SCALES = Scales()
 
 # Up to this length, a list is checked faster than an array.
 _SHORT = 32
@@ -70,16 +73,33 @@ def read_omega(omega: Any, rows: int) -> bytes | None:
     values = as_vector(omega, "omega")
     listed = values.tolist() if 0 < len(values) <= _SHORT else None
     if listed is None or not (min(listed) >= 0 and sum(listed) < np.inf):  # a NaN spoils the sum
-        _check_omega(values)
+        _check_sizes(values, "omega")
     return broadcast(values, "omega", rows).tobytes()
 
 
-def _check_omega(omega: Array) -> None:
-    valid = (omega >= 0) & (omega < np.inf)
+def read_scales(x_scale: Any, row_scale: Any, objective_scale: Any, n: int, m: int) -> Scales:
+    """Broadcasts and checks the user's scales, any of which may be None."""
+    if x_scale is None and row_scale is None and objective_scale is None:
+        return _NO_SCALES
+    objective = 0.0 if objective_scale is None else as_scalar(objective_scale, "objective_scale")
+    _check_sizes(np.array([objective]), "objective_scale")
+    return Scales(_read_scale(x_scale, "x_scale", n), _read_scale(row_scale, "row_scale", m), objective)
+
+
+def _read_scale(scale: Any, name: str, size: int) -> bytes | None:
+    if scale is None:
+        return None
+    values = as_vector(scale, name)
+    _check_sizes(values, name)
+    return broadcast(values, name, size).tobytes()
+
+
+def _check_sizes(values: Array, name: str) -> None:
+    valid = (values >= 0) & (values < np.inf)
     if _any_false(valid):
         index = int(valid.argmin())
-        where = f" at index {index}" if len(omega) > 1 else ""
-        raise ValueError(f"omega is {_spell(omega[index])}{where}; expected a finite number >= 0")
+        where = f" at index {index}" if len(values) > 1 else ""
+        raise ValueError(f"{name} is {_spell(values[index])}{where}; expected a finite number >= 0")
 
 
 def _check_start(x0: Array) -> None:

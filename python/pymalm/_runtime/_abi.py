@@ -73,6 +73,9 @@ class Problem(Structure):
         ("out_buffer", c_void_p),
         ("progress", c_void_p),
         ("poll", c_void_p),
+        ("x_scale", c_char_p),
+        ("row_scale", c_char_p),
+        ("objective_scale", c_double),
     )
 
 

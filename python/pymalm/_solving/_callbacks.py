@@ -96,7 +96,7 @@ class Callbacks:
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
-        n, m, functions, _, omega, x_lower, x_upper, c_lower, c_upper, jacobian, hessian, row_gaps, gaps = model
+        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps, scales = model
         self._model, self._observer, self._functions = model, observer, functions
         sizes = (1, n, m, jacobian.size, hessian.size)
         if sizes != self._sizes:
@@ -105,10 +105,10 @@ class Callbacks:
         if None in functions:
             addresses = [None if f is None else address for f, address in zip(functions, addresses, strict=True)]
         return _abi.Problem(
-            _PROBLEM_SIZE, n, m, *addresses, omega, x_lower, x_upper, c_lower, c_upper,
+            _PROBLEM_SIZE, n, m, *addresses, omega, x_low, x_high, c_low, c_high,
             0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
-            *self._addresses, None if observer is None else self._progress, self._poll,
+            *self._addresses, None if observer is None else self._progress, self._poll, *scales,
         )  # fmt: skip
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
