@@ -4,7 +4,8 @@
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
 # make lint     golangci-lint, ruff and mypy
-# make bench    every figure of docs/performance.md; NIST=folder adds NIST's fits. bench-quick is a first look
+# make bench    every figure of docs/performance.md; NIST=folder and DATA=folder add the suites that need files,
+#               and PARTS= and SOLVERS= measure only those. bench-quick is a first look
 # make clean    remove what these made in the checkout
 
 GO ?= go
@@ -20,6 +21,7 @@ THREADED_TESTS := Thread|AtOnce|Goroutine|Poll|Interrupt|Cancelled|Gram
 VENV := .venv
 BENCH_VENV := .venv-bench
 BENCH := GO="$(GO)" $(BENCH_VENV)/bin/python -m benchmarks
+folder = $(if $(2),$(1) "$(patsubst ~/%,$(HOME)/%,$(2))")
 GOLANGCI ?= build/tools/$(GOLANGCI_VERSION)/golangci-lint
 
 # setup.py builds with the same flags, so the two share Go's cache.
@@ -83,7 +85,8 @@ lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(VENV)/bin/mypy
 
 bench: lib $(BENCH_VENV)/installed
-	$(BENCH) run $(if $(NIST),--nist "$(patsubst ~/%,$(HOME)/%,$(NIST))")
+	$(BENCH) run $(call folder,--nist,$(NIST)) $(call folder,--data,$(DATA)) \
+		$(if $(PARTS),--parts $(PARTS)) $(if $(SOLVERS),--solvers $(SOLVERS))
 	$(BENCH) report
 
 bench-quick: lib $(BENCH_VENV)/installed

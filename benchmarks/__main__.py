@@ -6,6 +6,7 @@ import sys
 from math import inf
 from pathlib import Path
 
+from . import files
 from .parts import PARTS, family
 from .programs import ROOT
 from .store import Store
@@ -16,6 +17,12 @@ UNFINISHED = 3
 def _nist_folder(text: str) -> Path:
     if not any(Path(text).glob("*.dat")):
         raise argparse.ArgumentTypeError(f"{text} is not a folder with NIST's .dat files")
+    return Path(text)
+
+
+def _data_folder(text: str) -> Path:
+    if not any((Path(text) / suite).is_dir() for suite in files.SUFFIXES):
+        raise argparse.ArgumentTypeError(f"{text} holds none of the folders {', '.join(files.SUFFIXES)}")
     return Path(text)
 
 
@@ -31,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--suites", nargs="+", choices=suites)
     run.add_argument("--cases", nargs="+", metavar="NAME")
     run.add_argument("--nist", type=_nist_folder, metavar="FOLDER", help="NIST's nonlinear regression files")
+    run.add_argument("--data", type=_data_folder, metavar="FOLDER", help=f"holds {', '.join(files.SUFFIXES)}")
     run.add_argument(
         "--keep", choices=("none", "unsolved", "all"), default="none", help="stored results not to run again"
     )

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from math import nan
 
 from . import memory, penalty
-from .case import Callbacks, Case
+from .case import Case
 from .isolate import time_limit
 from .outcome import Outcome
 from .parts import Part, family
+from .problem import Problem
 from .solvers import SOLVERS
 from .verdict import check
 
@@ -16,10 +17,18 @@ from .verdict import check
 REPEATS = 3
 
 
-def attempt(solver: str, part: Part, build: Callable[[], Case], best: float = nan) -> Outcome:
+def _form(case: Problem, solver: str) -> Problem:
+    """The case as this solver gets it."""
+    if not isinstance(case, Case):
+        return case
+    given = case.converted(case.units) if case.units else case
+    return given.lifted() if case.omega.any() and family(solver) not in ("pymalm", "minpack") else given
+
+
+def attempt(solver: str, part: Part, build: Callable[[], Problem], best: float = nan) -> Outcome:
     case = build()
-    given = case.lifted() if case.omega.any() and family(solver) not in ("pymalm", "minpack") else case
-    model = Callbacks(given)
+    given = _form(case, solver)
+    model = given.callbacks()
     times: list[float] = []
     spent = 0.0
     before, added = memory.restart_peak() if part.large else nan, nan
@@ -32,8 +41,10 @@ def attempt(solver: str, part: Part, build: Callable[[], Case], best: float = na
             added = memory.peak() - before
         spent += total
         times.append(total - model.seconds)
-    calls = model.calls
-    right, value = check(case, model if given is case else Callbacks(case), answer.x[: case.n], answer.y, best)
+    calls, x, y = model.calls, answer.x[: case.n], answer.y
+    if isinstance(case, Case) and case.units:
+        x, y = case.units.undo(x, y)
+    right, value = check(case, model if given is case else case.callbacks(), x, y, best)
     verdict = "failed" if not answer.success else "solved" if right else "false"
     return Outcome(verdict, min(times), int(answer.steps), calls, float(value), added, case.n, case.m)
 

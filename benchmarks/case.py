@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from .arrays import Array, Indices
+from .units import Units
 
 
 @dataclass
@@ -29,12 +30,23 @@ class Case:
     answer: Array | None = None  # the exact minimiser, where it is known
     slack: Any = 0.0  # the error allowed in each of its components
     f_hessian: Any = None  # ∇²f, where CasADi would be slow to find it
+    units: Units | None = None  # a solver gets the case in these
 
     def __post_init__(self) -> None:
         self.n, self.m = self.x.numel(), self.c.numel()
         for size, names in ((self.n, ("x0", "lb", "ub")), (self.m, ("omega", "cl", "cu"))):
             for name in names:
                 setattr(self, name, np.broadcast_to(np.ravel(getattr(self, name)), size).astype(float))
+
+    def callbacks(self) -> Callbacks:
+        return Callbacks(self)
+
+    def converted(self, u: Units) -> Case:
+        """The same problem in other units."""
+        x = type(self.x).sym("u", self.n)
+        f, c = ca.Function("case", [self.x], [self.f, self.c])(x / u.x)
+        limits = (u.c * self.cl, u.c * self.cu, u.x * self.lb, u.x * self.ub)
+        return Case(x, u.f * f, ca.DM(u.c) * c, u.x * self.x0, self.omega * u.c**2 / u.f, *limits)
 
     def lifted(self) -> Case:
         """min f + |r|²/2 with c + √ω r hard: the usual way to give a constrained solver a penalty."""

@@ -18,10 +18,9 @@ import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
+from . import files
 from .arrays import Array
 from .case import Case
-
-CACHE = Path.home() / ".cache/malm-bench"
 
 
 class Traced:
@@ -59,13 +58,13 @@ def _add_arithmetic() -> None:
 _add_arithmetic()
 
 
-def load(name: str) -> Case:
-    """The problem of that name at its default size."""
-    path = CACHE / f"{name}.pickle"
+def load(label: str) -> Case:
+    """`label` is a problem's name, then any arguments that set its size: "HS71", "HANGING:40:20"."""
+    path = files.cache() / f"{label}.pickle"
     if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(pickle.dumps(_trace(name)))
+        draft.write_bytes(pickle.dumps(_trace(*label.split(":"))))
         draft.replace(path)
     text, numbers = pickle.loads(path.read_bytes())
     x = ca.SX.sym("x", len(numbers["x0"]))
@@ -84,7 +83,7 @@ def _source(name: str) -> str:
     return (folder / f"python_problems/{name}.py").read_text()
 
 
-def _trace(name: str) -> tuple[str, dict[str, Array]]:
+def _trace(name: str, *sizes: str) -> tuple[str, dict[str, Array]]:
     source = _source(name)
     plain: dict[str, Any] = {}
     symbolic: dict[str, Any] = {}
@@ -92,7 +91,7 @@ def _trace(name: str) -> tuple[str, dict[str, Array]]:
     exec(source.replace("        import numpy as np\n", ""), symbolic)
     symbolic["np"] = types.SimpleNamespace(**{**vars(np), "zeros": lambda shape: np.full(shape, 0.0, object)})
     symbolic["to_scalar"] = lambda a: np.asarray(a, object).flat[0]
-    p, functions = plain[name](), symbolic[name]
+    p, functions = plain[name](*map(int, sizes)), symbolic[name]
     p.getglobs()
     x = ca.SX.sym("x", int(p.n))
     scalars = np.array([[Traced(v)] for v in ca.vertsplit(x)], object)

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from .markdown import figure, table
+from .markdown import NOT_RUN, figure, table
 from .outcome import Outcomes, fastest, ratios
-from .parts import PARTS, family, title
+from .parts import COMPARED, LARGE, PARTS, family, title
 from .store import Store
 
 # Of a suite's cases where a peer is faster, this many are named.
@@ -25,7 +25,7 @@ def _contests(store: Store, *parts: str) -> Iterator[tuple[str, Outcomes, dict[s
 
 def unsolved(store: Store) -> str:
     rows = []
-    for label, ours, peers in _contests(store, "small", "large", "derivatives"):
+    for label, ours, peers in _contests(store, *COMPARED, "derivatives"):
         cases = []
         for name, outcome in ours.items():
             winners = [peer for peer, theirs in peers.items() if name in theirs and theirs[name].solved]
@@ -38,7 +38,7 @@ def unsolved(store: Store) -> str:
 
 def slower(store: Store) -> str:
     rows = []
-    for label, ours, peers in _contests(store, "small", "large"):
+    for label, ours, peers in _contests(store, *COMPARED):
         best = fastest(list(peers.values()))
         factors = ratios(ours, best)
         lost = sorted((name for name in factors if factors[name] < 1), key=factors.__getitem__)
@@ -53,10 +53,10 @@ def slower(store: Store) -> str:
 
 
 def memory(store: Store) -> str:
-    cases = [
-        f"`{name}` ({figure(1 / factor, '×')})"
-        for _, ours, peers in _contests(store, "large")
-        for name, factor in ratios(ours, peers[title("ipopt")], "memory").items()
-        if factor < 1
-    ]
+    factors: dict[str, float] = {}
+    for _, ours, peers in _contests(store, *LARGE):
+        factors |= ratios(ours, peers[title("ipopt")], "memory")
+    if not factors:
+        return NOT_RUN
+    cases = [f"`{name}` ({figure(1 / factor, '×')})" for name, factor in factors.items() if factor < 1]
     return f"MALM adds more to peak memory than IPOPT on {', '.join(cases) or 'none of the large cases run'}."

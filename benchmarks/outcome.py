@@ -41,6 +41,12 @@ def ratios(ours: Outcomes, theirs: Outcomes, cost: str = "seconds") -> dict[str,
     return {name: a / b for name, (a, b) in pairs.items() if a > 0 and b > 0}
 
 
+def lower(ours: Outcomes, theirs: Outcomes) -> int:
+    """On how many of the cases that both solve our objective is lower, by over 1% and 1e-5."""
+    both = [name for name in ours if name in theirs and ours[name].solved and theirs[name].solved]
+    return sum(ours[k].value < theirs[k].value - 0.01 * max(abs(theirs[k].value), 1e-3) for k in both)
+
+
 def fastest(peers: list[Outcomes]) -> Outcomes:
     """On each case that any of them solves, the quickest solve."""
     solves = [(name, outcome) for peer in peers for name, outcome in peer.items() if outcome.solved]

@@ -41,11 +41,18 @@ PARTS = {
         ("pymalm-gradients", "slsqp-gradients", "pymalm-values", "slsqp-values"), ("equality", "bounds", "general")
     ),
     "large": Part(("pymalm", "ipopt", "pounce"), ("large-equality", "large-general"), large=True),
+    "units": Part(("pymalm", "ipopt", "pounce", "uno"), ("units",)),
+    "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),
+    "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
 }
+
+# The parts in which MALM and its peers get all derivatives, and those among them that measure memory.
+COMPARED = ("small", "large", "units", "real", "grids")
+LARGE = tuple(name for name in COMPARED if PARTS[name].large)
 
 _NAMES = {"pymalm": "MALM", "uno": "Uno", "openblas": "OpenBLAS"}
 

@@ -42,11 +42,17 @@ def _pooled(store: Store, part: str, solver: str) -> Outcomes:
     return {f"{suite}/{name}": o for suite in suites for name, o in store.outcomes(part, solver, suite).items()}
 
 
+def _profiles(store: Store, panel: Panel) -> tuple[dict[str, list[float]], int]:
+    """Leaves out the solvers that were not run, or no case would be common to all."""
+    runs = {solver: pooled for solver in panel.solvers if (pooled := _pooled(store, panel.part, solver))}
+    return profiles(runs, panel.cost) if len(runs) > 1 else ({}, 0)
+
+
 def draw(store: Store, name: str, page: Path) -> str:
     """Writes the picture beside the page, and returns the Markdown that shows it."""
     from matplotlib.figure import Figure
 
-    panels = [(p, *profiles({s: _pooled(store, p.part, s) for s in p.solvers}, p.cost)) for p in PICTURES[name]]
+    panels = [(panel, *_profiles(store, panel)) for panel in PICTURES[name]]
     panels = [(panel, factors, cases) for panel, factors, cases in panels if cases]
     if not panels:
         return NOT_RUN

@@ -19,7 +19,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "hardware": ("Hardware", _hardware),
     "solved": ("Solved, with false successes in brackets", tables.solved),
     "times": ("The peer's time over MALM's", tables.times),
-    "steps": ("Median steps", tables.steps),
+    "steps": ("Median steps, and steps and minima beside IPOPT's", tables.steps),
     "large": ("Large cases: time / steps, and added peak memory", tables.large),
     "derivatives": ("Without Hessians", tables.derivatives),
     "growth": ("Ten times the size", tables.growth),

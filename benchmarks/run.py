@@ -5,22 +5,21 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
-from math import nan
 
-from . import machine
+from . import catalogue, files, machine
 from .attempt import attempt, warm_up
 from .isolate import isolated
 from .outcome import Outcomes, count
 from .parts import PARTS, family
 from .programs import PROGRAMS
 from .store import Store
-from .suites import BEST, Suite, suites
+from .suites import Suite, prepare, suites
 
 
 def run(args: Namespace, store: Store) -> bool:
     """Returns False if the budget ended the run early."""
-    known, deadline = suites(args.nist), time.monotonic() + args.budget
-    if unknown := set(args.cases or ()).difference(*known.values()):
+    known, deadline = suites(args.nist, args.data), time.monotonic() + args.budget
+    if unknown := set(args.cases or ()).difference(*known.values(), *map(catalogue.names, known)):
         raise RuntimeError(f"no suite has a case called {', '.join(sorted(unknown))}")
     chosen = list(_chosen(args))
     if not chosen:
@@ -30,14 +29,15 @@ def run(args: Namespace, store: Store) -> bool:
         start = time.monotonic()
         if not suite:
             summary = _run_program(store, part, solver, args.keep)
-        elif not known[suite]:
-            summary = "SKIPPED: name the folder of NIST's .dat files with --nist, or NIST= for make"
+        elif obstacle := prepare(suite, known[suite], args.data):
+            summary = f"SKIPPED: {obstacle}"
         else:
             old = store.outcomes(part, solver, suite)
             kept = {name for name in old if args.keep == "all" or (args.keep == "unsolved" and not old[name].solved)}
             wanted = set(args.cases or known[suite]) - kept
             cases = {name: build for name, build in known[suite].items() if name in wanted}
             summary = _run_suite(store, part, solver, suite, cases, deadline) if cases else ""
+            summary += _missing(suite, known[suite], args.cases)
         if summary:
             print(f"{part:12}{suite:15}{solver:17}{time.monotonic() - start:6.1f} s  {summary}", flush=True)
         if time.monotonic() > deadline:
@@ -56,6 +56,12 @@ def _chosen(args: Namespace) -> Iterator[tuple[str, str, str]]:
                     yield name, suite, solver
 
 
+def _missing(suite: str, found: Suite, wanted: list[str] | None) -> str:
+    listed = catalogue.names(suite) if suite in files.SUFFIXES else []
+    names = [name for name in listed if name not in found and (not wanted or name in wanted)]
+    return f"\n    SKIPPED {len(names)} without a file, such as {names[0]}{files.SUFFIXES[suite]}" if names else ""
+
+
 def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
     if keep == "all" and store.read(part, solver):
         return ""
@@ -66,7 +72,7 @@ def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
 
 def _run_suite(store: Store, name: str, solver: str, suite: str, cases: Suite, deadline: float) -> str:
     part = PARTS[name]
-    jobs = [partial(attempt, solver, part, build, BEST.get(case, nan)) for case, build in cases.items()]
+    jobs = [partial(attempt, solver, part, build, catalogue.best(suite, case)) for case, build in cases.items()]
     outcomes: Outcomes = {}
     try:
         with closing(isolated(jobs, partial(warm_up, solver), share=not part.large)) as results:

@@ -15,7 +15,7 @@ import scipy.optimize as so
 import scipy.sparse as sp
 
 from .arrays import Array, Indices
-from .case import Callbacks, Case
+from .problem import Model, Problem
 
 
 class Answer(NamedTuple):
@@ -25,23 +25,23 @@ class Answer(NamedTuple):
     steps: int
 
 
-def pymalm(case: Case, model: Callbacks) -> Answer:
-    from pymalm import Problem
+def pymalm(case: Problem, model: Model) -> Answer:
+    import pymalm
 
-    r = Problem(case.n, case.m, model, case.lb, case.ub, case.cl, case.cu, omega=case.omega).solve(case.x0)
+    r = pymalm.Problem(case.n, case.m, model, case.lb, case.ub, case.cl, case.cu, omega=case.omega).solve(case.x0)
     return Answer(r.x, r.multipliers, r.success, r.nit)
 
 
-def pounce(case: Case, model: Callbacks) -> Answer:
-    from pounce import Problem
+def pounce(case: Problem, model: Model) -> Answer:
+    import pounce
 
-    problem = Problem(case.n, case.m, model, case.lb, case.ub, case.cl, case.cu)
+    problem = pounce.Problem(case.n, case.m, model, case.lb, case.ub, case.cl, case.cu)
     problem.add_option("print_level", 0)
     x, info = problem.solve(case.x0.copy())
     return Answer(x, -np.asarray(info["mult_g"]), info["status"] in (0, 1), info["iter_count"])
 
 
-def uno(case: Case, model: Callbacks) -> Answer:
+def uno(case: Problem, model: Model) -> Answer:
     import unopy as u
 
     def into(function: Callable[[Array], Array]) -> Callable[[Array, Array], None]:
@@ -73,7 +73,7 @@ def uno(case: Case, model: Callbacks) -> Answer:
     )
 
 
-def ipopt(case: Case, model: Callbacks) -> Answer:
+def ipopt(case: Problem, model: Model) -> Answer:
     """IPOPT with MUMPS, METIS and OpenBLAS from CasADi's wheel, through its C interface."""
     lib = C.CDLL(str(Path(casadi.__file__).parent / "libipopt.so"))
     n, m, steps = case.n, case.m, [0]
@@ -132,11 +132,11 @@ def ipopt(case: Case, model: Callbacks) -> Answer:
     return Answer(x, -y, status in (0, 1, 6), steps[-1])
 
 
-def _jacobian(case: Case, model: Callbacks) -> Callable[[Array], Array]:
+def _jacobian(case: Problem, model: Model) -> Callable[[Array], Array]:
     return lambda x: sp.coo_array((model.jacobian(x), model.jacobianstructure()), (case.m, case.n)).toarray()
 
 
-def _scipy_form(case: Case, model: Callbacks, gradients: bool) -> dict[str, Any]:
+def _scipy_form(case: Problem, model: Model, gradients: bool) -> dict[str, Any]:
     rows = so.NonlinearConstraint(
         model.constraints, case.cl, case.cu, _jacobian(case, model) if gradients else "2-point"
     )
@@ -149,7 +149,7 @@ def _scipy_form(case: Case, model: Callbacks, gradients: bool) -> dict[str, Any]
     }
 
 
-def _slsqp_multipliers(case: Case, given: Array | None) -> Array | None:
+def _slsqp_multipliers(case: Problem, given: Array | None) -> Array | None:
     """SciPy lists equalities, then lower limits, then upper limits."""
     equal, y = case.cl == case.cu, np.zeros(case.m)
     groups = [np.flatnonzero(g) for g in (equal, ~equal & np.isfinite(case.cl), ~equal & np.isfinite(case.cu))]
@@ -159,19 +159,19 @@ def _slsqp_multipliers(case: Case, given: Array | None) -> Array | None:
     return y
 
 
-def slsqp(case: Case, model: Callbacks, gradients: bool = True) -> Answer:
+def slsqp(case: Problem, model: Model, gradients: bool = True) -> Answer:
     r = so.minimize(**_scipy_form(case, model, gradients), method="SLSQP", tol=1e-10, options={"maxiter": 1000})
     return Answer(r.x, _slsqp_multipliers(case, r.get("multipliers")), r.success, r.get("nit", 0))
 
 
-def pymalm_as_scipy(case: Case, model: Callbacks, gradients: bool = True) -> Answer:
+def pymalm_as_scipy(case: Problem, model: Model, gradients: bool = True) -> Answer:
     from pymalm import minimize
 
     r = minimize(**_scipy_form(case, model, gradients))
     return Answer(r.x, r.multipliers, r.success, r.nit)
 
 
-def minpack(case: Case, model: Callbacks) -> Answer:
+def minpack(case: Problem, model: Model) -> Answer:
     """For f = 0 only, at its tightest tolerances."""
     r = so.least_squares(
         model.constraints,
@@ -186,7 +186,7 @@ def minpack(case: Case, model: Callbacks) -> Answer:
     return Answer(r.x, None, r.success, r.njev)
 
 
-SOLVERS: dict[str, Callable[[Case, Callbacks], Answer]] = {
+SOLVERS: dict[str, Callable[[Problem, Model], Answer]] = {
     "pymalm": pymalm,
     "pymalm-gradients": pymalm_as_scipy,
     "pymalm-values": partial(pymalm_as_scipy, gradients=False),

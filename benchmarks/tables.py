@@ -5,8 +5,8 @@ from math import nan
 from statistics import geometric_mean
 
 from .markdown import NOT_RUN, NOTHING, figure, mebibytes, table
-from .outcome import Outcome, Outcomes, count, fastest, middle, ratios
-from .parts import PARTS, title
+from .outcome import Outcome, Outcomes, count, fastest, lower, middle, ratios
+from .parts import COMPARED, LARGE, PARTS, title
 from .store import Store
 
 PEERS = ("ipopt", "pounce", "uno")
@@ -39,7 +39,7 @@ def _mean(factors: dict[str, float]) -> str:
 
 def solved(store: Store) -> str:
     rows, remarks = [], ""
-    for suite, runs in _suites(store, "small", "large"):
+    for suite, runs in _suites(store, *COMPARED):
         size = _size(runs)
         rows.append([f"`{suite}`", str(size or "not run"), *(_tally(runs[solver], size) for solver in SOLVERS)])
         if runs.get("minpack"):
@@ -50,17 +50,19 @@ def solved(store: Store) -> str:
 
 
 def steps(store: Store) -> str:
-    rows = [
-        [f"`{suite}`", *(figure(middle(runs[solver], "steps")) for solver in SOLVERS)]
-        for suite, runs in _suites(store, "small", "large")
-        if _size(runs)
-    ]
-    return table(["Suite", *map(title, SOLVERS)], rows)
+    rows = []
+    for suite, runs in _suites(store, *COMPARED):
+        if _size(runs):
+            ours, ipopt = runs["pymalm"], runs["ipopt"]
+            medians = [figure(middle(runs[solver], "steps")) for solver in SOLVERS]
+            ends = [str(lower(ours, ipopt)), str(lower(ipopt, ours))] if ours.keys() & ipopt.keys() else [NOTHING] * 2
+            rows.append([f"`{suite}`", *medians, _mean(ratios(ours, ipopt, "steps")), *ends])
+    return table(["Suite", *map(title, SOLVERS), "IPOPT's over MALM's", "MALM ends lower", "MALM ends higher"], rows)
 
 
 def times(store: Store) -> str:
     rows = []
-    for suite, runs in _suites(store, "small", "large"):
+    for suite, runs in _suites(store, *COMPARED):
         if ours := runs["pymalm"]:
             others = [runs[peer] for peer in PEERS]
             factors = [_mean(ratios(ours, theirs)) for theirs in (*others, fastest(others))]
@@ -87,7 +89,7 @@ def _effort(outcome: Outcome) -> str:
 
 def large(store: Store) -> str:
     solvers, rows = PARTS["large"].solvers, []
-    for _, runs in _suites(store, "large"):
+    for _, runs in _suites(store, *LARGE):
         factors = ratios(runs["pymalm"], fastest([runs[peer] for peer in PEERS]))
         for name, ours in runs["pymalm"].items():
             efforts = [_effort(runs[solver].get(name, ABSENT)) for solver in solvers]
@@ -127,9 +129,9 @@ def repeats(store: Store) -> str:
 
 
 def dense(store: Store) -> str:
-    ours, theirs = (store.read("dense", solver) for solver in PARTS["dense"].solvers)
-    if not (ours and theirs):
+    if not (ours := store.read("dense", "pymalm")):
         return NOT_RUN
-    rows = [[k, figure(ours[k]), figure(theirs[k]), f"{ours[k] / theirs[k]:.0%}"] for k in ("1", "2")]
+    theirs = store.read("dense", "openblas") or dict.fromkeys(ours, nan)
+    rows = [[k, figure(ours[k]), figure(theirs[k]), figure(100 * ours[k] / theirs[k], "%")] for k in ("1", "2")]
     rows.append(["2 over 1", *(figure(rates["2"] / rates["1"], "×") for rates in (ours, theirs)), ""])
     return table(["Threads", "MALM's LDLᵀ, GFLOP/s", "OpenBLAS's Cholesky, GFLOP/s", "MALM over OpenBLAS"], rows)

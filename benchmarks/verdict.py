@@ -1,23 +1,19 @@
 """Whether a point solves a case, recomputed from the case's own functions."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 
 from .arrays import Array
-
-if TYPE_CHECKING:
-    from .case import Callbacks, Case
+from .problem import Model, Problem
 
 TOL = 1e-6
 EPS = np.finfo(float).eps
 
 
-def check(case: Case, model: Callbacks, x: Array, y: Array | None, best: float = np.nan) -> tuple[bool, float]:
+def check(case: Problem, model: Model, x: Array, y: Array | None, best: float = np.nan) -> tuple[bool, float]:
     """Returns whether x is right, and its objective with the penalty (NaN if x is infeasible).
 
     Right means close to the exact answer where there is one. Elsewhere it means feasible, and either a
@@ -43,7 +39,7 @@ def check(case: Case, model: Callbacks, x: Array, y: Array | None, best: float =
     return right, value
 
 
-def _first_order(case: Case, x: Array, y: Array, c: Array, g: Array, jac: Any, value: float) -> bool:
+def _first_order(case: Problem, x: Array, y: Array, c: Array, g: Array, jac: Any, value: float) -> bool:
     scale = max(1, abs(g).max())
     z = g - jac.T @ y
     z = np.sign(z) * np.maximum(abs(z) - min(100 * EPS * (abs(jac).T @ abs(y)).max(initial=0), TOL * scale), 0)
@@ -54,7 +50,7 @@ def _first_order(case: Case, x: Array, y: Array, c: Array, g: Array, jac: Any, v
     return bool(np.all(np.concatenate(errors) <= TOL))
 
 
-def _estimate(case: Case, x: Array, c: Array, g: Array, jac: Any) -> Array:
+def _estimate(case: Problem, x: Array, c: Array, g: Array, jac: Any) -> Array:
     """The multipliers that suit x best, for a solver that gives none or poor ones."""
     point, low, high = np.r_[c, x], np.r_[case.cl, case.lb], np.r_[case.cu, case.ub]
     near = TOL * np.maximum(1, abs(point))
