@@ -299,3 +299,20 @@ def test_pickles_and_prints():
 def test_bad_input(wrong, message):
     with pytest.raises(ValueError, match=message):
         least_squares(**{"fun": misfit, "x0": START, **wrong})
+
+
+@pytest.mark.parametrize("width", [1.0, 60.0, 3600.0])
+def test_a_peak_dated_by_unix_time(width):
+    epoch, offsets = 1.7e9, width * np.linspace(-5, 5, 41)
+    data = 3 * np.exp(-((offsets / width) ** 2) / 2) + 0.05 * np.random.default_rng(2).normal(size=len(offsets))
+
+    def peak(times, height, centre, spread):
+        return height * np.exp(-(((times - centre) / spread) ** 2) / 2)
+
+    start, shift = np.array([2, width / 2, 1.3 * width]), np.array([0, epoch, 0])
+    x, covariance = optimize.curve_fit(peak, offsets, data, start, xtol=1e-14, ftol=1e-14)
+    errors = np.sqrt(covariance.diagonal())
+    fit = least_squares(lambda x: peak(epoch + offsets, *x) - data, start + shift)
+    assert fit.status == Status.CONVERGED
+    assert_allclose((fit.x - shift - x) / errors, 0, atol=1e-3)
+    assert_allclose(fit.stderr, errors, rtol=1e-4)

@@ -55,11 +55,12 @@ func Check(pattern sparse.Pattern, values []float64, symmetric bool, skip []bool
 			continue
 		}
 		all = append(all, int32(j))
-		if box.unit(j, x[j]) < smallByChance*box.unit(j, 1) {
+		if box.scale(j) == 0 && box.unit(j, x[j]) < smallByChance*box.unit(j, 1) {
 			small = append(small, int32(j))
 		}
 	}
-	if err = c.checkAll(all, rows, func(j int) float64 { return box.unit(j, x[j]) }); err == nil {
+	unit := func(j int) float64 { return box.unit(j, cmp.Or(box.scale(j), x[j])) }
+	if err = c.checkAll(all, rows, unit); err == nil {
 		err = c.checkAll(small, rows, func(j int) float64 { return box.unit(j, 1) })
 	}
 	return ordered(c.found, symmetric), err

@@ -133,7 +133,7 @@ func TestCheckLargeGradient(t *testing.T) {
 }
 
 func TestCheckSkipsAndFails(t *testing.T) {
-	box, x := Box{[]float64{-inf, 2}, []float64{inf, 2}}, []float64{1, 2}
+	box, x := Box{Lower: []float64{-inf, 2}, Upper: []float64{inf, 2}}, []float64{1, 2}
 	f := func(out, x []float64) error {
 		if x[0] > 1 {
 			return ErrUndefined

@@ -27,7 +27,11 @@ const (
 )
 
 // Box holds the bounds of every variable, with ±Inf where there is none.
-type Box struct{ Lower, Upper []float64 }
+type Box struct {
+	Lower, Upper []float64
+	// Scale is the size of a typical change of each variable. Nil or 0 means unknown.
+	Scale []float64
+}
 
 const (
 	epsilon = 0x1p-52
@@ -44,6 +48,13 @@ const (
 )
 
 func (b Box) fixed(j int) bool { return !(b.Lower[j] < b.Upper[j]) }
+
+func (b Box) scale(j int) float64 {
+	if j < len(b.Scale) && b.Scale[j] > 0 {
+		return max(leastUnit, b.Scale[j])
+	}
+	return 0
+}
 
 // unit guesses the size of variable j from one of its values and from its bounds.
 func (b Box) unit(j int, x float64) float64 {
@@ -62,14 +73,6 @@ func (b Box) startUnit(j int, x float64) float64 {
 		return max(neutral, b.unit(j, x))
 	}
 	return b.unit(j, x)
-}
-
-func (b Box) units(start []float64) []float64 {
-	units := make([]float64, len(start))
-	for j, x := range start {
-		units[j] = b.unit(j, x)
-	}
-	return units
 }
 
 // gap returns the distance from x to the nearer bound of variable j.

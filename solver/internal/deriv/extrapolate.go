@@ -111,6 +111,9 @@ func (e *extrapolator) improve(group []int32) error {
 // opening returns the first step of variable j. A central step that had to be short shows a short length scale.
 func (e *extrapolator) opening(j int32) float64 {
 	length := min(e.size(j), e.taken(j)/shortestCentral)
+	if e.variables[j].featured { // a survey errs on the long side
+		length /= leastStretch
+	}
 	return max(math.Ldexp(openingShare*length, -e.series[j].halvings), leastStretch*e.taken(j))
 }
 
@@ -134,7 +137,7 @@ func (e *extrapolator) layOut(j int32) bool {
 		s.points, s.first = &oneSidedPoints, -powerOfTwo(one)
 	}
 	s.next = 0
-	return math.Abs(s.first) > max(e.taken(j), leastStretch*leastStep(x)) && finite(x+s.first) && finite(x-s.first)
+	return math.Abs(s.first) > max(e.taken(j), leastStretch*e.leastStep(j)) && finite(x+s.first) && finite(x-s.first)
 }
 
 // powerOfTwo rounds down. Such a step changes few bits of x, so sums and products tend to round alike on both sides.
@@ -179,7 +182,8 @@ func (e *extrapolator) absorb(j int32, level int) bool {
 		e.offerRun(j, from, level)
 	}
 	last := level == maxLevels-1
-	if !last && e.exceedsRounding(j, s.first*s.points[2*level+3]) {
+	// Two levels agree only by chance on a function that is known to be no polynomial.
+	if !last && (level == 1 && e.variables[j].featured || e.exceedsRounding(j, s.first*s.points[2*level+3])) {
 		return true
 	}
 	switch {
@@ -236,15 +240,15 @@ func (e *extrapolator) secantNoise(i int32, secant float64) float64 {
 // offerRun offers two candidates for each entry of column j. One uses all the levels from..to, and is judged
 // by what the longest adds. The other leaves out the shortest, which has the most rounding, and is judged by it.
 func (e *extrapolator) offerRun(j int32, from, to int) {
-	s, x := &e.series[j], e.x[j]
-	whole, short, long := s.rule(x, from, to), s.rule(x, from+1, to), s.rule(x, from, to-1)
+	s := &e.series[j]
+	whole, short, long := s.rule(from, to), s.rule(from+1, to), s.rule(from, to-1)
 	for k, end := e.span(j); k < end; k++ {
-		i := e.Index[k]
-		slope, rounding := e.apply(&whole, i)
-		rough, _ := e.apply(&short, i)
-		e.offer(k, slope, rounding+errorSafety*math.Abs(slope-rough))
-		quiet, rounding := e.apply(&long, i)
-		e.offer(k, quiet, rounding+errorSafety*math.Abs(slope-quiet))
+		i, x, drift := e.Index[k], e.lever(j, k), errorSafety*e.drift(j, k)
+		slope, rounding := e.apply(&whole, i, x)
+		rough, _ := e.apply(&short, i, x)
+		e.offer(k, slope, drift+rounding+errorSafety*math.Abs(slope-rough))
+		quiet, rounding := e.apply(&long, i, x)
+		e.offer(k, quiet, drift+rounding+errorSafety*math.Abs(slope-quiet))
 	}
 }
 
@@ -266,12 +270,12 @@ type rule struct {
 	weights  [2 * maxLevels]float64
 	// gain is the error that a noise of 1 in every value, f(x) included, can cause.
 	gain float64
-	// levers holds |weight·x/t| for each point, by which the rounding of x there enters the result.
+	// levers holds |weight/t| for each point, by which the rounding of x there enters the result.
 	levers [2 * maxLevels]float64
 }
 
 // rule returns Lagrange's weights for the levels from..to, at the offsets as they were rounded.
-func (s *series) rule(x float64, from, to int) rule {
+func (s *series) rule(from, to int) rule {
 	r, centre := rule{from: 2 * from, to: 2*to + 2}, 0.0
 	for p := r.from; p < r.to; p++ {
 		weight := 1.0
@@ -280,7 +284,7 @@ func (s *series) rule(x float64, from, to int) rule {
 				weight *= s.offsets[q] / (s.offsets[q] - s.offsets[p])
 			}
 		}
-		r.weights[p], r.levers[p] = weight, math.Abs(weight*x/s.offsets[p])
+		r.weights[p], r.levers[p] = weight, math.Abs(weight/s.offsets[p])
 		r.gain += math.Abs(weight / s.offsets[p])
 		centre += weight / s.offsets[p]
 	}
@@ -289,7 +293,7 @@ func (s *series) rule(x float64, from, to int) rule {
 }
 
 // apply sums the secants' departures from the last one, so that the weights' own rounding does no harm.
-func (e *extrapolator) apply(r *rule, i int32) (slope, rounding float64) {
+func (e *extrapolator) apply(r *rule, i int32, x float64) (slope, rounding float64) {
 	secants := &e.secants[i]
 	base, size := secants[r.to-1], 0.0
 	for p := r.from; p < r.to; p++ {
@@ -302,5 +306,5 @@ func (e *extrapolator) apply(r *rule, i int32) (slope, rounding float64) {
 	for p := r.from; p < r.to; p++ {
 		steepening += r.levers[p] * math.Abs(secants[p]-slope)
 	}
-	return slope, r.gain*e.rows[i].noiseBound() + epsilon*steepening + e.secantNoise(i, size)
+	return slope, r.gain*e.rows[i].noiseBound() + epsilon*x*steepening + e.secantNoise(i, size)
 }

@@ -15,7 +15,7 @@ func seeded(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 1))
 
 func filled(n int, v float64) []float64 { return slices.Repeat([]float64{v}, n) }
 
-func free(n int) Box { return Box{filled(n, -inf), filled(n, inf)} }
+func free(n int) Box { return Box{Lower: filled(n, -inf), Upper: filled(n, inf)} }
 
 func patternOf(rows int, line func(i int) []int) sparse.Pattern {
 	p := sparse.Pattern{Start: []int32{0}}
@@ -187,4 +187,4 @@ func curves() []curve {
 	}
 }
 
-func (c curve) box() Box { return Box{[]float64{c.lower}, []float64{c.upper}} }
+func (c curve) box() Box { return Box{Lower: []float64{c.lower}, Upper: []float64{c.upper}} }

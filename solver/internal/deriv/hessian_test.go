@@ -125,7 +125,7 @@ func TestHessianOfHardGradients(t *testing.T) {
 		"large constant":         {func(x float64) float64 { return 1e9 + x*x }, 1, 1, 0, 2},
 		"noise":                  {noisy, 1, 1, 1e-8, math.E},
 	} {
-		box, calls, values := Box{[]float64{0}, []float64{inf}}, 0, []float64{0}
+		box, calls, values := Box{Lower: []float64{0}, Upper: []float64{inf}}, 0, []float64{0}
 		err := NewHessian(dense(1, 1), box, []float64{c.start}).Estimate(values,
 			watched(t, box, &calls, scalar(c.gradient)), []float64{c.x}, []float64{c.gradient(c.x)}, c.noise)
 		if err != nil || !(math.Abs(values[0]/c.want-1) < 0.01) {

@@ -25,24 +25,37 @@ type Jacobian struct {
 	chosen []int32
 	// known says that the last estimate was completed, so that the next can be compared with it.
 	known bool
+	// fresh says that none has been completed yet.
+	fresh bool
+	// audited says that the next forward differences are to be audited.
+	audited bool
+	// travelled sums the relative distances between the estimates.
+	travelled float64
 	// extrapolator is made at its first use, which most solves never reach.
 	extrapolator *extrapolator
 }
 
 type variable struct {
-	// unit stands in for |x| near 0, and last is x at the last estimate.
-	unit, last float64
+	// last is x at the last estimate, and soundedAt the distance travelled at the last sounding.
+	last, soundedAt float64
 	// forward and central are the steps planned, as multiples of the variable's size.
 	// Below shortest, rounding would spoil a forward difference.
 	forward, central, shortest float64
 	// wanted is the step asked for, which bounds and undefined values may have cut.
 	wanted float64
+	// auditedChange is the largest change by the forward step that this estimate has audited.
+	auditedChange float64
 	// lastStep is the step that the last estimate took.
 	lastStep float64
 	// order is that of the present difference, 1 or 2.
 	order int
 	// pending marks the variable for the next round of calls.
 	pending bool
+	// featured says that a survey has found the variable's size.
+	featured bool
+	// hidden says that only steps far shorter than the first one change a row.
+	// remeasured and suspended say that the variable takes part in a new frame's calls, or waits for them.
+	hidden, remeasured, suspended bool
 	// resolved says that a step has once moved a row well clear of its noise, and flat that not even a long one did.
 	resolved, flat bool
 	// doubted says that the present difference disagrees with the last one.
@@ -59,12 +72,14 @@ type entry struct {
 	residual float64
 	// surprise is how far the slope lies from a forward difference at the same x, beyond what the bend explains.
 	surprise float64
+	// spared is the share of the rounding of x that was found not to reach the row.
+	spared float64
 }
 
 // NewJacobian prepares for a pattern stored by rows, with n columns. Rows with skip[i] are left untouched;
 // nil skips none. The start hints at the variables' units.
 func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []float64) *Jacobian {
-	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n)}
+	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n), fresh: true}
 	c := gather(n, func(add func(row, column, slot int32)) {
 		d.zeros = d.zeros[:0]
 		eachEntry(pattern, func(row, column, slot int32) {
@@ -81,7 +96,8 @@ func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []fl
 	d.groups = colour(c.Pattern, pattern.Lines(), c.occupied(func(int32) bool { return true }))
 	d.entries = make([]entry, len(c.Index))
 	for j := range d.variables {
-		d.variables[j] = variable{unit: box.startUnit(j, start[j]),
+		d.frames[j] = box.frame(j, start[j], box.startUnit(j, start[j]))
+		d.variables[j] = variable{soundedAt: math.Inf(-1),
 			forward: forwardFraction, central: centralFraction, shortest: math.Inf(1)}
 	}
 	for i := range d.rows {
@@ -90,28 +106,21 @@ func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []fl
 	return d
 }
 
+// Audit makes the next estimate, if it is a forward one, spend a call on testing that the variables' sizes are
+// not far too large. A central estimate at the same point does that by itself.
+func (d *Jacobian) Audit() { d.audited = true }
+
 // Estimate fills values with the Jacobian of f at x, where f is fx, and errs with the error of each entry.
 // Fixed variables get 0 for both. It returns ErrUndefined if some variable cannot move at all.
 func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64, scheme Scheme) error {
 	d.begin(f, x, fx)
 	defer d.end()
 	moved := d.distanceMoved()
-	d.known = false
-	order := 1
-	if scheme != Forward {
-		order = 2
+	if d.known = false; finite(moved) {
+		d.travelled += min(moved, 1)
 	}
-	for _, j := range d.groups.Index {
-		d.variables[j].doubted = false
-		d.request(j, d.firstStep(j, order))
-	}
-	if err := d.differ(order, moved); err != nil {
+	if err := d.takeDifferences(scheme, moved); err != nil {
 		return err
-	}
-	if scheme != Forward || d.requestUnresolved() {
-		if err := d.review(scheme); err != nil {
-			return err
-		}
 	}
 	for _, j := range d.groups.Index {
 		for k, end := d.span(j); k < end; k++ {
@@ -124,20 +133,37 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	for _, slot := range d.zeros {
 		values[slot], errs[slot] = 0, 0
 	}
-	d.known = true
+	d.known, d.fresh, d.audited = true, false, false
 	if scheme == Extrapolated {
 		return d.extrapolate(values, errs)
 	}
 	return nil
 }
 
-// size is the length on which functions are assumed to vary with variable j.
-func (d *Jacobian) size(j int32) float64 { return max(math.Abs(d.x[j]), d.variables[j].unit) }
-
-// modestSize does not trust a large unit, which may stem from a start far from the solution.
-func (d *Jacobian) modestSize(j int32) float64 {
-	v := &d.variables[j]
-	return max(math.Abs(d.x[j]), min(v.unit, 1))
+func (d *Jacobian) takeDifferences(scheme Scheme, moved float64) error {
+	order := 1
+	if scheme != Forward {
+		order = 2
+		if err := d.sound(); err != nil {
+			return err
+		}
+	}
+	for _, j := range d.groups.Index {
+		d.variables[j].doubted = false
+		d.request(j, d.firstStep(j, order))
+	}
+	if err := d.differ(order, moved); err != nil {
+		return err
+	}
+	if scheme == Forward && d.audited {
+		if err := d.auditSteps(); err != nil {
+			return err
+		}
+	}
+	if scheme != Forward || d.requestUnresolved() {
+		return d.review(scheme)
+	}
+	return nil
 }
 
 // distanceMoved returns the largest relative change of a variable since the last estimate, or +Inf.
@@ -158,7 +184,7 @@ func (d *Jacobian) request(j int32, h float64) {
 		h = centralFraction * d.size(j)
 	}
 	v := &d.variables[j]
-	v.wanted, v.pending = max(h, leastStep(d.x[j])), true
+	v.wanted, v.pending = max(h, d.leastStep(j)), true
 	d.step[j] = v.wanted
 }
 
@@ -253,9 +279,6 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 	return weight * d.noise(j, k) / d.taken(j)
 }
 
-// taken returns the length of the step that variable j took.
-func (d *Jacobian) taken(j int32) float64 { return math.Abs(d.offset[0][j]) }
-
 func (d *Jacobian) twoSided(j int32) bool { return (d.offset[0][j] > 0) != (d.offset[1][j] > 0) }
 
 func (d *Jacobian) entryError(j, k int32) float64 {
@@ -264,12 +287,15 @@ func (d *Jacobian) entryError(j, k int32) float64 {
 	switch {
 	case v.order == 1:
 		truncation = forwardSafety * h * d.assumedBend(j, k) / 2
+	case v.checked && v.featured:
+		// The third point measures f‴ beside x, where it may pass through 0.
+		truncation = (e.third + d.assumedThird(j, k)/thirdSafety*h/d.size(j)) * h * math.Abs(d.offset[1][j]) / 6
 	case v.checked:
 		truncation = e.third * h * math.Abs(d.offset[1][j]) / 6
 	default:
 		truncation = d.assumedThird(j, k) * h * math.Abs(d.offset[1][j]) / 6
 	}
-	if err := errorSafety * (d.rounding(j, k) + truncation); finite(err) {
+	if err := errorSafety * (d.rounding(j, k) + d.drift(j, k) + truncation); finite(err) {
 		return err
 	}
 	return math.MaxFloat64

@@ -146,7 +146,7 @@ func TestForwardStepsAdapt(t *testing.T) {
 }
 
 func TestFixedVariablesAndSkippedRows(t *testing.T) {
-	box, x, calls := Box{[]float64{-inf, 2}, []float64{inf, 2}}, []float64{3, 2}, 0
+	box, x, calls := Box{Lower: []float64{-inf, 2}, Upper: []float64{inf, 2}}, []float64{3, 2}, 0
 	f := func(out, x []float64) error {
 		out[0], out[1] = math.NaN(), x[0]*x[1]
 		return nil
@@ -160,7 +160,7 @@ func TestFixedVariablesAndSkippedRows(t *testing.T) {
 
 func TestBoxOfAFewRoundings(t *testing.T) {
 	for width := 1.0; width < 9; width++ {
-		box, calls := Box{[]float64{1}, []float64{1 + width*epsilon}}, 0
+		box, calls := Box{Lower: []float64{1}, Upper: []float64{1 + width*epsilon}}, 0
 		for x := 1.0; x <= box.Upper[0]; x += epsilon {
 			d := NewJacobian(dense(1, 1), 1, nil, box, []float64{x})
 			for _, scheme := range []Scheme{Forward, Central, Extrapolated} {

@@ -18,6 +18,8 @@ const (
 type row struct {
 	// noise is the error of a value at x, and magnitude the size of the terms that make up a value near it.
 	noise, magnitude float64
+	// extent is the magnitude without the terms that a distant origin inflates.
+	extent float64
 	// variation is the most that one variable changes the row, to first order, over that variable's size.
 	variation float64
 	// roundings is how many roundings a value is taken to gather. It grows with the number of terms.
@@ -29,7 +31,7 @@ type row struct {
 	measured, measuredAt float64
 	raised               bool
 
-	linear, quadratic, stepped, finest float64
+	linear, quadratic, nearLinear, nearQuadratic, stepped, finest float64
 }
 
 // measureNoise estimates the noise of every row. Besides the rounding of f itself, it counts that of the
@@ -38,14 +40,17 @@ func (d *Jacobian) measureNoise() {
 	for i := range d.rows {
 		r := &d.rows[i]
 		r.linear, r.quadratic, r.stepped, r.variation, r.finest = 0, 0, 0, 0, math.Inf(1)
+		r.nearLinear, r.nearQuadratic = 0, 0
 	}
 	for _, j := range d.groups.Index {
 		size, order := d.size(j), d.variables[j].order
-		x := math.Abs(d.x[j])
 		for k, end := d.span(j); k < end; k++ {
-			e, r := &d.entries[k], &d.rows[d.Index[k]]
+			e, r, x := &d.entries[k], &d.rows[d.Index[k]], d.lever(j, k)
 			r.linear += math.Abs(e.slope) * x
 			r.quadratic += e.bend * x * x
+			near := min(x, size)
+			r.nearLinear += math.Abs(e.slope) * near
+			r.nearQuadratic += e.bend * near * near
 			r.stepped = max(r.stepped, d.steppedTerms(j, k))
 			r.variation = max(r.variation, math.Abs(e.slope)*size)
 			for p := range order {
@@ -56,7 +61,8 @@ func (d *Jacobian) measureNoise() {
 	for i := range d.rows {
 		r, value := &d.rows[i], math.Abs(d.fx[i])
 		terms := min(r.roundings*value+r.linear+math.Sqrt(value)*math.Sqrt(r.quadratic), math.MaxFloat64)
-		r.magnitude = terms + r.stepped
+		r.magnitude = min(terms+r.stepped, math.MaxFloat64)
+		r.extent = min(r.magnitude, r.roundings*value+r.nearLinear+math.Sqrt(value)*math.Sqrt(r.nearQuadratic)+r.stepped)
 		grain := r.grain
 		if seen := min(r.finest, lowestBit(value)); finite(r.finest) && seen < coarsestGrain*r.magnitude {
 			grain, r.grain = seen, 0
@@ -74,7 +80,7 @@ func (d *Jacobian) measureNoise() {
 // steppedTerms is what the step of variable j adds to the terms of the row of entry k.
 func (d *Jacobian) steppedTerms(j, k int32) float64 {
 	e, h := &d.entries[k], d.taken(j)
-	return (math.Abs(e.slope) + e.bend*(math.Abs(d.x[j])+h)) * h
+	return (math.Abs(e.slope) + e.bend*(d.lever(j, k)+h)) * h
 }
 
 // noise returns the error of one of the values from which entry k is taken.

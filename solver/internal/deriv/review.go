@@ -41,12 +41,12 @@ type finding struct {
 }
 
 // requestUnresolved marks the variables whose forward steps have never risen above the noise. One point cannot
-// tell a step that is too short from a slope of 0, so they get a central difference.
+// tell a step that is too short from a slope of 0, so they get a central difference, as do those in doubt.
 func (d *Jacobian) requestUnresolved() (some bool) {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.pending = false
-		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; !v.resolved && !v.flat {
+		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; !v.resolved && !v.flat || v.doubted {
 			d.request(j, d.firstStep(j, 2))
 			some = true
 		}
@@ -70,6 +70,9 @@ func (d *Jacobian) review(scheme Scheme) error {
 	}
 	for round := 0; some; round++ {
 		if err := d.probe(); err != nil {
+			return err
+		}
+		if err := d.reframe(d.fresh && scheme == Forward && round == 0); err != nil {
 			return err
 		}
 		if some = d.revise(round < maxRepeats); some {
@@ -118,7 +121,7 @@ func (d *Jacobian) bendsSharply(j, k int32) bool {
 		return false
 	}
 	// A small slope is no sign by itself: it is what every minimum shows.
-	return !d.twoSided(j) || bend*size*size > thirdSafety*math.Abs(d.fx[d.Index[k]]) || d.entryError(j, k)*max(1, size) > coarseError
+	return !d.twoSided(j) || bend*size*size > thirdSafety*math.Abs(d.fx[d.Index[k]]) || d.entryError(j, k)*d.generousSize(j) > coarseError
 }
 
 func (d *Jacobian) findingHolds(j int32) bool {
@@ -167,7 +170,7 @@ func (d *Jacobian) probe() error {
 			v.checked = false
 			// A step that changes nothing, or is too short and about to grow, has no curve to measure.
 			signal := d.signal(j, centralGoal)
-			if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j)) {
+			if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j) || d.maySaturate(j)) {
 				group = append(group, j)
 			}
 		}

@@ -15,14 +15,14 @@ const (
 	noisePerResidual = 4
 	// slowestFall is the most that a shorter step leaves of a residual that is not noise.
 	slowestFall = 0.3
-	// loudestNoise is the share of a row's magnitude above which a residual is never put down to noise.
+	// loudestNoise is the share of a row's extent above which a residual is never put down to noise.
 	loudestNoise = 1e-4
 	// faintNoise is the same for a disagreement between two schemes, which is weaker evidence.
 	faintNoise = 1e-10
 	// A row whose relative noise is over faintRow times that of a curved row has less say in the step.
 	// Else the far tails of a peak, which are all noise, would choose a step too long for the peak itself.
 	faintRow = 10
-	// longestShare of a variable's size, or of 1 if that is larger, limits every step.
+	// longestShare of a variable's size, or of its neutral unit if that is larger, limits every step.
 	longestShare = 0.093
 )
 
@@ -35,7 +35,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 		v.settled = false
 	}
 	// While the step spans the gap to a bound, even a logarithm there could be the cause.
-	if gap := d.box.gap(int(j), d.x[j]); gap > leastStep(d.x[j]) && gap < h {
+	if gap := d.box.gap(int(j), d.x[j]); gap > d.leastStep(j) && gap < h {
 		return
 	}
 	fall := 3 * math.Sqrt(ratio)
@@ -43,7 +43,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 		// A smooth function keeps its bend, so the change of the bend is a second sample of the noise.
 		fall, residual = 10*ratio, max(residual, math.Abs(e.bend-e.checkedBend)*h*h/4)
 	}
-	if residual > significant*d.noise(j, k) && residual > min(slowestFall, fall)*e.residual && residual < loudestNoise*r.magnitude {
+	if residual > significant*d.noise(j, k) && residual > min(slowestFall, fall)*e.residual && residual < loudestNoise*r.extent {
 		r.raise(noisePerResidual * max(residual, min(e.residual, 10*residual)))
 	}
 }
@@ -53,7 +53,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 func (d *Jacobian) explainSurprise(j, k int32, truncation float64) {
 	e, r := &d.entries[k], &d.rows[d.Index[k]]
 	noise := e.surprise * d.variables[j].lastStep
-	if e.surprise > 30*truncation && noise > significant*d.noise(j, k) && noise < faintNoise*r.magnitude {
+	if e.surprise > 30*truncation && noise > significant*d.noise(j, k) && noise < faintNoise*r.extent {
 		r.raise(2 * noise)
 	}
 }
@@ -65,8 +65,11 @@ func (d *Jacobian) revise(mayRepeat bool) (some bool) {
 		if !v.pending {
 			continue
 		}
-		h := d.taken(j)
+		h, widened := d.taken(j), d.widen(j)
 		better := d.betterStep(j)
+		if widened {
+			better = max(better, centralFraction*d.size(j))
+		}
 		if mayRepeat && (better > 2*h || better < h/2) {
 			v.shrunkBy = 0
 			if better < h {
@@ -90,12 +93,21 @@ func (d *Jacobian) accept(j int32) {
 		v.checkedStep = 0
 		return
 	}
-	// A unit from the start gives way to the step that was found, as far as the neutral unit 1.
-	shown := d.taken(j) / centralFraction
-	v.unit = clamp(shown, min(v.unit, 1), max(v.unit, min(1, d.box.Upper[j]-d.box.Lower[j])))
+	// A unit from the start gives way to the step that was found, as far as the neutral unit.
+	f, shown := &d.frames[j], d.taken(j)/centralFraction
+	f.unit = clamp(shown, min(f.unit, f.neutral), max(f.unit, min(f.neutral, d.box.Upper[j]-d.box.Lower[j])))
 }
 
-func (d *Jacobian) longestStep(j int32) float64 { return longestShare * max(1, d.size(j)) }
+// longestStep is shorter where the size is known: noise is then no sign that it is larger.
+func (d *Jacobian) longestStep(j int32) float64 {
+	share := longestShare
+	for k, end := d.span(j); k < end && d.variables[j].featured; k++ {
+		if yardstick := d.yardstick(j, k, d.size(j)); yardstick > 0 {
+			share = clamp(math.Cbrt(d.noise(j, k)/yardstick/d.size(j)), longestCentral, share)
+		}
+	}
+	return share * d.generousSize(j)
+}
 
 // canGrow reports whether a longer step could be taken.
 func (d *Jacobian) canGrow(j int32) bool {
@@ -114,7 +126,7 @@ func (d *Jacobian) betterStep(j int32) float64 {
 	// A step that has been bad once gets less benefit of the doubt.
 	tooLong := b.best < h/worthwhile || v.shrunkBy > 0 && b.best < h/2
 	if b.curved && tooLong && b.truncated && !v.settled {
-		return max(b.best, h/widestLeap, leastStep(d.x[j]))
+		return max(b.best, h/widestLeap, d.leastStep(j))
 	}
 	if v.shrunkBy > 0 || !d.canGrow(j) {
 		return h
@@ -165,7 +177,7 @@ func (d *Jacobian) weigh(j int32) balance {
 			thirds += weight * third
 			b.rounding = max(b.rounding, d.rounding(j, k)/yardstick)
 			truncation := third * h * h / 6
-			b.truncated = b.truncated || truncation > negligible*yardstick || truncation*max(1, d.size(j)) > coarseError
+			b.truncated = b.truncated || truncation > negligible*yardstick || truncation*d.generousSize(j) > coarseError
 		}
 	}
 	if best := math.Cbrt(3 * noise / thirds); best > 0 {

@@ -17,11 +17,15 @@ const (
 // sampler moves groups of variables within their bounds, and records how the rows change.
 type sampler struct {
 	columns
-	box Box
+	box    Box
+	frames []frame
+	traces []trace
 	// step is the length wanted for each variable.
 	step []float64
 	// offset[p][j] is how far variable j moved for point p, and change[p][k] what that did to entry k.
 	offset, change [3][]float64
+	// longer and longerChange are the points before the present ones, by variable and by row.
+	longer, longerChange [][2]float64
 
 	f          Function
 	x, fx      []float64
@@ -30,7 +34,8 @@ type sampler struct {
 
 func newSampler(c columns, rows, points int, box Box) sampler {
 	n := c.Lines()
-	s := sampler{columns: c, box: box, step: make([]float64, n), point: make([]float64, n), out: make([]float64, rows)}
+	s := sampler{columns: c, box: box, step: make([]float64, n), point: make([]float64, n), out: make([]float64, rows),
+		frames: make([]frame, n), traces: make([]trace, rows), longer: make([][2]float64, n), longerChange: make([][2]float64, rows)}
 	for p := range points {
 		s.offset[p], s.change[p] = make([]float64, n), make([]float64, len(c.Index))
 	}
@@ -40,9 +45,15 @@ func newSampler(c columns, rows, points int, box Box) sampler {
 func (s *sampler) begin(f Function, x, fx []float64) {
 	s.f, s.x, s.fx = f, x, fx
 	copy(s.point, x)
+	for i, value := range fx {
+		s.traces[i].highest = max(s.traces[i].highest, math.Abs(value))
+	}
 }
 
 func (s *sampler) end() { s.f, s.x, s.fx = nil, nil, nil }
+
+// taken returns the length of the step that variable j took.
+func (s *sampler) taken(j int32) float64 { return math.Abs(s.offset[0][j]) }
 
 // sample fills the first one or two points for a group. Where the function has no value it tries each side
 // alone, then each half of the group, and for a single variable shorter steps.
@@ -59,7 +70,7 @@ func (s *sampler) sample(group []int32, points int) error {
 		}
 		j := group[0]
 		s.step[j] = retreat * math.Abs(s.offset[0][j])
-		if s.step[j] < leastFraction*math.Abs(s.x[j]) {
+		if s.step[j] < s.leastStep(j) {
 			break
 		}
 	}

@@ -26,8 +26,6 @@ const (
 	boundAccuracy = 1e-6
 )
 
-func leastStep(x float64) float64 { return max(leastFraction*math.Abs(x), leastFraction*leastUnit) }
-
 // firstStep returns the step that variable j tries first.
 func (d *Jacobian) firstStep(j int32, order int) float64 {
 	v, size, gap := &d.variables[j], d.size(j), d.box.gap(int(j), d.x[j])
@@ -75,7 +73,7 @@ func (d *Jacobian) yardstick(j, k int32, length float64) float64 {
 // plan chooses the next steps of variable j. They minimise the sum of its entries' relative errors.
 func (d *Jacobian) plan(j int32) {
 	v, size := &d.variables[j], d.size(j)
-	v.last, v.lastStep = d.x[j], d.taken(j)
+	v.last, v.lastStep, v.auditedChange = d.x[j], d.taken(j), 0
 	d.forgetLongStep(j)
 	var noise, bend, third, coarsest float64
 	for k, end := d.span(j); k < end; k++ {
@@ -93,8 +91,8 @@ func (d *Jacobian) plan(j int32) {
 	if !(forward > 0 && finite(forward) && central > 0) {
 		return
 	}
-	if v.unit > 1 {
-		v.unit = clamp(bendMemory*forward/forwardFraction, 1, v.unit)
+	if f := &d.frames[j]; f.unit > f.neutral {
+		f.unit = clamp(bendMemory*forward/forwardFraction, f.neutral, f.unit)
 		size = d.size(j)
 	}
 	shortest := shortestForward * size
@@ -102,7 +100,7 @@ func (d *Jacobian) plan(j int32) {
 		shortest = min(shortest, v.checkedStep*(forwardFraction/centralFraction))
 	}
 	v.forward = clamp(forward, shortest, longestForward*size) / size
-	v.central = clamp(central/size, shortestCentral, longestCentral)
+	v.central = clamp(central/size, shortestCentral, longestCentral*math.Cbrt(max(1, math.Abs(d.x[j])/size)))
 	v.shortest = coarsest * size / boundAccuracy
 }
 

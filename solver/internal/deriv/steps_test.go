@@ -11,7 +11,7 @@ func TestAStartMovedOffABoundIsNoUnit(t *testing.T) {
 		return nil
 	}
 	for upper, accuracy := range map[float64]float64{inf: 2e-9, 1: 2e-9, 1e-2: 2e-7} {
-		box, x := Box{[]float64{0, -inf}, []float64{upper, inf}}, []float64{5e-16, 1}
+		box, x := Box{Lower: []float64{0, -inf}, Upper: []float64{upper, inf}}, []float64{5e-16, 1}
 		d := NewJacobian(dense(1, 2), 2, nil, box, []float64{min(1, upper) / 100, 1})
 		for range 3 {
 			if values, errs := estimate(t, d, f, x, valuesOf(t, f, 1, x), 2, Central); math.Abs(values[0]-2) > errs[0] || errs[0] > accuracy {

@@ -155,10 +155,11 @@ func (h *Hessian) form(at *nlp.Point, sigma float64, y []float64) error {
 		return p.GivenHessian(h.Values, at.X, sigma, y)
 	}
 	if h.differences == nil {
-		h.differences = deriv.NewHessian(h.Pattern, deriv.Box{Lower: p.Lower[:p.N], Upper: p.Upper[:p.N]}, p.Origin)
+		h.differences = deriv.NewHessian(h.Pattern, p.ScaledBox(), p.Origin)
 		h.missingSlope = h.missingSlopeAt
 		h.probe = nlp.Point{X: make([]float64, p.N), G: make([]float64, p.N), C: make([]float64, p.M), J: make([]float64, len(at.J))}
 	}
+	p.ShareLengths(h.differences)
 	h.weighMissing(at, sigma, y)
 	p.FormSlope(h.slope, at, h.sigma, h.weights)
 	if err := h.differences.Estimate(h.Values, h.missingSlope, at.X, h.slope, p.DerivativeNoise()); err != nil {

@@ -3,6 +3,7 @@ package nlp
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/sparse"
@@ -29,13 +30,35 @@ func newDifferences(m *Model, start []float64) *differences {
 		objective: m.ObjectiveAsVector, constraints: m.ConstraintsAsVector}
 	if needGradient {
 		d.gradient = deriv.NewJacobian(sparse.Dense(1, m.N).Pattern, m.N, nil, m.Box, start)
+		d.gradient.Audit()
 		d.gradientError = make([]float64, m.N)
 	}
 	if needJacobian {
 		d.jacobian = deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
+		d.jacobian.Audit()
 		d.jacobianError = make([]float64, len(m.JacobianLayout.Index))
 	}
 	return d
+}
+
+// ScaledBox is Box in the method's units.
+func (p *Problem) ScaledBox() deriv.Box {
+	box := deriv.Box{Lower: p.Lower[:p.N], Upper: p.Upper[:p.N], Scale: slices.Clone(p.Box.Scale)}
+	for j := range box.Scale {
+		box.Scale[j] /= p.Scale.Variable[j]
+	}
+	return box
+}
+
+// ShareLengths tells differences of the gradient the lengths that differences of the functions have measured.
+func (m *Model) ShareLengths(h *deriv.Hessian) {
+	if d := m.differences; d != nil {
+		for _, first := range [...]*deriv.Jacobian{d.gradient, d.jacobian} {
+			if first != nil {
+				h.Follow(first, m.Scale.Variable)
+			}
+		}
+	}
 }
 
 // givenRows marks the rows whose Jacobian is given. Nil stands for no row.

@@ -106,6 +106,7 @@ const oneSidedDamping = 1e-5
 // Reserve takes the problem's vectors from the pool.
 func (p *Problem) Reserve(pool *vec.Pool) {
 	pool.Take(p.N, &p.Box.Lower, &p.Box.Upper, &p.Origin)
+	p.Box.Scale = p.Given.XScale
 	pool.Take(p.M, &p.Omega)
 	pool.Take(p.N+p.M, &p.Lower, &p.Upper)
 }

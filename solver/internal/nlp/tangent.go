@@ -40,15 +40,18 @@ func (d *Definition) TangentAt(x []float64, interrupt func() error) (*Tangent, e
 			return nil, err
 		}
 	}
-	box := deriv.Box{Lower: make([]float64, d.N), Upper: make([]float64, d.N)}
+	box := deriv.Box{Lower: make([]float64, d.N), Upper: make([]float64, d.N), Scale: d.XScale}
 	for j := range x {
 		box.Lower[j], box.Upper[j] = d.Bounds(j)
 	}
 	if slices.Contains(given, false) {
 		differences := deriv.NewJacobian(t.Layout.Pattern, d.N, given, box, x)
-		smooth := withoutCubicTerm(m.ConstraintsAsVector, slices.Clone(x), t.Values)
-		if err := differences.Estimate(t.Slopes, t.Errors, smooth, x, t.Values, deriv.Central); err != nil {
-			return nil, err
+		differences.Audit()
+		// The forward differences test the steps, and the later ones are checked against them.
+		for _, scheme := range []deriv.Scheme{deriv.Forward, deriv.Extrapolated} {
+			if err := differences.Estimate(t.Slopes, t.Errors, m.ConstraintsAsVector, x, t.Values, scheme); err != nil {
+				return nil, err
+			}
 		}
 	}
 	for k, slope := range t.Slopes {
@@ -58,29 +61,4 @@ func (d *Definition) TangentAt(x []float64, interrupt func() error) (*Tangent, e
 		}
 	}
 	return t, nil
-}
-
-// withoutCubicTerm returns a function with f's value and slopes at the centre, and no third derivative there:
-//
-//	g(c + d) = f(c) + (8·(f(c + d/2) − f(c)) − (f(c + d) − f(c))) / 3.
-//
-// Differences of g are Richardson's extrapolation. They stay accurate when f varies on a far shorter length than
-// the variable's size, as it does with the position of a narrow peak.
-func withoutCubicTerm(f deriv.Function, centre, atCentre []float64) deriv.Function {
-	middle, atMiddle := make([]float64, len(centre)), make([]float64, len(atCentre))
-	return func(out, x []float64) error {
-		for j, c := range centre {
-			middle[j] = c + (x[j]-c)/2
-		}
-		if err := f(out, x); err != nil {
-			return err
-		}
-		if err := f(atMiddle, middle); err != nil {
-			return err
-		}
-		for i, value := range atCentre {
-			out[i] = value + (8*(atMiddle[i]-value)-(out[i]-value))/3
-		}
-		return nil
-	}
 }

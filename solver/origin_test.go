@@ -1,0 +1,106 @@
+package solver_test
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"testing"
+
+	"malm/solver"
+)
+
+// atEachOrigin runs a test for features of some width, at some number of widths from 0.
+func atEachOrigin(t *testing.T, test func(t *testing.T, centre, width float64)) {
+	for _, width := range []float64{1e-3, 1, 60} {
+		for _, widths := range []float64{1e3, 1e5, 1e7, 1e9} {
+			t.Run(fmt.Sprintf("%g widths of %g", widths, width), func(t *testing.T) { test(t, widths*width, width) })
+		}
+	}
+}
+
+func well(centre, width float64) *solver.Problem {
+	return &solver.Problem{N: 1,
+		Objective: func(x vec) (float64, error) {
+			u := (x[0] - centre) / width
+			return -math.Exp(-u * u / 2), nil
+		},
+		Gradient: func(g, x vec) error {
+			u := (x[0] - centre) / width
+			g[0] = u * math.Exp(-u*u/2) / width
+			return nil
+		}}
+}
+
+func TestANarrowWellFarFromZero(t *testing.T) {
+	atEachOrigin(t, func(t *testing.T, centre, width float64) {
+		patterned, scaled := well(centre, width), values.of(well(centre, width))
+		patterned.HessianPattern = &solver.Pattern{Rows: []int32{0}, Columns: []int32{0}}
+		scaled.XScale = vec{width}
+		for name, p := range map[string]*solver.Problem{"values": values.of(well(centre, width)), "scale": scaled, "pattern": patterned} {
+			r, err := solver.New().Solve(context.Background(), p, solver.Start{X: vec{centre + width/2}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if miss := math.Abs(r.X[0]-centre) / width; r.Status != solver.Converged || miss > 1e-5 {
+				t.Errorf("%s: %v after %d steps, %g widths away", name, r.Status, r.Steps, miss)
+			}
+		}
+	})
+}
+
+func TestCheckOfANarrowWellFarFromZero(t *testing.T) {
+	atEachOrigin(t, func(t *testing.T, centre, width float64) {
+		s, wrong := solver.New(), well(centre, width)
+		s.Options.CheckDerivatives, wrong.Gradient = true, well(centre, 1.1*width).Gradient
+		start := solver.Start{X: vec{centre + width/2}}
+		if _, err := s.Solve(context.Background(), well(centre, width), start); err != nil {
+			t.Error(err)
+		}
+		if _, err := s.Solve(context.Background(), wrong, start); err == nil {
+			t.Error("a wrong gradient passed")
+		}
+	})
+}
+
+// peakFit has the unknowns height, position and width, and data with a fixed scatter.
+func peakFit(centre, width float64) *solver.Problem {
+	const m = 41
+	p := &solver.Problem{N: 3, M: m, Omega: make(vec, m)}
+	for i := range p.Omega {
+		p.Omega[i] = 1
+	}
+	p.Constraints = func(c, x vec) error {
+		for i := range c {
+			offset := float64(i-m/2) / 4
+			u := (centre + offset*width - x[1]) / x[2]
+			c[i] = x[0]*math.Exp(-u*u/2) - 3*math.Exp(-offset*offset/2) - 0.05*math.Sin(float64(i*i))
+		}
+		return nil
+	}
+	return p
+}
+
+func TestAFitOfAPeakDoesNotDependOnItsOrigin(t *testing.T) {
+	fit := func(t *testing.T, centre, width float64) (x, errors vec) {
+		s, p := solver.New(), peakFit(centre, width)
+		r, err := s.Solve(context.Background(), p, solver.Start{X: vec{2, centre + width/2, 1.3 * width}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if r.Status != solver.Converged {
+			t.Errorf("%v after %d steps: %s", r.Status, r.Steps, r.Message)
+		}
+		c, err := s.Covariance(context.Background(), p, r.WarmStart(), solver.EstimatedVariance)
+		if err != nil {
+			t.Fatal(err)
+		}
+		e := c.StandardErrors
+		return vec{r.X[0], (r.X[1] - centre) / width, r.X[2] / width}, vec{100 * e[0], 100 * e[1] / width, 100 * e[2] / width}
+	}
+	wantX, wantErrors := fit(t, 0, 1)
+	atEachOrigin(t, func(t *testing.T, centre, width float64) {
+		x, errors := fit(t, centre, width)
+		wantNear(t, "x", x, wantX, 1e-5)
+		wantNear(t, "errors in percent", errors, wantErrors, 1e-5)
+	})
+}
