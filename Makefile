@@ -1,5 +1,7 @@
+# make          both of the next two
 # make lib      the C library, in build/ and in the Python package
-# make install  the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
+# make program  the program malm, in build/
+# make install  the program, the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
 # make dist     the Python package's sdist and wheel, in dist/
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
@@ -38,8 +40,10 @@ REAL_NAME := libmalm.so.$(VERSION)
 LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
-.PHONY: lib install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
+.PHONY: all lib program install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
 .PRECIOUS: $(VENV)/bin/pip
+
+all: lib program
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
 lib: compilers
@@ -50,8 +54,12 @@ lib: compilers
 	done
 	@test -L build/$(SONAME) || ln -s $(LIBRARY) build/$(SONAME)
 
-# sudo often hides Go, and then the library that `make lib` left is installed.
-install: $(if $(shell command -v $(GO) || test ! -f build/$(LIBRARY) && echo build),lib)
+# cgo loads a model's external functions.
+program: compilers
+	CGO_ENABLED=1 $(GO) build -buildvcs=false -trimpath -ldflags -s -o build/malm ./cmd/malm
+
+# sudo often hides Go, and then what `make` left is installed.
+install: $(if $(shell command -v $(GO) || test ! -f build/$(LIBRARY) -o ! -f build/malm && echo build),lib program)
 
 install uninstall:
 	@PREFIX="$(PREFIX)" LIBDIR="$(LIBDIR)" DESTDIR="$(DESTDIR)" VERSION=$(VERSION) \
@@ -75,7 +83,7 @@ test-race: compilers
 	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/...
 	$(GO) test -race -tags noasm -run 'Threads|Gram' ./solver/internal/kernel ./solver/internal/front
 
-test-python: lib $(VENV)/test.installed
+test-python: lib program $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
@@ -84,7 +92,7 @@ lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
-bench: lib $(BENCH_VENV)/installed
+bench: lib program $(BENCH_VENV)/installed
 	$(BENCH) run $(call folder,--nist,$(NIST)) $(call folder,--data,$(DATA)) \
 		$(if $(PARTS),--parts $(PARTS)) $(if $(SOLVERS),--solvers $(SOLVERS))
 	$(BENCH) report

@@ -1,4 +1,4 @@
-"""Builds libmalm with Go and puts it into the package. The rest of the metadata is in pyproject.toml."""
+"""Builds libmalm and the program malm with Go, and puts them into the wheel. The rest of the metadata is in pyproject.toml."""
 
 import os
 import re
@@ -9,12 +9,13 @@ import sys
 import tempfile
 from pathlib import Path
 
-from setuptools import Distribution, setup
+from setuptools import Command, Distribution, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_py import build_py
 from setuptools.errors import CompileError, PlatformError
 
 ROOT = Path(__file__).resolve().parent
+PROGRAM = "malm.exe" if sys.platform == "win32" else "malm"
 
 # The Makefile builds with the same flags.
 if sys.platform == "darwin":
@@ -63,22 +64,39 @@ def release(version: str) -> list[int]:
     return [int(part) for part in re.findall(r"\d+", version)[:2]]
 
 
-def build_library(package: Path) -> None:
-    command = [find_go(), "build", "-buildmode=c-shared", "-buildvcs=false", "-trimpath"]
-    command += ["-ldflags", f"-s -extldflags '{LINK_FLAGS}'"]
-    # Go also writes a header, which is not wanted. The rename spares a program that has the old library loaded.
-    with tempfile.TemporaryDirectory(dir=package) as scratch:
-        built = Path(scratch, LIBRARY).resolve()
+def go_build(package: str, target: Path, *flags: str) -> None:
+    command = [find_go(), "build", "-buildvcs=false", "-trimpath", *flags]
+    # Go also writes a header, which is not wanted. The rename spares a program that has the old file loaded.
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        built = Path(scratch, target.name).resolve()
         environment = {**os.environ, "CGO_ENABLED": "1"}
-        if subprocess.run([*command, "-o", built, "./capi"], cwd=ROOT, env=environment, check=False).returncode != 0:
-            raise CompileError("Go could not build libmalm; its own message is above.")
-        built.replace(package / LIBRARY)
+        if subprocess.run([*command, "-o", built, package], cwd=ROOT, env=environment, check=False).returncode != 0:
+            raise CompileError(f"Go could not build {target.name}; its own message is above.")
+        built.replace(target)
 
 
 class BuildWithLibrary(build_py):
     def run(self) -> None:
         super().run()
-        build_library(Path(ROOT / "python" if self.editable_mode else self.build_lib, "pymalm"))
+        target = Path(ROOT / "python" if self.editable_mode else self.build_lib, "pymalm", LIBRARY)
+        go_build("./capi", target, "-buildmode=c-shared", "-ldflags", f"-s -extldflags '{LINK_FLAGS}'")
+
+
+class BuildProgram(Command):
+    """The program is the wheel's script, so that pip puts it on the PATH without a launcher that starts Python."""
+
+    def initialize_options(self) -> None:
+        self.build_dir = self.executable = self.force = None
+
+    def finalize_options(self) -> None:
+        self.set_undefined_options("build", ("build_scripts", "build_dir"))
+
+    def get_source_files(self) -> list[str]:
+        return []  # MANIFEST.in lists them
+
+    def run(self) -> None:
+        self.mkpath(self.build_dir)
+        go_build("./cmd/malm", Path(self.build_dir, PROGRAM), "-ldflags", "-s")
 
 
 class BinaryDistribution(Distribution):
@@ -96,5 +114,6 @@ class WheelForAnyPython(bdist_wheel):
 setup(
     version=read_field("solver/version.go", r'^const Version = "(.+)"'),
     distclass=BinaryDistribution,
-    cmdclass={"build_py": BuildWithLibrary, "bdist_wheel": WheelForAnyPython},
+    scripts=[PROGRAM],
+    cmdclass={"build_py": BuildWithLibrary, "build_scripts": BuildProgram, "bdist_wheel": WheelForAnyPython},
 )

@@ -57,6 +57,12 @@ def library():
 
 
 @functools.cache
+def malm_program():
+    run("make", "-C", ROOT, "program")
+    return ROOT / "build" / "malm"
+
+
+@functools.cache
 def has_sanitizer():
     source = new_folder() / "empty.c"
     source.write_text("int main(void) { return 0; }\n")
@@ -88,10 +94,12 @@ def program(source, *flags, sanitized=False, include=INCLUDE):
 
 
 def make(target, **variables):
-    """Runs a target of the Makefile on the library that is already built."""
+    """Runs a target of the Makefile on the library and the program that are already built."""
     library()
+    malm_program()
     settings = {"DESTDIR": "", "LIBDIR": "lib"} | variables
-    return attempt("make", "-C", ROOT, "-o", "lib", target, *(f"{name}={value}" for name, value in settings.items()))
+    assignments = (f"{name}={value}" for name, value in settings.items())
+    return attempt("make", "-C", ROOT, "-o", "lib", "-o", "program", target, *assignments)
 
 
 def install(**variables):

@@ -18,6 +18,7 @@ from native import (
     library,
     linux_only,
     make,
+    malm_program,
     need,
     run,
 )
@@ -44,6 +45,7 @@ def test_destdir_stages_the_files_and_uninstall_removes_them(tmp_path):
     staged = stage / final.relative_to("/")
     assert not final.exists()
     assert files_in(staged) == {
+        "bin/malm",
         "include/malm.h",
         "include/malm.hpp",
         "lib/libmalm.so",
@@ -64,8 +66,10 @@ def test_destdir_stages_the_files_and_uninstall_removes_them(tmp_path):
 
 def test_a_built_library_installs_without_go(tmp_path):
     built = library().read_bytes()
+    malm_program()
     run("make", "-C", ROOT, "install", f"PREFIX={tmp_path}", "DESTDIR=", "LIBDIR=lib", "GO=no-such-go")
     assert (tmp_path / "lib" / LIBRARY).read_bytes() == built
+    assert run(tmp_path / "bin" / "malm", "-v").stdout.split()[:2] == ["MALM", VERSION]
 
 
 @pytest.mark.parametrize(("name", "value"), [("PREFIX", "relative"), ("LIBDIR", "/elsewhere"), ("LIBDIR", "../lib")])

@@ -98,7 +98,7 @@ def test_release_holds_the_library_and_the_notices(release):
     assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-manylinux[\w.]+\.whl", release.wheel.name)
     with zipfile.ZipFile(release.wheel) as archive:
         files = {name for name in archive.namelist() if not name.endswith((".py", "/")) and ".dist-info/" not in name}
-        assert files == {"pymalm/py.typed", "pymalm/libmalm.so"}
+        assert files == {"pymalm/py.typed", "pymalm/libmalm.so", f"pymalm-{VERSION}.data/scripts/malm"}
         text = archive.read(f"pymalm-{VERSION}.dist-info/licenses/NOTICES").decode()
         library = archive.extract("pymalm/libmalm.so", release.wheel.parents[2])
     linked = re.findall(r"^\tdep\t(\S+)\t(\S+)", run(os.environ.get("GO", "go"), "version", "-m", library), re.M)
@@ -134,7 +134,7 @@ def test_notices_are_current():
 
 
 def test_version_is_written_once():
-    folders = [ROOT / name for name in ("solver", "internal", "capi", "include", "python/pymalm", "tools")]
+    folders = [ROOT / name for name in ("solver", "cmd", "internal", "capi", "include", "python/pymalm", "tools")]
     files = [ROOT / name for name in ("Makefile", "setup.py", "pyproject.toml")]
     files += [file for folder in folders for file in folder.rglob("*") if file.suffix in SOURCES]
     holders = [file for file in files if re.search(rf"(?<![\w.]){re.escape(VERSION)}\b", file.read_text("utf-8"))]

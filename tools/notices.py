@@ -1,4 +1,4 @@
-"""Collects the licence texts of everything that is linked into libmalm. `python tools/notices.py` rewrites NOTICES."""
+"""Collects the licence texts of everything that is linked into libmalm and malm. Running it rewrites NOTICES."""
 
 import os
 import subprocess
@@ -9,9 +9,9 @@ SYSTEMS = ("linux", "darwin", "windows")
 PATTERNS = ("LICEN[CS]E*", "COPYING*", "NOTICE*", "PATENTS*", "THIRD_PARTY_LICENSES/*")
 RULE = "=" * 79
 PREFACE = """\
-libmalm, which pymalm also holds, is linked with the software below. These
-notices are its authors' terms for that software. They do not license MALM.
-tools/notices.py writes this file.
+libmalm and the program malm, which pymalm also holds, are linked with the
+software below. These notices are its authors' terms for that software. They
+do not license MALM. tools/notices.py writes this file.
 """
 
 
@@ -21,11 +21,12 @@ def go(*arguments: str, **variables: str) -> str:
 
 
 def linked_modules() -> dict[str, Path]:
-    """Returns the folder of each module that the library imports on any system, by name and version."""
+    """Returns the folder of each module that the library or the program imports on any system, by name and version."""
     template = "{{with .Module}}{{if not .Main}}{{.Path}} {{.Version}}\t{{.Dir}}{{end}}{{end}}"
     lines: set[str] = set()
     for system in SYSTEMS:
-        lines.update(go("list", "-deps", "-f", template, "./capi", GOOS=system, CGO_ENABLED="1").splitlines())
+        listed = go("list", "-deps", "-f", template, "./capi", "./cmd/malm", GOOS=system, CGO_ENABLED="1")
+        lines.update(listed.splitlines())
     return {name: Path(folder) for name, folder in (line.split("\t") for line in sorted(lines))}
 
 

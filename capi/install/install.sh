@@ -20,12 +20,14 @@ case /$libdir/ in
 *//* | */./* | */../*) refuse "LIBDIR must be a folder inside PREFIX, such as lib64, not '$LIBDIR'." ;;
 esac
 
+programs=$DESTDIR$prefix/bin
 headers=$DESTDIR$prefix/include
 libraries=$DESTDIR$prefix/$libdir
 package=$libraries/cmake/malm
 
 if [ "$1" = uninstall ]; then
-    rm -f "$headers/malm.h" "$headers/malm.hpp" "$libraries/$LIBRARY" "$libraries/$SONAME" "$libraries/$REAL_NAME" \
+    rm -f "$programs/malm" "$headers/malm.h" "$headers/malm.hpp" \
+        "$libraries/$LIBRARY" "$libraries/$SONAME" "$libraries/$REAL_NAME" \
         "$libraries/pkgconfig/malm.pc" "$package/malm-config.cmake" "$package/malm-config-version.cmake"
     if [ -d "$package" ]; then rmdir "$package"; fi
     exit
@@ -33,7 +35,8 @@ fi
 
 for_pkg_config() { printf '%s\n' "$1" | sed "s/[ #'\"\\\\]/\\\\&/g"; }
 
-mkdir -p "$headers" "$libraries/pkgconfig" "$package"
+mkdir -p "$programs" "$headers" "$libraries/pkgconfig" "$package"
+install -m 755 build/malm "$programs"
 install -m 644 include/malm.h include/malm.hpp "$headers"
 # install replaces the file instead of writing into it, which spares the programs that have it loaded.
 install -m 755 "build/$LIBRARY" "$libraries/$REAL_NAME"
