@@ -18,6 +18,7 @@ struct malm_solver {
 };
 
 /* What Go allocates once for the whole process. Leak checkers do not search Go's heap, so C holds the pointers. */
+extern char *state_no_name;
 extern char *state_version;
 extern malm_option *state_options;
 

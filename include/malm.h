@@ -215,6 +215,20 @@ typedef struct malm_option {
     const char *help;          /* what the option does */
 } malm_option;
 
+/* For language bindings: a function of another library that reads x_buffer and weights_buffer, and writes
+ * out_buffer. Like a callback, it must leave by returning. */
+typedef void (*malm_runner)(void *argument);
+
+/* One such function, and the argument that makes it evaluate each of a problem's functions; null leaves one out. */
+typedef struct malm_routines {
+    malm_runner run;   /* is called with one of the arguments below */
+    void *objective;   /* for f */
+    void *gradient;    /* for grad f */
+    void *constraints; /* for c */
+    void *jacobian;    /* for the Jacobian */
+    void *hessian;     /* for the Hessian */
+} malm_routines;
+
 /* Returns a solver with the default options, or null when memory has run out. */
 malm_solver *malm_new(void);
 
@@ -228,6 +242,14 @@ int malm_set_option(malm_solver *solver, const char *name, const char *value);
 
 /* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */
 int malm_reset_options(malm_solver *solver);
+
+/* Returns the name of the option that takes the place and the value of one of IPOPT's, such as "maxiter" for
+ * "max_iter". It is "" for one that only tunes IPOPT, and null for any other name. */
+const char *malm_ipopt_counterpart(const char *name);
+
+/* Sets the problem's data and its five functions so that they run the routines, which must outlive its solves.
+ * The caller sets the three buffers. */
+void malm_use_routines(malm_problem *problem, malm_routines *routines);
 
 /* Returns the option with the given index, from 0, or null when there is none. */
 const malm_option *malm_option_at(int index);

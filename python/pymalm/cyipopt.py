@@ -17,11 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _problem
+from . import _ipopt, _problem
 from ._arrays import Array, as_real, as_scalar, as_vector, broadcast
-from ._options import describe_options
 from ._report._status import Status
-from ._runtime._warn import warn
 
 __all__ = ["CyIpoptEvaluationError", "Problem"]
 
@@ -35,15 +33,6 @@ _METHODS = (
     "hessianstructure",
     "intermediate",
 )
-
-_RENAMED_OPTIONS = {"max_iter": "maxiter", "max_cpu_time": "max_time", "max_wall_time": "max_time"}
-
-# These choose among IPOPT's algorithms and outputs, and do not change what is asked for.
-_IGNORED_PREFIXES = (
-    "acceptable_", "bound_frac", "bound_push", "derivative_test_", "hessian_constant", "jac_c_constant",
-    "jac_d_constant", "limited_memory_", "linear_", "ma27_", "ma57_", "ma77_", "ma86_", "ma97_", "mehrotra_", "mu_",
-    "mumps_", "nlp_scaling_", "pardiso_", "print_", "sb", "warm_start_",
-)  # fmt: skip
 
 # IPOPT's ApplicationReturnStatus.
 _CODES = {
@@ -101,21 +90,14 @@ class Problem:
         name, value = (item.decode() if isinstance(item, bytes) else item for item in (keyword, val))
         if name in ("max_cpu_time", "max_wall_time"):
             self.__codes = _WALL_TIME_CODES if name == "max_wall_time" else _CODES
-        name = _RENAMED_OPTIONS.get(name, name)
-        if name in describe_options():
-            self.__options[name] = value
-        elif name == "print_level":
-            self.__options["disp"] = int(value) >= 5  # the level at which IPOPT prints its steps
-        elif name == "derivative_test":
-            self.__options["check_derivatives"] = value != "none"
-        elif name in ("hessian_approximation", "jacobian_approximation", "gradient_approximation"):
+        if name in _ipopt.APPROXIMATIONS:
             self.__estimated[name.removesuffix("_approximation")] = value != "exact"
         elif name == "obj_scaling_factor":
             self.__scaling["option"] = as_scalar(value, name)
         elif name == "nlp_scaling_method":
             self.__uses_user_scaling = value == "user-scaling"
-        elif not name.startswith(_IGNORED_PREFIXES):
-            warn(f"the option {name!r} has no counterpart in MALM, and is ignored")
+        else:
+            self.__options |= _ipopt.translate(name, value)
 
     def set_problem_scaling(self, obj_scaling: float = 1.0, x_scaling: Any = None, g_scaling: Any = None) -> None:
         """Sets IPOPT's factors, the reciprocals of MALM's scales. As in IPOPT, they count only under "user-scaling".

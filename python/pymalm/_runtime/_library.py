@@ -44,6 +44,8 @@ class Library:
         self.set_option = declare("set_option", c_int, c_void_p, c_char_p, c_char_p)
         self.reset_options = declare("reset_options", c_int, c_void_p)
         self.option_at = declare("option_at", POINTER(_abi.Option), c_int)
+        self.ipopt_counterpart = declare("ipopt_counterpart", c_char_p, c_char_p)
+        self.use_routines = declare("use_routines", None, c_void_p, c_void_p)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)
         self.history = declare("history", c_int64, c_void_p, c_void_p, c_size_t, c_int64)

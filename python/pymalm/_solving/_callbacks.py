@@ -18,6 +18,7 @@ from .._history import Step, read_step
 from .._model import Model
 from .._runtime import _abi
 from .._runtime._abi import ABORT, OK, UNDEFINED
+from .._runtime._library import Library
 
 Observer = Callable[[Step, Array], bool]
 """Sees each step and its point, and returns whether to go on."""
@@ -38,6 +39,14 @@ _OBJECTIVE, _JACOBIAN, _HESSIAN = 0, 3, 4
 def address_of(array: Array) -> int:
     """Returns the address of a writable, contiguous array that is not empty."""
     return addressof(c_char.from_buffer(array.data))
+
+
+class Routines:
+    """A malm_routines, which takes the place of a model's functions, and the buffers on which it works."""
+
+    def __init__(self, table: _abi.Routines, x: Array, weights: Array, out: Array) -> None:
+        self.table, self.x, self._kept = table, x, (weights, out)
+        self.addresses = address_of(x), address_of(weights), address_of(out)
 
 
 class Callbacks:
@@ -110,6 +119,13 @@ class Callbacks:
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
             *self._addresses, None if observer is None else self._progress, self._poll, *scales,
         )  # fmt: skip
+
+    def redirect(self, problem: _abi.Problem, routines: Routines, library: Library) -> None:
+        """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`."""
+        library.use_routines(addressof(problem), addressof(routines.table))
+        problem.x_buffer, problem.weights_buffer, problem.out_buffer = routines.addresses
+        if self._observer is not None:
+            self._copy_x, self._sizes = routines.x.copy, ()
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
         """Sets up the buffers for functions whose values have these lengths."""

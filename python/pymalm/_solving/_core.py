@@ -15,7 +15,7 @@ from .._report._status import Status
 from .._result import Result
 from .._runtime import _abi
 from .._runtime._library import Handle
-from ._callbacks import Callbacks, Observer, address_of
+from ._callbacks import Callbacks, Observer, Routines, address_of
 
 _RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}
@@ -31,6 +31,7 @@ def solve(
     warm_start: Any,
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
+    routines: Routines | None = None,
 ) -> Result:
     """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
     n, m = model.n, model.m
@@ -47,6 +48,8 @@ def solve(
 
     callbacks = Callbacks.take()
     problem, failures = callbacks.bind(model, observer), callbacks.failures
+    if routines is not None:
+        callbacks.redirect(problem, routines, handle.library)
     try:
         callbacks.running = True
         code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
@@ -102,10 +105,11 @@ def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z:
     for name, target in (("multipliers", y), ("bound_multipliers", z)):
         if earlier.get(name) is not None:
             values = as_vector(earlier[name], f"warm_start.{name}", len(target))
-            target[:] = np.where(np.isfinite(values), values, 0.0)  # a fixed variable's multiplier may be NaN
+            np.copyto(target, values, where=np.isfinite(values))  # a fixed variable's multiplier may be NaN
             outcome.warm_start = 1
-    outcome.omega_tilde = as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde")
-    outcome.barrier = as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier")
+    for name in ("omega_tilde", "barrier"):
+        value = earlier.get(name, 0.0)
+        setattr(outcome, name, value if type(value) is float else as_scalar(value, f"warm_start.{name}"))
 
 
 def _read_history(handle: Handle, steps: int) -> History:
