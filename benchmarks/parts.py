@@ -45,6 +45,7 @@ PARTS = {
     "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),
     "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
+    "program": Part(("pymalm", "ipopt"), ("tiny", "flowsheets", "models")),
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),

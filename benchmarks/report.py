@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from . import losses, pictures, tables
+from . import launch, losses, pictures, tables
 from .markdown import NOT_RUN, fill
 from .store import Store
 
@@ -25,6 +25,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "growth": ("Ten times the size", tables.growth),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),
+    "program": ("The programs, from start to exit", launch.summary),
     "dense": ("Dense factorisation", tables.dense),
     "unsolved": ("Solved by a peer and not by MALM", losses.unsolved),
     "slower": ("Solved faster by a peer", losses.slower),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from . import catalogue, files, machine
+from . import catalogue, files, launch, machine
 from .attempt import attempt, warm_up
 from .isolate import isolated
 from .outcome import Outcomes, count
@@ -29,12 +29,12 @@ def run(args: Namespace, store: Store) -> bool:
         start = time.monotonic()
         if not suite:
             summary = _run_program(store, part, solver, args.keep)
+        elif part == launch.PART:
+            summary = _run_launches(store, solver, suite, args, deadline)
         elif obstacle := prepare(suite, known[suite], args.data):
             summary = f"SKIPPED: {obstacle}"
         else:
-            old = store.outcomes(part, solver, suite)
-            kept = {name for name in old if args.keep == "all" or (args.keep == "unsolved" and not old[name].solved)}
-            wanted = set(args.cases or known[suite]) - kept
+            wanted = set(args.cases or known[suite]) - _kept(store.outcomes(part, solver, suite), args.keep)
             cases = {name: build for name, build in known[suite].items() if name in wanted}
             summary = _run_suite(store, part, solver, suite, cases, deadline) if cases else ""
             summary += _missing(suite, known[suite], args.cases)
@@ -62,6 +62,28 @@ def _missing(suite: str, found: Suite, wanted: list[str] | None) -> str:
     return f"\n    SKIPPED {len(names)} without a file, such as {names[0]}{files.SUFFIXES[suite]}" if names else ""
 
 
+def _kept(old: Outcomes, keep: str) -> set[str]:
+    return {name for name in old if keep == "all" or (keep == "unsolved" and not old[name].solved)}
+
+
+def _counts(outcomes: Outcomes) -> str:
+    return f"solved {count(outcomes, 'solved')} of {len(outcomes)}, false {count(outcomes, 'false')}"
+
+
+def _run_launches(store: Store, solver: str, suite: str, args: Namespace, deadline: float) -> str:
+    cases = launch.cases(suite, args.data)
+    if obstacle := launch.lack(solver) if cases else "it needs --data":
+        return f"SKIPPED: {obstacle}"
+    wanted = set(args.cases or cases) - _kept(store.outcomes(launch.PART, solver, suite), args.keep)
+    outcomes: Outcomes = {}
+    for name in sorted(wanted.intersection(cases)):
+        outcomes[name] = launch.attempt(solver, suite, name, cases[name])
+        store.add(launch.PART, solver, suite, outcomes)
+        if time.monotonic() > deadline:
+            break
+    return _counts(outcomes)
+
+
 def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
     if keep == "all" and store.read(part, solver):
         return ""
@@ -83,4 +105,4 @@ def _run_suite(store: Store, name: str, solver: str, suite: str, cases: Suite, d
     finally:
         store.add(name, solver, suite, outcomes)
     errors = "".join(f"\n    {case}: {o.note}" for case, o in outcomes.items() if o.verdict == "error")
-    return f"solved {count(outcomes, 'solved')} of {len(outcomes)}, false {count(outcomes, 'false')}{errors}"
+    return _counts(outcomes) + errors
