@@ -9,14 +9,13 @@ import (
 	"strings"
 
 	"malm/solver/internal/driver"
-	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
 )
 
 // describe names the ending. The statuses that make a claim come only from a certified point.
-func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (Status, string) {
+func describe(end *driver.Ending, problem *Problem, options *Options) (Status, string) {
 	best, err := &end.Best, end.Err
 	undefined := errors.Is(err, ErrUndefined)
 	switch {
@@ -27,8 +26,8 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 		return TimeLimit, fmt.Sprintf("Reached max_time = %g s after %d steps. %s Raise max_time, or continue with a warm start.",
 			options.MaxTime, end.Steps, figures(best))
 	case undefined && end.Steps == 0:
-		return EvaluationError, fmt.Sprintf("At the start, %s. Start elsewhere, or add bounds that keep x where the functions are defined.",
-			end.Undefined)
+		return EvaluationError, fmt.Sprintf("At the start, %s%s. Start elsewhere, or add bounds that keep x where the functions are defined.",
+			end.Undefined, problem.namesOf(end.Culprit))
 	case err != nil && !undefined:
 		return Stopped, fmt.Sprintf("Stopped by the caller after %d steps. %s", end.Steps, figures(best))
 	case best.Claim == optimality.Solution:
@@ -76,10 +75,11 @@ func figures(best *driver.Point) string {
 }
 
 // violatedRows names the hard rows that the point violates most.
-func violatedRows(best *driver.Point, problem *nlp.Definition) string {
+func violatedRows(best *driver.Point, problem *Problem) string {
 	const listed, negligible = 8, 1e-3
+	definition := problem.definition()
 	violation := func(i int) float64 {
-		low, high := problem.RowLimits(i)
+		low, high := definition.RowLimits(i)
 		return max(low-best.Constraints[i], best.Constraints[i]-high)
 	}
 	var rows []int
@@ -91,7 +91,7 @@ func violatedRows(best *driver.Point, problem *nlp.Definition) string {
 	slices.SortStableFunc(rows, func(a, b int) int { return cmp.Compare(violation(b), violation(a)) })
 	var names []string
 	for _, i := range rows[:min(listed, len(rows))] {
-		names = append(names, fmt.Sprintf("row %d (violated by %.3g)", i, violation(i)))
+		names = append(names, fmt.Sprintf("row %s (violated by %.3g)", label(problem.RowNames, i), violation(i)))
 	}
 	if len(rows) > listed {
 		names = append(names, fmt.Sprintf("and %d more", len(rows)-listed))

@@ -48,6 +48,9 @@ type Problem struct {
 	// They replace the solver's own estimates, except where they are nil or 0.
 	XScale, RowScale []float64
 	ObjectiveScale   float64
+
+	// VariableNames and RowNames are what messages call the unknowns and the rows. Where one is missing or empty, they use the index.
+	VariableNames, RowNames []string
 }
 
 // Pattern lists the positions of a sparse matrix's values. Indices start at 0 and repeats are summed.

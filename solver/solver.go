@@ -60,7 +60,7 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 		return nil, refused
 	}
 	result.fill(&end)
-	result.Status, result.Message = describe(&end, definition, &options)
+	result.Status, result.Message = describe(&end, problem, &options)
 	if result.Status != Stopped || errors.Is(end.Err, driver.ErrStopped) {
 		return result, nil
 	}

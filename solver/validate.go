@@ -71,13 +71,13 @@ func checkLength(name string, values []float64, length int) error {
 }
 
 func checkLimits(p *Problem) error {
-	if err := checkInterval("bound", "variable", p.XLower, p.XUpper, p.N); err != nil {
+	if err := checkInterval("bound", "variable", p.VariableNames, p.XLower, p.XUpper, p.N); err != nil {
 		return err
 	}
-	return checkInterval("limit", "row", p.CLower, p.CUpper, p.M)
+	return checkInterval("limit", "row", p.RowNames, p.CLower, p.CUpper, p.M)
 }
 
-func checkInterval(kind, owner string, lower, upper []float64, length int) error {
+func checkInterval(kind, owner string, names []string, lower, upper []float64, length int) error {
 	if lower == nil && upper == nil {
 		return nil
 	}
@@ -87,11 +87,11 @@ func checkInterval(kind, owner string, lower, upper []float64, length int) error
 	for k := range length {
 		switch low, high := nlp.LimitAt(lower, k, -1), nlp.LimitAt(upper, k, 1); {
 		case math.IsNaN(low) || math.IsNaN(high):
-			return invalid("a %s of %s %d is NaN; use an infinity for no %[1]s", kind, owner, k)
+			return invalid("a %s of %s %s is NaN; use an infinity for no %[1]s", kind, owner, label(names, k))
 		case low > high:
-			return invalid("the lower %s of %s %d, %v, is above its upper %[1]s, %[5]v", kind, owner, k, low, high)
+			return invalid("the lower %s of %s %s, %v, is above its upper %[1]s, %[5]v", kind, owner, label(names, k), low, high)
 		case low >= NoLimit || high <= -NoLimit:
-			return invalid("the %ss of %s %d are [%v, %v], which no value can meet", kind, owner, k, low, high)
+			return invalid("the %ss of %s %s are [%v, %v], which no value can meet", kind, owner, label(names, k), low, high)
 		}
 	}
 	return nil

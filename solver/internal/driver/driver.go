@@ -44,6 +44,7 @@ type Ending struct {
 	// Err is what cut the solve short, or nil. Undefined describes the value behind nlp.ErrUndefined.
 	Err       error
 	Undefined string
+	Culprit   nlp.Culprit
 	// Cause is why the iteration last stopped.
 	Cause                 phase.Reason
 	Steps, Factorizations int
@@ -108,7 +109,7 @@ func (d *driver) end(err error) Ending {
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {
-		end.Undefined = d.Undefined()
+		end.Undefined, end.Culprit = d.Undefined(), d.Culprit()
 	}
 	return end
 }
