@@ -13,6 +13,8 @@ const (
 	barrierLag = 0.02
 	// A step is jammed if the limits allow less than this share of it.
 	jammed = 0.1
+	// maxRaises is how often μ may rise before θ has to fall.
+	maxRaises = 5
 	// A step that the limits cut below centredLength gets up to maxCentrings corrections.
 	centredLength, maxCentrings = 0.9, 2
 	// centralBand is the factor around μ into which those bring each gap·z.
@@ -67,18 +69,26 @@ func (m *Method) chooseBarrier() {
 	wanted := max(ratio*ratio*ratio*before/count, barrierLag*residual*min(1, math.Sqrt(residual)))
 	step.Mu = max(min(step.Mu, wanted), m.leastBarrier())
 	if primal < jammed {
-		// The duality gap is Σ gap·z and what it will cost to meet the rows, Σ |r·y|. A barrier far below
-		// that cost lets x run into its limits long before the rows hold.
-		cost := 0.0
-		for i, r := range step.Residual {
-			cost += math.Abs(r * (m.At.Y[i] + dual*step.Y[i]))
-		}
-		if vec.Finite(cost) {
-			step.Mu = max(step.Mu, cost/count)
-		}
+		m.raiseBarrier(dual)
 	}
 	for k, l := range m.Limits {
 		step.Target[k] = step.Mu - primal*dual*l.Sign*step.V[l.Index]*step.Z[k]
+	}
+}
+
+// raiseBarrier frees a jammed step. The duality gap is Σ gap·z and what it will cost to meet the rows, Σ |r·y|.
+// A barrier far below that cost lets x run into its limits long before the rows hold. Each new μ empties the filter,
+// so the steps could cycle if it went on rising while the rows gained nothing.
+func (m *Method) raiseBarrier(dualLength float64) {
+	step, w, cost := &m.step, &m.progress, 0.0
+	for i, r := range step.Residual {
+		if m.IsHard(i) {
+			cost += math.Abs(r * (m.At.Y[i] + dualLength*step.Y[i]))
+		}
+	}
+	if mu := cost / float64(len(m.Limits)); vec.Finite(mu) && mu > step.Mu && w.raises < maxRaises {
+		step.Mu = mu
+		w.raises++
 	}
 }
 

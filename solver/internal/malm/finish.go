@@ -64,17 +64,62 @@ func (m *Method) finish() (phase.Reason, error) {
 	}
 	if m.barrierHoldsVariable() && m.depth > deepestSingular {
 		m.deepen(deepestSingular)
-		m.progress = newProgress()
+		if m.Curvature.IsSecant() { // no update keeps up with a curvature of 1/x
+			m.Curvature.PreferDifferences()
+		}
 		return phase.Going, nil
 	}
+	if !m.advanceIf(func(e float64) bool { return e <= m.Tol && (!early || e*m.stepSize() <= m.Tol*residual) }) {
+		return fallback, nil
+	}
+	return reason, m.releaseUndecided()
+}
+
+// advanceIf moves to the trial point if its error is good enough.
+func (m *Method) advanceIf(good func(float64) bool) bool {
 	m.Advance()
 	m.FormDual(&m.Dual, m.At, 1, m.At.Y)
-	if q := optimality.Measure(&m.Problem, m.At, &m.Dual, m.Tol); !(q.Error() <= m.Tol) || early && !(q.Error()*m.stepSize() <= m.Tol*residual) {
+	q := optimality.Measure(&m.Problem, m.At, &m.Dual, m.Tol)
+	moved := good(q.Error())
+	if !moved {
 		m.Advance()
-		reason = fallback
 	}
 	m.Assess()
-	return reason, nil
+	return moved
+}
+
+// releaseUndecided follows the step without the barrier. That only halves the gap of a limit whose multiplier fades
+// with it, so one more step is taken as if such limits were not there.
+func (m *Method) releaseUndecided() error {
+	step, at, before, undecided := &m.step, m.At, m.Trial, false
+	for k, l := range m.Limits {
+		at.Gap[k], at.Z[k], step.Target[k] = before.Gap[k], before.Z[k], 0
+		switch share := -l.Sign * step.V[l.Index] / before.Gap[k]; {
+		case share > activeShare:
+			at.Gap[k] *= keptShare
+			step.Target[k] = at.Gap[k] * at.Z[k]
+		case share > 1-activeShare:
+			at.Z[k], undecided = 0, undecided || before.Gap[k] > m.Tol/100
+		}
+	}
+	if !undecided || step.Shift > 0 {
+		return nil
+	}
+	err := step.Compute(at, 0, 0, func() error { return step.Solve(at, m.Dual.Value, newton.StepAccuracy) })
+	if err != nil {
+		return newton.IgnoreSingular(err)
+	}
+	floats.AddTo(m.Trial.V, at.V, step.V)
+	floats.AddTo(m.Trial.Y, at.Y, step.Y)
+	for _, l := range m.Limits {
+		if gap := l.Sign * (at.V[l.Index] - l.Value); l.Sign*(m.Trial.V[l.Index]-l.Value) < keptShare*gap || gap == 0 {
+			m.Trial.V[l.Index] = l.Value + l.Sign*keptShare*gap
+		}
+	}
+	if err = m.Evaluate(m.Trial); err == nil {
+		m.advanceIf(func(e float64) bool { return e <= m.Tol })
+	}
+	return phase.IgnoreUndefined(err)
 }
 
 // mayFinishEarly reports whether Newton's method is converging quadratically, and another evaluation is cheap.
@@ -84,8 +129,8 @@ func (m *Method) mayFinishEarly() bool {
 }
 
 func (m *Method) deepen(least float64) {
-	if m.step.Mu <= m.leastBarrier() || least < deepest {
-		m.depth = min(m.depth, max(m.depth/100, least))
+	if m.step.Mu <= m.leastBarrier() && m.depth > least {
+		m.depth, m.progress.idle = max(m.depth/100, least), 0
 	}
 }
 
@@ -104,7 +149,7 @@ func (m *Method) solveRemainder() error {
 // remainderIsShort also counts a shrinking remainder as progress.
 func (m *Method) remainderIsShort() bool {
 	remainder, at := m.stepSize(), m.At
-	shrinking := remainder < m.progress.remainder/2
+	shrinking, first := remainder < m.progress.remainder/2, !vec.Finite(m.progress.remainder)
 	m.progress.remainder = remainder
 	if shrinking {
 		m.progress.idle = 0
@@ -112,7 +157,7 @@ func (m *Method) remainderIsShort() bool {
 	switch {
 	case m.SoftRows > 0:
 		return remainder <= m.Tol || !shrinking && remainder <= nearSolution && (len(m.Limits) == 0 || remainder <= 100*m.Tol || m.depth <= deepest)
-	case m.step.Shift > 0 && math.Abs(at.F) < 1e-4: // the shift outweighs f, and hides the step
+	case m.step.Shift > 0 && (first || !shrinking || math.Abs(at.F) < 1e-4): // the shift hides the step
 		return false
 	default:
 		decrease := floats.Dot(at.Gap, at.Z) + math.Abs(floats.Dot(at.G, m.step.V[:m.N]))

@@ -117,7 +117,7 @@ func (m *Method) subproblemResidual() float64 {
 // stationarityResidual is measured against the multipliers, since large ones make it large at any
 // distance from a solution.
 func (m *Method) stationarityResidual() float64 {
-	const usualMultiplier = 100
+	const usualMultiplier, absorbed = 100, 0.1
 	p, gradient, multipliers := m.At, m.work, 0.0
 	copy(gradient, m.Dual.Value)
 	for i, y := range p.Y {
@@ -129,6 +129,9 @@ func (m *Method) stationarityResidual() float64 {
 	for k, l := range m.Limits {
 		gradient[l.Index] -= l.Sign * p.Z[k]
 		multipliers += p.Z[k]
+	}
+	for k, l := range m.Limits { // what a small change of z would remove is a matter of centrality
+		gradient[l.Index] = vec.Max(0, math.Abs(gradient[l.Index])-absorbed*p.Z[k])
 	}
 	for j := range m.N {
 		gradient[j] = vec.Max(0, math.Abs(gradient[j])-m.Dual.Error[j]-optimality.RoundingAllowance*m.Dual.Size[j])

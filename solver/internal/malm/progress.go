@@ -18,6 +18,8 @@ type progress struct {
 	stuck      int
 	// multiplier is the largest y of a hard row when θ last fell.
 	multiplier float64
+	// raises counts the rises of μ since then.
+	raises int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -68,7 +70,7 @@ func (m *Method) observe() {
 	_, left, y := m.unmet()
 	switch theta := m.taken.Theta; {
 	case theta < usefulFall*w.leastTheta:
-		w.leastTheta, w.stuck, w.idle, w.multiplier = theta, 0, min(w.idle, patienceNear), max(1, y)
+		w.leastTheta, w.stuck, w.raises, w.idle, w.multiplier = theta, 0, 0, min(w.idle, patienceNear), max(1, y)
 	case y > runaway*w.multiplier && q.Infeasibility > phase.NearlyFeasible:
 		w.stuck = patienceShort
 	case m.taken.Length < shortStep || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:

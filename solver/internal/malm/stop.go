@@ -31,7 +31,8 @@ func (m *Method) review() (phase.Reason, error) {
 		m.moveLambda()
 		m.lowerOmegaTilde(quickFall)
 		return phase.Going, nil
-	case exhausted && q.Acceptable(m.Tol) && q.ScaledError > optimality.LooseTol && m.Curvature.IsSecant() && m.Curvature.CanDifference():
+	case exhausted && q.Acceptable(m.Tol) && m.Curvature.IsSecant() && m.Curvature.CanDifference() &&
+		(q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier()):
 		m.progress = newProgress()
 		m.Curvature.PreferDifferences()
 		return phase.Going, nil

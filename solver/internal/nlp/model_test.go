@@ -89,23 +89,11 @@ func TestDifferencesReplaceMissingDerivatives(t *testing.T) {
 	}
 }
 
-func TestStartNearZeroIsASmallUnitOnlyIfMuchSteeper(t *testing.T) {
-	for slope, want := range map[float64]float64{4: 1, 2000: 0x1p-11} {
-		m := newModel(1)
-		p, unit := begin(t, m, 5e-4, 3), make(vec, 2)
-		copy(p.G, vec{slope, 1})
-		copy(p.J, vec{1, 1})
-		m.ChooseUnits(unit, p.X, p, newPoint(0, 0))
-		wantNear(t, unit, vec{want, 1}, 0)
-	}
-}
-
 func TestScalingIsExactAndEvensOutTheSlopes(t *testing.T) {
 	for _, size := range (vec{1e-9, 1e9}) {
 		m := newModel(size)
 		p := begin(t, m, 3e5, 3)
-		user, unit, spare := flatten(p), make(vec, 2), newPoint(0, 0)
-		m.ChooseUnits(unit, p.X, p, spare)
+		user, unit, spare := flatten(p), vec{0x1p18, 1}, newPoint(0, 0)
 		must(t, m.ChooseScale(p, spare, unit, vec{0}, vec{0}, vec{0}))
 		f, row, a, b := m.Scale.F, m.Scale.Row[0], m.Scale.Variable[0], m.Scale.Variable[1]
 		want := vec{user[0] * f, user[1] * row, user[2] * f * a, user[3] * f * b, user[4] * row * a, user[5] * row * b}

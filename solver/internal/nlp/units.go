@@ -15,6 +15,8 @@ const (
 	// Otherwise a single one is if the estimate and the start agree that it is off by 2^confirmedUnit.
 	// Without the start's word, it is only brought within 2^plausibleUnit of the estimate.
 	confirmedUnit, plausibleUnit = 10, 13
+	// A unit below tinyUnit must also show in the functions' values.
+	tinyUnit = 0x1p-20
 )
 
 // chooseUnits fills unit with the variables' factors. It overwrites spare.
@@ -36,6 +38,8 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 			log = log2(p.Given.XScale[j])
 		case start.UserUnits:
 			log = 0
+		case log > 0 && start.Push < BoundPush && !vec.Finite(size): // slopes may vanish on the bound of a warm start
+			log = 0
 		case p.Equilibrated:
 		case log*size > 0 && agreed >= confirmedUnit && (size < 0 || e.sizes[j].weight == startWeight): // wide bounds say nothing
 			log = math.Copysign(agreed, log)
@@ -46,7 +50,31 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 			unit[j] = PowerOfTwo(math.Exp2(log + 0.5))
 		}
 	}
+	if slices.Min(unit) < tinyUnit {
+		p.dropUnseenUnits(unit, at, spare.G)
+	}
 	return nil
+}
+
+// dropUnseenUnits undoes a tiny unit over which no function changes noticeably. It comes from a start that is 0 but
+// for rounding. work has room for n values.
+func (p *Problem) dropUnseenUnits(unit []float64, at *Point, work []float64) {
+	const noticeable = 1e-7
+	for j, g := range at.G {
+		work[j] = math.Abs(g) / (math.Abs(at.F) + math.SmallestNonzeroFloat64)
+	}
+	for i, c := range at.C {
+		terms := p.RowTerms(at, i) + math.Abs(p.Excess(c, i)) + math.SmallestNonzeroFloat64
+		values, columns := p.Row(at, i)
+		for k, j := range columns {
+			work[j] = max(work[j], math.Abs(values[k])/terms)
+		}
+	}
+	for j, slope := range work {
+		if given := p.Given.XScale != nil && p.Given.XScale[j] > 0; !given && unit[j] < tinyUnit && slope*unit[j] < noticeable {
+			unit[j] = 1
+		}
+	}
 }
 
 // isMesh reports whether many rows subtract one variable from another. Those are in one unit then, and an

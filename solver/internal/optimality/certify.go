@@ -46,9 +46,21 @@ func Certify(claim Claim, p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol flo
 	}
 }
 
-// IsFar reports whether x or −f has grown so much that the problem may be unbounded.
+// IsFar reports whether x or −f has grown so much that the problem may be unbounded. It must have in the
+// user's units too, since the method's come from the start, which may be tiny by accident.
 func IsFar(p *nlp.Problem, at *nlp.Point) bool {
-	return vec.MaxAbs(at.X) >= farAway*(1+vec.MaxAbs(p.Origin)) || at.F <= -Infinite
+	if at.F <= -Infinite*max(1, p.Scale.F) {
+		return true
+	}
+	if vec.MaxAbs(at.X) < farAway*(1+vec.MaxAbs(p.Origin)) {
+		return false
+	}
+	for j, x := range at.X {
+		if math.Abs(x)*min(1, p.Scale.Variable[j]) >= farAway {
+			return true
+		}
+	}
+	return false
 }
 
 // leansOnFarLimit reports whether x has merely run to a distant limit.

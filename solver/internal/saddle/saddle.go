@@ -52,18 +52,26 @@ func Escape(s *phase.State, work []float64, seed uint64) (phase.Reason, error) {
 // holdActiveLimits gives each limit the curvature multiplier/distance, as Coleman and Li do. One whose multiplier
 // is within tol of 0 stays free, so that a point can leave it.
 func holdActiveLimits(s *phase.State, sigma []float64) {
-	curvature := func(index int, value, multiplier float64) float64 {
-		return vec.Min(vec.Max(0, math.Abs(multiplier)-s.Tol)/(s.Room(index, value, multiplier)+1/held), held)
+	curvature := func(index int, value, multiplier, doubt float64) float64 {
+		return vec.Min(vec.Max(0, math.Abs(multiplier)-doubt)/(s.Room(index, value, multiplier)+1/held), held)
 	}
 	for j, x := range s.At.X {
-		sigma[j] = curvature(j, x, s.Dual.Value[j])
+		sigma[j] = curvature(j, x, s.Dual.Value[j], doubt(s, j))
 	}
 	subproblem := newton.Subproblem{Floor: newton.FirstFloor(s.M)}
 	for i, y := range s.At.Y {
 		if s.System.Dual[i] = s.Omega[i] + subproblem.OmegaTildeOf(&s.Problem, i); s.HasSlack(i) {
-			s.System.Dual[i] += 1 / (curvature(s.N+i, s.At.C[i]+s.Omega[i]*y, y) + 1/held)
+			s.System.Dual[i] += 1 / (curvature(s.N+i, s.At.C[i]+s.Omega[i]*y, y, s.Tol) + 1/held)
 		}
 	}
+}
+
+// doubt is the largest multiplier of a bound that cannot be told from 0.
+func doubt(s *phase.State, j int) float64 {
+	if s.Estimates() {
+		return max(s.Tol, phase.SharpenAt) + s.Dual.Error[j]
+	}
+	return s.Tol
 }
 
 // lagrangianDecrease is the fall in f − yᵀ(c − s) at the trial point, which to second order is the fall in f along the rows.
@@ -98,7 +106,7 @@ func lagrangianDecrease(s *phase.State, dx []float64) (float64, error) {
 func looksSymmetric(s *phase.State, work []float64) bool {
 	moves := work[:0]
 	for j, x := range s.At.X {
-		if min(x-s.Lower[j], s.Upper[j]-x) > nlp.BoundPush/2 || math.Abs(s.Dual.Value[j]) <= s.Tol && s.Lower[j] < s.Upper[j] {
+		if min(x-s.Lower[j], s.Upper[j]-x) > nlp.BoundPush/2 || math.Abs(s.Dual.Value[j]) <= doubt(s, j) && s.Lower[j] < s.Upper[j] {
 			moves = append(moves, math.Abs(x-s.Origin[j]))
 		}
 	}
