@@ -1,4 +1,4 @@
-"""Builds libmalm and the program malm with Go, and puts them into the wheel. The rest of the metadata is in pyproject.toml."""
+"""Builds libmalm and the program malm with Go, for the wheel. The rest of the metadata is in pyproject.toml."""
 
 import os
 import re

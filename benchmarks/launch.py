@@ -1,7 +1,6 @@
 """The programs malm and ipopt from start to exit, called as a modelling language calls them."""
 
 import os
-
 import subprocess
 import tempfile
 import time

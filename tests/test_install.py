@@ -1,5 +1,6 @@
 """Each way of installing gives a package that solves outside the checkout. pip needs its index for these."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -117,6 +118,16 @@ def test_sdist_holds_every_source(checkout, release):
 
 def test_wheel_solves_with_numpy_alone_and_no_compilers(bare_python):
     assert_solves(bare_python, bare_python.parents[1], PATH=bare_python.parent)
+
+
+def test_wheel_s_program_is_native_and_solves_for_pyomo(bare_python, tmp_path):
+    program = bare_python.with_name("malm")
+    assert program.read_bytes()[:4] == b"\x7fELF"
+    (tmp_path / "pyomo").symlink_to(Path(importlib.util.find_spec("pyomo").origin).parent)
+    model = "m = p.ConcreteModel(); m.x = p.Var(); m.f = p.Objective(expr=(m.x - 2) ** 2)"
+    for opening, name, path in [("", "malm", program.parent), (", pymalm.pyomo", "malm_v2", tmp_path)]:
+        script = f"import pyomo.environ as p{opening}; {model}; p.SolverFactory({name!r}).solve(m); print(m.x.value)"
+        assert float(run(bare_python, "-c", script, cwd=tmp_path, PATH=path)) == pytest.approx(2)
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest NumPy and SciPy have no wheel for this Python")

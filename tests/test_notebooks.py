@@ -29,6 +29,12 @@ assert fit.success and free.success and abs(fit.x[0] + fit.x[2] - 1) < 1e-8
 assert (abs(fit.x - truth) < 3 * fit.stderr).all()
 assert np.isclose(fit.stderr[0], fit.stderr[2]) and free.stderr[1] > 1.5 * fit.stderr[1]
 """,
+    "clashing_rows": """
+assert hard.solver.termination_condition == pyo.TerminationCondition.infeasible and "[" in hard.solver.message
+assert pyo.check_optimal_termination(soft) and pyo.check_optimal_termination(again)
+assert suspect == ("flow", "waste") and max(abs(after[meter]) for meter in METERS if meter != suspect) < 1
+assert max(abs(row.body() - row.ub) for row in [*m.mass.values(), *m.salts.values()]) < 1e-6
+""",
     "optimal_control": """
 assert result.success and gap < np.radians(2)
 assert np.isclose(abs(torque).max(), TORQUE)

@@ -62,7 +62,7 @@ def test_summary_names_the_worst_rows_in_order_and_harmlessly(malm, tmp_path):
     assert done.returncode == 1
     assert "INFEASIBLE" in done.stdout
     assert "\x1b" not in done.stdout
-    rows = re.findall(r"^  row ([a-z]+)\S* +(\S+)", done.stdout.partition("Worst rows")[2], re.MULTILINE)
+    rows = re.findall(r'^  row "?([a-z]+)\S* +(\S+)', done.stdout.partition("Worst rows")[2], re.MULTILINE)
     assert {name for name, _ in rows} == {"product", "sphere"}
     assert float(rows[0][1]) > float(rows[1][1])
     softened = malm("m.nl", "omega=0.1", model=CLASH)

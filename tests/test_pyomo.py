@@ -85,6 +85,7 @@ def test_complementarity():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(initialize=1), pyo.Var(initialize=0.5)
     m.cost = pyo.Objective(expr=(m.x - 2) ** 2 + (m.y - 1) ** 2)
+    m.apart = pyo.Constraint(expr=m.x - m.y >= 0.5)
     m.either = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
     pyo.assert_optimal_termination(pyo.SolverFactory("malm").solve(m))
     assert (m.x.value, m.y.value) == pytest.approx((2, 0), abs=1e-6)

@@ -16,7 +16,7 @@ _OF_FUNCTIONS = ("jit", "jit_options", "jit_cleanup", "jit_name", "jit_temp_suff
 _IGNORED = (
     "print_time", "record_time", "verbose", "verbose_init", "show_eval_warnings", "warn_initial_bounds",
     "bound_consistency", "calc_f", "calc_g", "calc_lam_x", "calc_multipliers", "no_nlp_grad", "detect_simple_bounds",
-    "equality", "inputs_check", "regularity_check", "clip_inactive_lam", "pass_nonlinear_variables",
+    "discrete", "equality", "inputs_check", "regularity_check", "clip_inactive_lam", "pass_nonlinear_variables",
 )  # fmt: skip
 
 
@@ -57,9 +57,8 @@ class Settings:
             self.warm_start = None if value is None else bool(value)
         elif name == "callback":
             self._callback = value
-        elif name == "discrete":
-            if any(value):
-                raise ValueError(f"the option discrete marks x[{list(value).index(True)}]; MALM has no integer unknowns")
+        elif name == "discrete" and any(value):
+            raise ValueError(f"the option discrete marks x[{list(value).index(True)}]; MALM has no integer unknowns")
         elif name not in _IGNORED:
             self.core |= merge_options(None, {name: value})
 

@@ -56,7 +56,8 @@ class MALM(IPOPT):  # type: ignore[misc]
             )
         exact = options.get("hessian_approximation", "exact") == "exact"
         model = _Model(_oracles(data["problem"], verbose, exact, {} if solver_cache is None else solver_cache))
-        problem = cyipopt.Problem(len(data["x0"]), len(data["cl"]), model, data["lb"], data["ub"], data["cl"], data["cu"])
+        limits = (data[name] for name in ("lb", "ub", "cl", "cu"))
+        problem = cyipopt.Problem(len(data["x0"]), len(data["cl"]), model, *limits)
         for name, value in options.items():
             problem.add_option(name, value)
         began = time.perf_counter()

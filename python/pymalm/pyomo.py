@@ -1,10 +1,7 @@
 """Importing this module enters the program malm among Pyomo's solvers, whether or not it is on the PATH.
 
-| Factory                                       | Name      | Interface                             |
-|-----------------------------------------------|-----------|---------------------------------------|
-| `pyomo.environ.SolverFactory`                 | `malm`    | The older one                         |
-| `pyomo.environ.SolverFactory`                 | `malm_v2` | The newer one, with the older's calls |
-| `pyomo.contrib.solver.common.factory`'s       | `malm`    | The newer one                         |
+In `pyomo.environ.SolverFactory`, "malm" is the older interface and "malm_v2" the newer one with the older's calls.
+In the `SolverFactory` of `pyomo.contrib.solver`, "malm" is the newer one.
 """
 
 from __future__ import annotations
@@ -19,15 +16,15 @@ from ._runtime._program import find_program
 
 __all__ = ["Malm", "replace_ipopt"]
 
-require("pyomo.environ", "pymalm.pyomo")
+if require("pyomo.version", "pymalm.pyomo").version_info < (6, 10):
+    raise ImportError("pymalm.pyomo needs Pyomo 6.10 or later: pip install --upgrade pyomo", name="pyomo")
 
+import pyomo.environ
 from pyomo.common import Executable
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
-from pyomo.core import Suffix
-from pyomo.opt import SolverFactory as OlderFactory
 from pyomo.solvers.plugins.solvers.ASL import ASL
 
 _DOC = "MALM, for nonlinear problems with hard constraints and stiff penalties"
@@ -84,7 +81,7 @@ class _OlderMalm(ASL):  # type: ignore[misc]
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings | {"type": "malm"})
         self.options.solver = "malm"
-        self._capabilities.update(integer=False, sos1=False, sos2=False)
+        self._capabilities.update({"integer": False, "sos1": False, "sos2": False})
 
 
 def replace_ipopt() -> None:
@@ -94,7 +91,7 @@ def replace_ipopt() -> None:
 
 
 def _has_soft_rows(model: Any, options: dict[str, Any]) -> bool:
-    suffixes = model.component_objects(Suffix, active=True)
+    suffixes = model.component_objects(pyomo.environ.Suffix, active=True)
     return float(options.get("omega", 0)) != 0 or any(suffix.local_name == "omega" for suffix in suffixes)
 
 
@@ -107,5 +104,5 @@ def _version(program: str) -> tuple[int, ...] | None:
 
 if (_program := find_program()) is not None:
     Executable("malm").set_path(str(_program))
-OlderFactory.register("malm", _DOC)(_OlderMalm)
+pyomo.environ.SolverFactory.register("malm", _DOC)(_OlderMalm)
 SolverFactory.register("malm", "malm_v2", _DOC)(Malm, _MalmWithOlderCalls)

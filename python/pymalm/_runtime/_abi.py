@@ -128,7 +128,9 @@ class Covariance(Structure):
 class Routines(Structure):
     """malm_routines."""
 
-    _fields_ = tuple((name, c_void_p) for name in ("run", "objective", "gradient", "constraints", "jacobian", "hessian"))
+    _fields_ = tuple(
+        (name, c_void_p) for name in ("run", "objective", "gradient", "constraints", "jacobian", "hessian")
+    )
 
 
 class Option(Structure):
