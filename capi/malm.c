@@ -138,6 +138,7 @@ static int estimate_covariance(malm_solver *solver, const malm_problem *problem,
     if (!x) return refuse(solver, "x is null; it must hold the fit's solution");
     if (!covariance) return refuse(solver, "covariance is null");
     int code = widen(solver, "malm_problem", &solver->problem, sizeof solver->problem, problem);
+    if (code == 0 && solver->problem.model) code = refuse(solver, "a covariance needs callbacks, not a model");
     if (code == 0 && result) code = widen(solver, "malm_result", &solver->result, sizeof solver->result, result);
     if (code == 0) code = widen(solver, "malm_covariance", &solver->covariance, sizeof *covariance, covariance);
     if (code == 0) code = goCovariance(solver, (double *)x);
@@ -155,6 +156,47 @@ int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, c
     solver->covariance = (malm_covariance){0};
     leave(solver);
     return code;
+}
+
+static int read_nl(malm_solver *solver, const char *path, const malm_nl_options *options, malm_model **model) {
+    if (!path || !model) return refuse(solver, "%s is null", path ? "model" : "path");
+    malm_nl_options widened = {0};
+    int code = options ? widen(solver, "malm_nl_options", &widened, sizeof widened, options) : 0;
+    if (code != 0) return code;
+    malm_model *loaded = calloc(1, sizeof *loaded);
+    if (!loaded) {
+        solver->message = "there is no memory left for the model";
+        return MALM_TOO_LARGE;
+    }
+    code = goReadModel(solver, (char *)path, &widened, loaded);
+    if (code == 0) {
+        *model = loaded;
+    } else {
+        free(loaded);
+    }
+    return code;
+}
+
+int malm_read_nl(malm_solver *solver, const char *path, const malm_nl_options *options, malm_model **model) {
+    if (model) *model = NULL;
+    int code = enter(solver);
+    if (code != 0) return code;
+    code = read_nl(solver, path, options, model);
+    leave(solver);
+    return code;
+}
+
+int malm_evaluate_model(const malm_model *model, int function, const malm_call *call) {
+    if (!model || !call || !call->x || !call->out || function < MALM_OBJECTIVE || function > MALM_HESSIAN ||
+        (function == MALM_HESSIAN && model->m > 0 && !call->weights)) {
+        return MALM_INVALID_INPUT;
+    }
+    return goEvaluateModel((malm_model *)model, function, (malm_call *)call);
+}
+
+void malm_free_model(malm_model *model) {
+    if (model) goFreeModel(model);
+    free(model);
 }
 
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity) {

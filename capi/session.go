@@ -68,5 +68,13 @@ func (s *session) run(x *C.double) (*solver.Result, error) {
 	if err := s.prepare(); err != nil {
 		return nil, err
 	}
-	return s.solver.Solve(context.Background(), &s.problem, viewStart(x, &s.state.result, s.problem.N, s.problem.M))
+	start := viewStart(x, &s.state.result, s.problem.N, s.problem.M)
+	if s.state.problem.model == nil {
+		return s.solver.Solve(context.Background(), &s.problem, start)
+	}
+	model, err := s.changedModel(start)
+	if err != nil {
+		return nil, err
+	}
+	return model.Solve(context.Background(), s.solver)
 }

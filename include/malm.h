@@ -68,6 +68,9 @@ enum {
     MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
+/* The functions of a model, for malm_evaluate_model. */
+enum { MALM_OBJECTIVE = 0, MALM_GRADIENT = 1, MALM_CONSTRAINTS = 2, MALM_JACOBIAN = 3, MALM_HESSIAN = 4 };
+
 /* A limit of this magnitude or more is no limit. */
 #define MALM_NO_LIMIT 1e19
 
@@ -105,6 +108,47 @@ typedef struct malm_call {
 /* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
  * by returning: no longjmp and no C++ exception. */
 typedef int (*malm_function)(const malm_call *call);
+
+/* How malm_read_nl reads a file. */
+typedef struct malm_nl_options {
+    size_t size;            /* sizeof(malm_nl_options) as the caller compiled it */
+    int32_t objective;      /* counts from 1; 0 means the first, if there is one, and -1 none */
+    int32_t relax_integers; /* if not 0, integer unknowns are taken as continuous; otherwise they are refused */
+    int64_t no_hessian;     /* if not 0, the second derivatives are left to the solver's estimate */
+    const char *libraries;  /* the paths of libraries of external functions, one a line; null means AMPLFUNC */
+} malm_nl_options;
+
+/* A model from an .nl file. The library owns it and its arrays; change neither. Threads may share it. */
+typedef struct malm_model {
+    size_t size;       /* sizeof(malm_model) as the library was compiled */
+    int32_t n;         /* the number of unknowns */
+    int32_t m;         /* the number of rows */
+    int32_t objective; /* the one in use, from 1, or -1 */
+    int32_t maximise;  /* 1 if the file maximises it */
+
+    const double *x;                 /* n values: the start */
+    const double *multipliers;       /* m values for a warm start, or null */
+    const double *bound_multipliers; /* n values for a warm start, or null */
+    const double *omega;             /* m values: the suffix omega, and NaN for a row that has none */
+
+    /* As in malm_problem. A complementarity row has only the sign that its unknown's bounds imply.
+     * The patterns are never dense, and the Hessian's is null if the model has no Hessian. */
+    const double *x_lower;
+    const double *x_upper;
+    const double *c_lower;
+    const double *c_upper;
+    const uint8_t *row_gaps;
+    int64_t jacobian_count;
+    int64_t hessian_count;
+    const int32_t *jacobian_rows;
+    const int32_t *jacobian_columns;
+    const int32_t *hessian_rows;
+    const int32_t *hessian_columns;
+
+    const char **variable_names; /* n names in UTF-8, or null without a .col file */
+    const char **row_names;      /* m names, or null without a .row file */
+    size_t handle;               /* for the library */
+} malm_model;
 
 typedef struct malm_problem {
     size_t size; /* sizeof(malm_problem) as the caller compiled it */
@@ -154,6 +198,11 @@ typedef struct malm_problem {
     const double *x_scale;   /* n values */
     const double *row_scale; /* m values */
     double objective_scale;  /* for f */
+
+    /* With a model, malm_solve uses its functions, patterns and gaps instead of those above, and n and m must be its
+     * own. Null arrays and a scale of 0 then mean the file's. If the file maximises f, every objective is that f, and
+     * the multipliers change their signs. */
+    const malm_model *model;
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */
@@ -246,6 +295,19 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
  * history is kept. */
 int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
                              const malm_result *result, malm_covariance *covariance);
+
+/* Reads an .nl file, with the names in the .row and .col files beside it. path is in UTF-8, and options may be null.
+ * Returns 0 and sets *model, or returns a negative error and sets it to null. The solver only takes the message: the
+ * cause of an error, or else a line for each thing that was relaxed or left out. */
+int malm_read_nl(malm_solver *solver, const char *path, const malm_nl_options *options, malm_model **model);
+
+/* Computes one of a model's functions, such as MALM_GRADIENT, as a callback would: from call->x, and sigma and weights
+ * for the Hessian, into call->out. The objective is the one to minimise, so it is -f if the file maximises f.
+ * A value that is not defined is NaN or infinite. Returns MALM_OK or a negative error. */
+int malm_evaluate_model(const malm_model *model, int function, const malm_call *call);
+
+/* Frees a model that no call is using; null is allowed. */
+void malm_free_model(malm_model *model);
 
 /* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
  * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.

@@ -110,6 +110,9 @@ struct Problem {
     // The size of a typical change of each unknown, of each row and of f. 0 leaves it to the library.
     std::vector<double> x_scale, row_scale;  // n and m values
     double objective_scale = 0;
+
+    // From Solver::read_nl. Its functions replace those above, and an empty vector then means the file's values.
+    std::shared_ptr<const malm_model> model;
 };
 
 // The fields of malm_result, with the point, the message and the history.
@@ -202,6 +205,7 @@ public:
         c_.n = problem.n;
         c_.m = problem.m;
         c_.data = this;
+        c_.model = problem.model.get();
         bind_functions();
         bind_arrays();
     }
@@ -380,6 +384,33 @@ public:
 
     // A warm start from the point and the multipliers of an earlier result.
     Result resume(const Problem &problem, const Result &earlier) { return run(problem, earlier.x, &earlier); }
+
+    // Reads an .nl file, as malm_read_nl does. The problem may then be given other limits, omega or progress.
+    Problem read_nl(const std::string &path, malm_nl_options options = {}) {
+        if (path.find('\0') != std::string::npos) detail::refuse("the path holds a null character");
+        options.size = sizeof options;
+        malm_model *model = nullptr;
+        check(malm_read_nl(get(), path.c_str(), &options, &model));
+        Problem problem;
+        problem.model.reset(model, malm_free_model);
+        problem.n = model->n;
+        problem.m = model->m;
+        return problem;
+    }
+
+    // Solves a problem from read_nl, from the file's point and its multipliers, if it has any.
+    Result solve(const Problem &problem) {
+        const malm_model *model = problem.model.get();
+        if (!model) detail::refuse("only a problem from read_nl has a start of its own");
+        const auto values = [](const double *given, std::int32_t count) {
+            const auto size = static_cast<std::size_t>(count);
+            return given ? std::vector<double>(given, given + size) : std::vector<double>(size);
+        };
+        Result start;
+        start.multipliers = values(model->multipliers, model->m);
+        start.bound_multipliers = values(model->bound_multipliers, model->n);
+        return run(problem, values(model->x, model->n), model->multipliers || model->bound_multipliers ? &start : nullptr);
+    }
 
     // The uncertainty of a fit's unknowns at its solution, as malm_estimate_covariance describes it.
     Covariance covariance(const Problem &problem, const Result &solution, Sigma sigma = Sigma::relative) {

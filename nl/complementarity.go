@@ -83,22 +83,23 @@ func (m *Model) nameProblem() {
 }
 
 // startSlacks gives each slack the part of its row that it can take up at the start.
-func (m *Model) startSlacks() {
+func (m *Model) startSlacks() error {
 	if m.products == nil {
-		return
+		return nil
 	}
 	x, c := slices.Clone(m.Start.X), make([]float64, m.Problem.M)
 	clear(x[m.N:])
 	for j := range m.N {
 		x[j] = max(m.Problem.XLower[j], min(x[j], m.Problem.XUpper[j]))
 	}
-	m.tape.Constraints(c, x)
+	err := m.Problem.Constraints(c, x)
 	for k, p := range m.products {
 		m.Start.X[m.N+k] = 0
 		if slack := p.side * c[p.Row]; slack > 0 && slack <= math.MaxFloat64 {
 			m.Start.X[m.N+k] = slack
 		}
 	}
+	return err
 }
 
 // restorePairs takes the slacks out of their rows, and counts a product's pull on its unknown as the bound's.

@@ -13,7 +13,7 @@ import (
 	"malm/solver"
 )
 
-// Model is the problem in a file. It serves one goroutine at a time.
+// Model is the problem in a file. Goroutines may solve and evaluate it at once, and take turns at its functions.
 type Model struct {
 	Header Header
 	// N and M count the file's unknowns and rows.
@@ -34,9 +34,9 @@ type Model struct {
 	// Start has the file's starting point, and its multipliers if it gives any. It belongs to Problem.
 	Start solver.Start
 
-	tape      *tape.Tape
+	functions *functions
+	pairs     []format.Pair
 	products  []product
-	externals *amplfunc.Set
 }
 
 // Header has what a .sol file repeats of its .nl file.
@@ -62,7 +62,8 @@ func newModel(file *format.File, stub string, options Options) (*Model, error) {
 	if err := m.checkContinuous(h, options.RelaxIntegers); err != nil {
 		return nil, err
 	}
-	m.products = reformulate(file)
+	m.Notes = append(m.Notes, file.Notes...)
+	m.pairs, m.products = file.Pairs, reformulate(file)
 	m.Problem = &solver.Problem{N: file.Unknowns, M: len(file.Rows),
 		XLower: file.XLower, XUpper: file.XUpper, CLower: file.CLower, CUpper: file.CUpper}
 	m.Start.X = file.X
@@ -73,8 +74,7 @@ func newModel(file *format.File, stub string, options Options) (*Model, error) {
 	if err := m.compile(file, options); err != nil {
 		return nil, err
 	}
-	m.startSlacks()
-	return m, nil
+	return m, m.startSlacks()
 }
 
 func (m *Model) chooseObjective(file *format.File, number int) error {
@@ -99,63 +99,42 @@ func (m *Model) sense() float64 {
 }
 
 func (m *Model) compile(file *format.File, options Options) (err error) {
+	f := &functions{}
 	source := tape.Source{Graph: &file.Graph, Rows: file.Rows, Sense: m.sense(), NoHessian: options.NoHessian}
 	if m.Objective != NoObjective {
 		source.Objective = file.Objectives[m.Objective-1]
 	}
 	source.Bind = func(call *expr.Call) (external tape.External, err error) {
-		if m.externals == nil {
-			if m.externals, err = amplfunc.Open(options.Libraries); err != nil {
+		if f.externals == nil {
+			if f.externals, err = amplfunc.Open(options.Libraries); err != nil {
 				return nil, err
 			}
 		}
-		return m.externals.Bind(file.Externals[call.Function], call.Arguments)
+		return f.externals.Bind(file.Externals[call.Function], call.Arguments)
 	}
-	m.tape, err = tape.Compile(source)
+	f.tape, err = tape.Compile(source)
 	if large := (*tape.SizeError)(nil); errors.As(err, &large) {
 		return fmt.Errorf("%w: %w", solver.ErrTooLarge, err)
 	} else if err != nil {
 		return fmt.Errorf("%w: %w", ErrUnsupported, err)
 	}
-	if m.tape.Hessian == nil && !options.NoHessian {
+	if f.tape.Hessian == nil && !options.NoHessian {
 		m.Notes = append(m.Notes, "The exact Hessian does not fit in memory, so it is estimated.")
 	}
-	m.connect()
+	m.functions = f
+	f.connect(m.Problem, m.Objective != NoObjective)
 	return nil
 }
 
-func (m *Model) connect() {
-	p, t := m.Problem, m.tape
-	if m.Objective != NoObjective {
-		p.Objective = func(x []float64) (float64, error) { return t.Objective(x), nil }
-		p.Gradient = func(gradient, x []float64) error { t.Gradient(gradient, x); return nil }
-	}
-	p.Constraints = func(c, x []float64) error { t.Constraints(c, x); return nil }
-	p.Jacobian = func(values, x []float64) error { t.JacobianValues(values, x); return nil }
-	p.JacobianPattern = &solver.Pattern{Rows: t.Jacobian.Rows, Columns: t.Jacobian.Columns}
-	if t.Hessian != nil {
-		p.HessianPattern = &solver.Pattern{Rows: t.Hessian.Rows, Columns: t.Hessian.Columns}
-		p.Hessian = func(values, x []float64, sigma float64, weights []float64) error {
-			t.HessianValues(values, x, sigma, weights)
-			return nil
-		}
-	}
-	p.RowGaps = make([]solver.Gap, p.M)
-	for i, linear := range t.Linear {
-		if linear {
-			p.RowGaps[i] = solver.Linear
-		}
-	}
-}
-
-// SetThreads says how many threads evaluate a large model; 0 means one for each core. No result depends on it.
-func (m *Model) SetThreads(threads int) { m.tape.SetThreads(threads) }
-
-// Solve solves Problem from Start, and returns the result in the file's terms, as Restore does.
+// Solve solves Problem from Start. The result, and what s.Progress sees, are in the file's terms, as Restore gives them.
 func (m *Model) Solve(ctx context.Context, s *solver.Solver) (*solver.Result, error) {
 	m.SetThreads(s.Options.Threads)
-	if m.externals != nil {
-		m.externals.Complaint = ""
+	if progress := s.Progress; progress != nil {
+		defer func() { s.Progress = progress }()
+		s.Progress = func(step solver.Step, x []float64) bool {
+			step.Objective = 0 + m.sense()*step.Objective
+			return progress(step, x[:m.N])
+		}
 	}
 	result, err := s.Solve(ctx, m.Problem, m.Start)
 	return m.Restore(result), err
@@ -182,8 +161,8 @@ func (m *Model) Restore(result *solver.Result) *solver.Result {
 			}
 		}
 	}
-	if failed := r.Status == solver.EvaluationError || r.Status == solver.Stalled; failed && m.externals != nil && m.externals.Complaint != "" {
-		r.Message += " The external function " + m.externals.Complaint + "."
+	if complaint := m.functions.takeComplaint(); complaint != "" && (r.Status == solver.EvaluationError || r.Status == solver.Stalled) {
+		r.Message += " The external function " + complaint + "."
 	}
 	return &r
 }

@@ -50,13 +50,19 @@ func (m *Model) eachValue(name string, target Target, visit func(k int, value fl
 	}
 }
 
-// Soften gives omega to each of the file's rows, except those to which the suffix omega gives their own.
-func (m *Model) Soften(omega float64) {
-	m.Problem.Omega = make([]float64, m.Problem.M)
-	for i := range m.M {
-		m.Problem.Omega[i] = omega
+// Omegas returns for each of the file's rows its suffix omega, or else the given value.
+func (m *Model) Omegas(otherwise float64) []float64 {
+	omegas := make([]float64, m.M)
+	for i := range omegas {
+		omegas[i] = otherwise
 	}
-	m.eachValue("omega", OnRows, func(i int, own float64) { m.Problem.Omega[i] = own })
+	m.eachValue("omega", OnRows, func(i int, own float64) { omegas[i] = own })
+	return omegas
+}
+
+// Soften gives omega to each of the file's rows that has none from the suffix.
+func (m *Model) Soften(omega float64) {
+	m.Problem.Omega = append(m.Omegas(omega), make([]float64, len(m.products))...)
 }
 
 func (m *Model) applySuffixes(duals []float64) error {

@@ -58,6 +58,7 @@ def test_structs_match_the_header():
 def test_constants_match_the_header():
     declared = {f"MALM_{name}": int(value) for name, value in re.findall(r"\b([A-Z_]+) = (?:Cint\()?(-?\d+)", ABI)}
     unused = ("MALM_UNDEFINED", "MALM_NO_", "MALM_COVARIANCE_")
+    unused += ("MALM_OBJECTIVE", "MALM_GRADIENT", "MALM_CONSTRAINTS", "MALM_JACOBIAN", "MALM_HESSIAN")
     assert declared == {name: value for name, value in HEADER.constants().items() if not name.startswith(unused)}
 
 

@@ -7,6 +7,7 @@ from ._history import History, Step
 from ._least_squares import least_squares
 from ._minimize import minimize
 from ._multistart import multistart
+from ._nl import NlModel, read_nl
 from ._options import Option, describe_options
 from ._problem import Problem
 from ._report._status import Status
@@ -17,6 +18,7 @@ from ._sweep import Sweep, sweep
 
 __all__ = [
     "History",
+    "NlModel",
     "Option",
     "Problem",
     "Result",
@@ -27,6 +29,7 @@ __all__ = [
     "least_squares",
     "minimize",
     "multistart",
+    "read_nl",
     "scipy_method",
     "sweep",
 ]

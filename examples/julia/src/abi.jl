@@ -45,6 +45,40 @@ struct malm_call
     step::Ptr{malm_step}
 end
 
+Base.@kwdef struct malm_nl_options
+    size::Csize_t = sizeof(malm_nl_options)
+    objective::Int32 = 0
+    relax_integers::Int32 = 0
+    no_hessian::Int64 = 0
+    libraries::Cstring = C_NULL
+end
+
+struct malm_model
+    size::Csize_t
+    n::Int32
+    m::Int32
+    objective::Int32
+    maximise::Int32
+    x::Ptr{Cdouble}
+    multipliers::Ptr{Cdouble}
+    bound_multipliers::Ptr{Cdouble}
+    omega::Ptr{Cdouble}
+    x_lower::Ptr{Cdouble}
+    x_upper::Ptr{Cdouble}
+    c_lower::Ptr{Cdouble}
+    c_upper::Ptr{Cdouble}
+    row_gaps::Ptr{UInt8}
+    jacobian_count::Int64
+    hessian_count::Int64
+    jacobian_rows::Ptr{Int32}
+    jacobian_columns::Ptr{Int32}
+    hessian_rows::Ptr{Int32}
+    hessian_columns::Ptr{Int32}
+    variable_names::Ptr{Cstring}
+    row_names::Ptr{Cstring}
+    handle::Csize_t
+end
+
 Base.@kwdef struct malm_problem
     size::Csize_t = sizeof(malm_problem)
     n::Int32 = 0
@@ -76,6 +110,7 @@ Base.@kwdef struct malm_problem
     x_scale::Ptr{Cdouble} = C_NULL
     row_scale::Ptr{Cdouble} = C_NULL
     objective_scale::Cdouble = 0
+    model::Ptr{malm_model} = C_NULL
 end
 
 Base.@kwdef struct malm_result
@@ -117,6 +152,10 @@ malm_option_at(index) = ccall(entry(:malm_option_at), Ptr{malm_option}, (Cint,),
 malm_solve(solver, problem, x, result) =
     ccall(entry(:malm_solve), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}),
           solver, problem, x, result)
+malm_read_nl(solver, path, options, model) =
+    ccall(entry(:malm_read_nl), Cint, (Ptr{Cvoid}, Cstring, Ref{malm_nl_options}, Ref{Ptr{malm_model}}),
+          solver, path, options, model)
+malm_free_model(model) = ccall(entry(:malm_free_model), Cvoid, (Ptr{malm_model},), model)
 malm_history(solver, steps, step_size, capacity) =
     ccall(entry(:malm_history), Int64, (Ptr{Cvoid}, Ptr{malm_step}, Csize_t, Int64), solver, steps, step_size, capacity)
 malm_message(solver) = ccall(entry(:malm_message), Cstring, (Ptr{Cvoid},), solver)

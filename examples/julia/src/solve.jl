@@ -43,7 +43,7 @@ function with_solver(action::Function, settings::Vector{Pair{String,String}})
 end
 
 # Calls action with the malm_problem, while everything that it points to is kept alive.
-function with_problem(action::Function, context::Context)
+function with_problem(action::Function, context::Context, model::Ptr{malm_model})
     problem, n, m = context.problem, context.n, context.problem.m
     arrays = (
         omega = sized("omega", problem.omega, m),
@@ -59,7 +59,8 @@ function with_problem(action::Function, context::Context)
     hessian = indices("hessian_pattern", problem.hessian_pattern)
     GC.@preserve context arrays jacobian hessian begin
         action(malm_problem(;
-            n = n, m = m, data = pointer_from_objref(context), objective_scale = something(problem.objective_scale, 0),
+            n = n, m = m, model = model,
+            data = pointer_from_objref(context), objective_scale = something(problem.objective_scale, 0),
             jacobian_count = jacobian.count, hessian_count = hessian.count,
             jacobian_rows = address_of(jacobian.rows), jacobian_columns = address_of(jacobian.columns),
             hessian_rows = address_of(hessian.rows), hessian_columns = address_of(hessian.columns),
@@ -85,7 +86,8 @@ from here.
 solve(problem::Problem, x0::AbstractVector{<:Real}; settings...) = run_solve(problem, x0, nothing, settings)
 solve(problem::Problem, earlier::Result; settings...) = run_solve(problem, earlier.x, earlier, settings)
 
-function run_solve(problem::Problem, x0::AbstractVector, earlier::Union{Nothing,Result}, settings)
+# earlier is nothing, or has the fields of a Result that make a warm start.
+function run_solve(problem::Problem, x0::AbstractVector, earlier, settings, model = Ptr{malm_model}(C_NULL))
     n, m, warm = length(x0), problem.m, earlier !== nothing
     0 <= m <= typemax(Int32) || throw(ArgumentError("m is $m; it must be from 0 to $(typemax(Int32))"))
     x, c = collect(Float64, x0), zeros(m)
@@ -98,7 +100,7 @@ function run_solve(problem::Problem, x0::AbstractVector, earlier::Union{Nothing,
             warm_start = warm, omega_tilde = warm ? earlier.omega_tilde : 0.0, barrier = warm ? earlier.barrier : 0.0,
             multipliers = pointer(y), bound_multipliers = pointer(z), constraints = pointer(c),
         ))
-        status = GC.@preserve y z c with_problem(given -> malm_solve(solver, Ref(given), x, outcome), context)
+        status = GC.@preserve y z c with_problem(given -> malm_solve(solver, Ref(given), x, outcome), context, model)
         context.failure === nothing || throw(something(context.failure))
         checked(solver, status)
         message, ending = unsafe_string(malm_message(solver)), outcome[]

@@ -17,6 +17,8 @@ type File struct {
 	Suffixes []Suffix
 	// Externals are the names of the external functions.
 	Externals []string
+	// Notes tell the user what was mended.
+	Notes []string
 }
 
 // Pair says that a row is complementary to an unknown's bounds.
@@ -67,8 +69,24 @@ const usualNodeBytes = 4
 
 // Parse reads a whole file, which must be shorter than 2³¹ bytes. It keeps no reference to data. An error is an *Error.
 func Parse(data []byte) (*File, error) {
+	p := parse(data, 0)
+	if p.err == nil {
+		return p.file, nil
+	}
+	// Pyomo's first writer does not count the complementarity rows. A file cannot be complete with both counts.
+	if pairs := p.file.Header.pairs; pairs > 0 {
+		if again := parse(data, pairs); again.err == nil {
+			again.file.Notes = append(again.file.Notes, "The header's count of rows leaves out the complementarity rows. All rows were read.")
+			return again.file, nil
+		}
+	}
+	return nil, p.err
+}
+
+func parse(data []byte, uncountedRows int) *parser {
 	p := &parser{scanner: scanner{data: data}, file: &File{}}
 	if p.header(); p.err == nil {
+		p.file.Header.Rows += uncountedRows
 		p.allocate()
 	}
 	for p.left() > 0 {
@@ -77,10 +95,7 @@ func Parse(data []byte) (*File, error) {
 	if p.err == nil {
 		p.checkComplete()
 	}
-	if p.err != nil {
-		return nil, p.err
-	}
-	return p.file, nil
+	return p
 }
 
 func (p *parser) allocate() {

@@ -13,7 +13,7 @@ type Header struct {
 	// Integers holds the ranges of the unknowns that must be whole numbers.
 	Integers [4]struct{ From, To int }
 
-	functions, defined, jacobianEntries, gradientEntries int
+	pairs, functions, defined, jacobianEntries, gradientEntries int
 }
 
 const (
@@ -26,7 +26,7 @@ const (
 func (p *parser) header() {
 	h := &p.file.Header
 	p.firstLine()
-	var sizes, nonlinear, machine, discrete, entries, defined, unused [6]int
+	var sizes, kinds, nonlinear, machine, discrete, entries, defined, unused [6]int
 	p.numbers(&sizes, 3)
 	h.Unknowns, h.Rows, h.Objectives = sizes[0], sizes[1], sizes[2]
 	if logical := sizes[5]; logical > 0 {
@@ -34,16 +34,21 @@ func (p *parser) header() {
 	}
 	p.withinFile(h.Unknowns+h.Rows+h.Objectives, "unknowns, rows and objectives")
 	p.skipLine()
-	for _, line := range []*[6]int{&unused, &unused, &nonlinear, &machine} {
-		p.numbers(line, 2)
-		if line == &machine {
-			p.withinFile(machine[1], "external functions")
-			if h.Binary && machine[2] > bigEndianIEEE {
-				p.refuse("the file's numbers are not in IEEE format; write it as text")
-			}
-		}
-		p.skipLine()
+	p.numbers(&kinds, 2)
+	if h.pairs = kinds[2] + kinds[3]; h.pairs > h.Unknowns {
+		p.fail("the header declares more complementarity rows than unknowns")
 	}
+	p.skipLine()
+	p.numbers(&unused, 2)
+	p.skipLine()
+	p.numbers(&nonlinear, 2)
+	p.skipLine()
+	p.numbers(&machine, 2)
+	p.withinFile(machine[1], "external functions")
+	if h.Binary && machine[2] > bigEndianIEEE {
+		p.refuse("the file's numbers are not in IEEE format; write it as text")
+	}
+	p.skipLine()
 	p.numbers(&discrete, 2)
 	p.placeIntegers(nonlinear, discrete)
 	p.skipLine()

@@ -7,6 +7,7 @@ from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int, c_int32, c_i
 OK, UNDEFINED, ABORT = 0, 1, 2
 INVALID_INPUT, UNKNOWN_OPTION, TOO_LARGE, WRONG_DERIVATIVE = -1, -2, -3, -4
 NO_JACOBIAN, NO_HESSIAN, LINEAR = 1, 2, 4
+OBJECTIVE, GRADIENT, CONSTRAINTS, JACOBIAN, HESSIAN = 0, 1, 2, 3, 4
 COVARIANCE_MAX_UNKNOWNS, COVARIANCE_MAX_WORK = 1000, 2e10
 
 Function = CFUNCTYPE(c_int, c_void_p)
@@ -76,6 +77,49 @@ class Problem(Structure):
         ("x_scale", c_char_p),
         ("row_scale", c_char_p),
         ("objective_scale", c_double),
+        ("model", c_void_p),
+    )
+
+
+class NlOptions(Structure):
+    """malm_nl_options."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("objective", c_int32),
+        ("relax_integers", c_int32),
+        ("no_hessian", c_int64),
+        ("libraries", c_char_p),
+    )
+
+
+class Model(Structure):
+    """malm_model."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("n", c_int32),
+        ("m", c_int32),
+        ("objective", c_int32),
+        ("maximise", c_int32),
+        ("x", c_void_p),
+        ("multipliers", c_void_p),
+        ("bound_multipliers", c_void_p),
+        ("omega", c_void_p),
+        ("x_lower", c_void_p),
+        ("x_upper", c_void_p),
+        ("c_lower", c_void_p),
+        ("c_upper", c_void_p),
+        ("row_gaps", c_void_p),
+        ("jacobian_count", c_int64),
+        ("hessian_count", c_int64),
+        ("jacobian_rows", c_void_p),
+        ("jacobian_columns", c_void_p),
+        ("hessian_rows", c_void_p),
+        ("hessian_columns", c_void_p),
+        ("variable_names", c_void_p),
+        ("row_names", c_void_p),
+        ("handle", c_size_t),
     )
 
 

@@ -46,6 +46,9 @@ class Library:
         self.option_at = declare("option_at", POINTER(_abi.Option), c_int)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)
+        self.read_nl = declare("read_nl", c_int, c_void_p, c_char_p, c_void_p, c_void_p)
+        self.evaluate_model = declare("evaluate_model", c_int, c_void_p, c_int, c_void_p)
+        self.free_model = declare("free_model", None, c_void_p)
         self.history = declare("history", c_int64, c_void_p, c_void_p, c_size_t, c_int64)
         self.message = declare("message", c_char_p, c_void_p)
         self.version: str = declare("version", c_char_p)().decode()  # this call waits for the runtime to start
@@ -145,7 +148,7 @@ def _load_from_memory() -> Library:
 def _abandon_parent() -> None:
     global _current
     if _current is not None:
-        _current.free = id  # inherited handles must not enter the parent's runtime
+        _current.free = _current.free_model = id  # inherited handles must not enter the parent's runtime
         _current = None
     _lock.release()
 

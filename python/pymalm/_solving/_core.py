@@ -31,8 +31,12 @@ def solve(
     warm_start: Any,
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
+    native: int | None = None,
 ) -> Result:
-    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
+    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
+
+    `native` is the address of a malm_model, whose functions the core then calls by itself.
+    """
     n, m = model.n, model.m
     memory = np.zeros(3 * n + 2 * m)
     at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
@@ -47,6 +51,8 @@ def solve(
 
     callbacks = Callbacks.take()
     problem, failures = callbacks.bind(model, observer), callbacks.failures
+    if native:
+        problem.model = native
     try:
         callbacks.running = True
         code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
