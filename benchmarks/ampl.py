@@ -12,7 +12,7 @@ import numpy as np
 
 from . import files
 from .arrays import Array, Indices
-from .programs import output
+from .programs import ROOT, output
 
 
 def lack() -> str:
@@ -30,7 +30,7 @@ def library() -> C.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         built, compiler = f"{folder}/libnl.so", shlex.split(os.environ.get("CC", "cc"))
         asl = [f"-I{prefix}/include/asl", f"-L{prefix}/lib", f"-Wl,-rpath,{prefix}/lib", "-lasl"]
-        output(*compiler, "-O2", "-shared", "-fPIC", str(source), *asl, "-o", built)
+        output(*compiler, "-O2", "-shared", "-fPIC", f"-I{ROOT}/include", str(source), *asl, "-o", built)
         loaded = C.CDLL(built)
     loaded.nl_open.restype = C.c_void_p
     return loaded
@@ -51,14 +51,16 @@ class AmplModel:
         with tempfile.TemporaryDirectory() as folder:
             plain = Path(folder) / "model.nl"
             plain.write_bytes(files.read(path))
-            self._asl = C.c_void_p(library().nl_open(bytes(plain), _at(sizes)))
-        if not self._asl:
+            nl_open, start = library().nl_open, time.perf_counter()
+            self.handle = C.c_void_p(nl_open(bytes(plain), _at(sizes)))
+            self.reading = time.perf_counter() - start
+        if not self.handle:
             raise ValueError(f"ASL cannot read {path.name}")
         self.n, self.m, jacobian, hessian = map(int, sizes)
         self.x0: Array = np.zeros(self.n)
         bounds, limits = np.zeros((self.n, 2)), np.zeros((self.m, 2))
         self._j, self._h = (tuple(np.zeros((2, size), np.int32)) for size in (jacobian, hessian))
-        library().nl_describe(self._asl, *map(_at, (self.x0, bounds, limits)), *map(_at, self._j + self._h))
+        library().nl_describe(self.handle, *map(_at, (self.x0, bounds, limits)), *map(_at, self._j + self._h))
         (self.lb, self.ub), (self.cl, self.cu) = bounds.T.copy(), limits.T.copy()
         self.omega, self.seconds, self.calls = np.zeros(self.m), 0.0, 0
 
@@ -90,7 +92,7 @@ class AmplModel:
     def _call(self, name: str, size: int, *values: Array | float) -> Array:
         start, out = time.perf_counter(), np.zeros(size)
         x, *more = (np.array(value, float, ndmin=1) for value in values)
-        if getattr(library(), name)(self._asl, _at(x), _at(out), *map(_at, more)):
+        if getattr(library(), name)(self.handle, _at(x), _at(out), *map(_at, more)):
             out[:] = np.nan
         self.seconds += time.perf_counter() - start
         return out

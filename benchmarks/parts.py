@@ -47,6 +47,8 @@ PARTS = {
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
+    "nl": Part(("pymalm",), ("models", "flowsheets")),
+    "nl-growth": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
 }
 

@@ -40,6 +40,7 @@ def _module(name: str, **environment: str) -> Any:
 PROGRAMS: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {
     ("million", "pymalm"): lambda: json.loads(output(GO, "run", "./benchmarks/million")),
     ("repeats", "pymalm"): lambda: _module("repeats"),
+    ("nl-growth", "pymalm"): lambda: _module("nl_growth"),
     ("dense", "pymalm"): _ldl,
     ("dense", "openblas"): lambda: {k: _module("cholesky", OPENBLAS_NUM_THREADS=k) for k in ("1", "2")},
 }

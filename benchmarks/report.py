@@ -25,6 +25,8 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "growth": ("Ten times the size", tables.growth),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),
+    "nl": (".nl files: agreement with ASL, and ASL's time over MALM's", tables.nl),
+    "nl-growth": ("Reading an .nl file of ten times the size", tables.nl_growth),
     "dense": ("Dense factorisation", tables.dense),
     "unsolved": ("Solved by a peer and not by MALM", losses.unsolved),
     "slower": ("Solved faster by a peer", losses.slower),

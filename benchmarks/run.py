@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from . import catalogue, files, machine
+from . import catalogue, files, machine, nl_files
 from .attempt import attempt, warm_up
 from .isolate import isolated
 from .outcome import Outcomes, count
@@ -31,6 +31,8 @@ def run(args: Namespace, store: Store) -> bool:
             summary = _run_program(store, part, solver, args.keep)
         elif obstacle := prepare(suite, known[suite], args.data):
             summary = f"SKIPPED: {obstacle}"
+        elif part == "nl":
+            summary = _compare_with_asl(store, suite, args)
         else:
             old = store.outcomes(part, solver, suite)
             kept = {name for name in old if args.keep == "all" or (args.keep == "unsolved" and not old[name].solved)}
@@ -68,6 +70,16 @@ def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
     figures = PROGRAMS[part, solver]()
     store.write(figures, part, solver)
     return str(figures)
+
+
+def _compare_with_asl(store: Store, suite: str, args: Namespace) -> str:
+    cases = store.read("nl", "pymalm", suite)
+    for name, path in files.find(args.data, suite).items():
+        if name in (args.cases or (name,)) and not (args.keep == "all" and name in cases):
+            cases[name] = nl_files.compare(path)
+    store.write(cases, "nl", "pymalm", suite)
+    apart = [name for name, case in cases.items() if case["difference"] > nl_files.TOLERANCE]
+    return f"DIFFER from ASL: {', '.join(apart)}" if apart else f"{len(cases)} agree with ASL"
 
 
 def _run_suite(store: Store, name: str, solver: str, suite: str, cases: Suite, deadline: float) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import nan
 from statistics import geometric_mean
 
+from . import nl_files
 from .markdown import NOT_RUN, NOTHING, figure, mebibytes, table
 from .outcome import Outcome, Outcomes, count, fastest, lower, middle, ratios
 from .parts import COMPARED, LARGE, PARTS, title
@@ -126,6 +127,23 @@ def million(store: Store) -> str:
 def repeats(store: Store) -> str:
     rows = [[f"{int(solves):,}", mebibytes(size)] for solves, size in store.read("repeats", "pymalm").items()]
     return table(["Solves", "Resident memory"], rows, words=0)
+
+
+def nl(store: Store) -> str:
+    suites = {suite: store.read("nl", "pymalm", suite) for suite in PARTS["nl"].suites}
+    return nl_files.summary({suite: cases for suite, cases in suites.items() if cases})
+
+
+def nl_growth(store: Store) -> str:
+    if not (runs := store.read("nl-growth", "pymalm")):
+        return NOT_RUN
+    small, big = runs.values()
+    rows = [
+        [figure(int(n)), mebibytes(run["bytes"]), figure(1e3 * run["seconds"], " ms"), mebibytes(run["memory"])]
+        for n, run in runs.items()
+    ]
+    rows.append(["Growth", *(figure(big[key] / small[key], "×") for key in ("bytes", "seconds", "memory"))])
+    return table(["Unknowns", "File", "Time", "Added memory"], rows)
 
 
 def dense(store: Store) -> str:
