@@ -48,6 +48,8 @@ PARTS = {
     "program": Part(("pymalm", "ipopt"), ("tiny", "flowsheets", "models")),
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
+    "nl": Part(("pymalm",), ("models", "flowsheets")),
+    "nl-growth": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
 }
 

@@ -31,9 +31,13 @@ def solve(
     warm_start: Any,
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
+    native: int | None = None,
     routines: Routines | None = None,
 ) -> Result:
-    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
+    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
+
+    `native` is the address of a malm_model, whose functions the core then calls by itself.
+    """
     n, m = model.n, model.m
     memory = np.zeros(3 * n + 2 * m)
     at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
@@ -48,6 +52,8 @@ def solve(
 
     callbacks = Callbacks.take()
     problem, failures = callbacks.bind(model, observer), callbacks.failures
+    if native:
+        problem.model = native
     if routines is not None:
         callbacks.redirect(problem, routines, handle.library)
     try:
