@@ -54,7 +54,7 @@ class Column:
         self._direct = _LAYOUT_IS_KNOWN and size > 0
         self._values = np.empty(size)
         if self._direct:
-            self._values = np.frombuffer((ctypes.c_double * size).from_address(_span(self._template)[0]))
+            self._values = np.ctypeslib.as_array((ctypes.c_double * size).from_address(_span(self._template)[0]))
 
     def __call__(self, values: Any) -> Any:
         self._values[:] = values

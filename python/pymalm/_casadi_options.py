@@ -9,6 +9,7 @@ from . import _ipopt
 from ._arrays import as_scalar
 from ._options import merge_options
 from ._solving import _observers
+from ._solving._callbacks import Observer
 
 _OF_FUNCTIONS = ("jit", "jit_options", "jit_cleanup", "jit_name", "jit_temp_suffix", "compiler", "cse")
 
@@ -43,7 +44,7 @@ class Settings:
         if not self.casadi["calc_lam_p"]:
             self.left_out.add("lam_p")
         self.disp = bool(self.core.pop("disp", False))
-        observers = [] if self._callback is None else [_observers.from_callback(self._callback)]
+        observers: list[Observer] = [] if self._callback is None else [_observers.from_callback(self._callback)]
         self.observer = _observers.join([_observers.print_step, *observers] if self.disp else observers)
 
     def _set(self, name: str, value: Any) -> None:
