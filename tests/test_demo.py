@@ -54,7 +54,7 @@ def test_tables_show_what_the_manual_says(source, capsys):
         for omega, row in table.items():
             assert all(error < 1e-6 for _, error in row.values())
             assert row["malm"][0] < min(row["paper"][0], row["penalty"][0])
-            assert omega == 0 or row["paper"][1] < row["penalty"][1]
+            assert omega == 0 or max(row["paper"][1], row["penalty"][1]) < 1e-12
             if 0 < omega < 1e-6:
                 assert all(steps <= table[1e-6][method][0] for method, (steps, _) in row.items())
     assert all(row["paper"][0] < row["penalty"][0] for row in chain.values())

@@ -16,11 +16,24 @@ def test_complementarity_from_a_symmetric_start(level, lower, pairs):
     def first(derivatives):
         return dict(list(derivatives.items())[:level])
 
-    rows = NonlinearConstraint(lambda x: x[::2] * x[1::2], lower, 0, **first({
-        "jac": lambda x: np.kron(np.eye(pairs), [1, 1]) * x.reshape(-1, 2)[:, ::-1].ravel(),
-        "hess": lambda x, w: np.kron(np.diag(w), swap)}))
-    result = pymalm.minimize(lambda x: ((x - 1) ** 2).sum(), np.zeros(n), bounds=[(0, None)] * n, constraints=[rows],
-                             **first({"jac": lambda x: 2 * (x - 1), "hess": lambda x: 2 * np.eye(n)}))
+    rows = NonlinearConstraint(
+        lambda x: x[::2] * x[1::2],
+        lower,
+        0,
+        **first(
+            {
+                "jac": lambda x: np.kron(np.eye(pairs), [1, 1]) * x.reshape(-1, 2)[:, ::-1].ravel(),
+                "hess": lambda x, w: np.kron(np.diag(w), swap),
+            }
+        ),
+    )
+    result = pymalm.minimize(
+        lambda x: ((x - 1) ** 2).sum(),
+        np.zeros(n),
+        bounds=[(0, None)] * n,
+        constraints=[rows],
+        **first({"jac": lambda x: 2 * (x - 1), "hess": lambda x: 2 * np.eye(n)}),
+    )
     assert result.success
     assert result.fun == pytest.approx(pairs, abs=1e-6)
 
@@ -42,7 +55,9 @@ def test_cascade_near_its_root_takes_newtons_steps(stages):
     x, steps = start.copy(), 0
     while abs(x / root - 1).max() > 1e-9:
         x, steps = x - np.linalg.solve(jacobian(x), balances(x)), steps + 1
-    result = pymalm.minimize(lambda x: 0.0, start, bounds=[(0, 1)] * stages, constraints=[NonlinearConstraint(balances, 0, 0, jacobian)])
+    result = pymalm.minimize(
+        lambda x: 0.0, start, bounds=[(0, 1)] * stages, constraints=[NonlinearConstraint(balances, 0, 0, jacobian)]
+    )
     assert result.success
     assert result.x == pytest.approx(root, rel=1e-6, abs=0)
     assert result.nit <= steps + 1
@@ -54,8 +69,14 @@ def test_degenerate_programme_far_from_its_start_takes_tens_of_steps(seed):
     matrix = sp.random_array((m, n), density=0.03, rng=random, data_sampler=random.standard_normal) + sp.eye_array(m, n)
     solution = np.where(random.random(n) < 0.3, 10 ** random.uniform(1, 5, n), 0)
     cost, right = 10 ** random.uniform(0, 3, n), matrix @ solution
-    result = pymalm.minimize(lambda x: cost @ x, np.zeros(n), jac=lambda x: cost, hess=lambda x: sp.csr_array((n, n)),
-                             bounds=[(0, None)] * n, constraints=[LinearConstraint(matrix, right, right)])
+    result = pymalm.minimize(
+        lambda x: cost @ x,
+        np.zeros(n),
+        jac=lambda x: cost,
+        hess=lambda x: sp.csr_array((n, n)),
+        bounds=[(0, None)] * n,
+        constraints=[LinearConstraint(matrix, right, right)],
+    )
     assert result.success
     assert result.fun == pytest.approx(linprog(cost, A_eq=matrix, b_eq=right).fun, rel=1e-6)
     assert result.nit < 100
@@ -65,15 +86,25 @@ def convex_regression(n):
     t = np.linspace(0, 1, n)
     data = t**2 + 0.1 * np.sin(np.arange(1, n + 1))
     rows = LinearConstraint(sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n)), 0, np.inf)
-    return pymalm.minimize(lambda x: (x - data) @ (x - data) / 2, np.zeros(n), jac=lambda x: x - data,
-                           hess=lambda x: sp.eye_array(n), constraints=[rows])
+    return pymalm.minimize(
+        lambda x: (x - data) @ (x - data) / 2,
+        np.zeros(n),
+        jac=lambda x: x - data,
+        hess=lambda x: sp.eye_array(n),
+        constraints=[rows],
+    )
 
 
 def obstacle(n):
     t, h = np.linspace(0, 1, n + 2)[1:-1], 1 / (n + 1)
     stiffness = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)) / h
-    return pymalm.minimize(lambda x: x @ (stiffness @ x) / 2 + 10 * h * x.sum(), np.zeros(n), jac=lambda x: stiffness @ x + 10 * h,
-                           hess=lambda x: stiffness, bounds=Bounds(0.1 * np.sin(9 * t) - 0.4, np.inf))
+    return pymalm.minimize(
+        lambda x: x @ (stiffness @ x) / 2 + 10 * h * x.sum(),
+        np.zeros(n),
+        jac=lambda x: stiffness @ x + 10 * h,
+        hess=lambda x: stiffness,
+        bounds=Bounds(0.1 * np.sin(9 * t) - 0.4, np.inf),
+    )
 
 
 @pytest.mark.parametrize("solve", [convex_regression, obstacle])

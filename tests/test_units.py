@@ -17,8 +17,11 @@ def given(derivatives, **functions):
 @pytest.mark.parametrize("unit", [1e-9, 1e-5, 1e6])
 def test_good_start_is_not_pushed_far_from_its_bound(derivatives, unit):
     result = pymalm.least_squares(
-        lambda x: 1e-6 * (np.exp(x / unit) - np.e**2), [unit], bounds=(0, np.inf),
-        **given(derivatives, jac=lambda x: 1e-6 / unit * np.exp(x / unit)[None]))
+        lambda x: 1e-6 * (np.exp(x / unit) - np.e**2),
+        [unit],
+        bounds=(0, np.inf),
+        **given(derivatives, jac=lambda x: 1e-6 / unit * np.exp(x / unit)[None]),
+    )
     assert result.success
     assert result.x[0] == pytest.approx(2 * unit, rel=1e-6, abs=0)
 
@@ -33,7 +36,9 @@ def test_bounded_fit_of_a_small_pulse(origin):
 
     shift = np.array([0, origin, 0])
     data = pulse(truth + shift)
-    result = pymalm.least_squares(lambda p: pulse(p) - data, np.array([2e-7, 4.4e-9, 1e-9]) + shift, bounds=(shift, np.inf))
+    result = pymalm.least_squares(
+        lambda p: pulse(p) - data, np.array([2e-7, 4.4e-9, 1e-9]) + shift, bounds=(shift, np.inf)
+    )
     assert result.success
     assert result.x - shift == pytest.approx(truth, rel=1e-5, abs=0)
 
@@ -42,8 +47,10 @@ def test_bounded_fit_of_a_small_pulse(origin):
 @pytest.mark.parametrize("s", [1e-5, 1e-8, 1e-12])
 def test_small_objective_hides_no_unknown(derivatives, s):
     result = pymalm.minimize(
-        lambda x: (x[0] - s) ** 2 + s**2 * (x[1] - 1) ** 2, [2 * s, 2],
-        **given(derivatives, jac=lambda x: np.array([2 * (x[0] - s), 2 * s**2 * (x[1] - 1)])))
+        lambda x: (x[0] - s) ** 2 + s**2 * (x[1] - 1) ** 2,
+        [2 * s, 2],
+        **given(derivatives, jac=lambda x: np.array([2 * (x[0] - s), 2 * s**2 * (x[1] - 1)])),
+    )
     assert result.success
     assert result.x == pytest.approx([s, 1], rel=1e-5, abs=0)
 
@@ -66,7 +73,9 @@ def test_equilibrium_of_a_weak_acid(start):
         return np.array([h * oh - water, h * a - acid * ha, a + ha - total, h - oh - a])
 
     h = max(np.roots([1, acid, -water - acid * total, -acid * water]).real)
-    result = pymalm.minimize(lambda x: 0.0, np.full(4, start), bounds=[(0, None)] * 4, constraints={"type": "eq", "fun": balances})
+    result = pymalm.minimize(
+        lambda x: 0.0, np.full(4, start), bounds=[(0, None)] * 4, constraints={"type": "eq", "fun": balances}
+    )
     assert result.success
     assert result.x[:2] == pytest.approx([h, water / h], rel=1e-4, abs=0)
 
@@ -74,7 +83,9 @@ def test_equilibrium_of_a_weak_acid(start):
 @both_ways
 @pytest.mark.parametrize("start", [1.1e-7, 1e-4, 1])
 def test_minimiser_next_to_a_bound_is_free_of_the_barrier(derivatives, start):
-    result = pymalm.minimize(lambda x: (x[0] - 1e-7) ** 2, [start], bounds=[(0, None)], **given(derivatives, jac=lambda x: 2 * (x - 1e-7)))
+    result = pymalm.minimize(
+        lambda x: (x[0] - 1e-7) ** 2, [start], bounds=[(0, None)], **given(derivatives, jac=lambda x: 2 * (x - 1e-7))
+    )
     assert result.success
     assert result.x[0] == pytest.approx(1e-7, rel=1e-3, abs=0)
 
@@ -85,7 +96,9 @@ def test_tails_of_greatest_entropy(level):
     truth = np.exp(-2 * k) / np.exp(-2 * k).sum()
     rows = LinearConstraint(np.vstack([k**0, k]), [1, truth @ k], [1, truth @ k])
     derivatives = dict(list({"jac": lambda p: np.log(p) + 1, "hess": lambda p: np.diag(1 / p)}.items())[:level])
-    result = pymalm.minimize(lambda p: p @ np.log(p), np.full(14, 1 / 14), bounds=[(0, None)] * 14, constraints=[rows], **derivatives)
+    result = pymalm.minimize(
+        lambda p: p @ np.log(p), np.full(14, 1 / 14), bounds=[(0, None)] * 14, constraints=[rows], **derivatives
+    )
     assert result.success
     assert result.x == pytest.approx(truth, rel=1e-2, abs=0)
 
@@ -93,7 +106,12 @@ def test_tails_of_greatest_entropy(level):
 @both_ways
 def test_active_unknowns_end_on_their_bounds(derivatives):
     centre = np.array([-1, 0.5, 3])
-    result = pymalm.minimize(lambda x: ((x - centre) ** 2).sum(), [0.3] * 3, bounds=[(0, 2)] * 3, **given(derivatives, jac=lambda x: 2 * (x - centre)))
+    result = pymalm.minimize(
+        lambda x: ((x - centre) ** 2).sum(),
+        [0.3] * 3,
+        bounds=[(0, 2)] * 3,
+        **given(derivatives, jac=lambda x: 2 * (x - centre)),
+    )
     assert result.success
     assert result.x.tolist() == [0, pytest.approx(0.5), 2]
 
@@ -104,7 +122,9 @@ def test_narrow_feature_far_from_zero(derivatives, bounds):
     def bell(x):
         return np.exp(-((x - 1e9) ** 2) / 2)
 
-    result = pymalm.minimize(lambda x: -bell(x)[0], [1e9 + 0.5], bounds=bounds, **given(derivatives, jac=lambda x: (x - 1e9) * bell(x)))
+    result = pymalm.minimize(
+        lambda x: -bell(x)[0], [1e9 + 0.5], bounds=bounds, **given(derivatives, jac=lambda x: (x - 1e9) * bell(x))
+    )
     assert result.success
     assert result.x[0] == pytest.approx(1e9, abs=1e-4)
 
@@ -120,12 +140,19 @@ def test_random_units_change_neither_the_answer_nor_much_of_the_path(seed):
             x = u / x_unit
             return f_unit * (x[0] * x[3] * x[:3].sum() + x[2])
 
-        return pymalm.minimize(objective, x_unit * [1, 5, 5, 1], bounds=list(zip(x_unit, 5 * x_unit, strict=True)),
-                               constraints=[NonlinearConstraint(rows, c_unit * [25, 40], c_unit * [np.inf, 40])])
+        return pymalm.minimize(
+            objective,
+            x_unit * [1, 5, 5, 1],
+            bounds=list(zip(x_unit, 5 * x_unit, strict=True)),
+            constraints=[NonlinearConstraint(rows, c_unit * [25, 40], c_unit * [np.inf, 40])],
+        )
 
     random = np.random.default_rng(seed)
     x_unit = 10 ** random.uniform(-6, 6, 4)
-    plain, scaled = solve(np.ones(4), 1, np.ones(2)), solve(x_unit, 10 ** random.uniform(-10, 4), 10 ** random.uniform(-6, 3, 2))
+    plain, scaled = (
+        solve(np.ones(4), 1, np.ones(2)),
+        solve(x_unit, 10 ** random.uniform(-10, 4), 10 ** random.uniform(-6, 3, 2)),
+    )
     assert scaled.success
     assert scaled.x / x_unit == pytest.approx(plain.x, abs=1e-5)
     assert scaled.nit <= 3 * plain.nit

@@ -130,7 +130,7 @@ func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 }
 
 func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
-	d.Problem.Reserve(pool)
+	d.Reserve(pool)
 	d.ReservePoint(pool, d.At)
 	d.ReservePoint(pool, d.Trial)
 	d.Dual.Reserve(pool, d.N)

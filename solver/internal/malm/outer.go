@@ -52,7 +52,7 @@ func (m *Method) updateAsPaper() {
 	m.leastRowError = min(m.leastRowError, rows)
 }
 
-// updateAsNewton moves λ to y, with ω̃ at its floor. If that floor has held the step back, it falls while the rows
+// updateAsNewton moves λ to y, with ω̃ at its floor. If that floor has slowed the step, it falls while the rows
 // do not hold yet. Once they do, λ stays: without multipliers at the solution, y would grow for ever.
 func (m *Method) updateAsNewton() {
 	residual, left, _ := m.unmet()
@@ -61,7 +61,7 @@ func (m *Method) updateAsNewton() {
 		return
 	}
 	m.moveLambda()
-	if heldBack && !hold && m.taken.Length == m.taken.Longest {
+	if left > unmetShare/10*residual && !hold && m.taken.Length == m.taken.Longest {
 		m.lowerOmegaTilde(quickFall)
 	}
 }

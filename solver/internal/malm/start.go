@@ -3,12 +3,23 @@ package malm
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/vec"
 )
 
 // StartCold sets the slacks, multipliers and parameters for an iteration from the current x.
-func (m *Method) StartCold() error { return m.start(firstBarrier, nlp.BoundPush) }
+// Without rows, the barrier's share of the objective, μ for each limit, is kept below f and its slope. It would
+// otherwise drive x the further from the answer, the finer a mesh is.
+func (m *Method) StartCold() error {
+	const share = 0.03
+	mu := firstBarrier
+	if m.M == 0 {
+		mu = min(mu, share*max(1, math.Abs(m.At.F), floats.Norm(m.At.G, 1))/float64(len(m.Limits)))
+	}
+	return m.start(mu, nlp.BoundPush)
+}
 
 // Restart is StartCold in mid-solve, with a barrier that suits the progress so far. It scales f up if that has faded.
 func (m *Method) Restart(rescale bool) error {

@@ -4,6 +4,8 @@ package search
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/newton"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
@@ -102,7 +104,7 @@ func (s *Search) Run() (Outcome, error) {
 	s.before, s.Outcome = s.measureBaseline(), Outcome{Longest: s.LongestStep(s.At, step.V, s.boundaryFraction())}
 	s.filter.follow(step.Mu)
 	reach := vec.MaxAbs(step.V[:s.N]) / (1 + vec.MaxAbs(s.At.X))
-	if step.Shift > 0 || s.Curvature.IsSecant() { // the step's length is then a guess
+	if reach*s.Longest > guessedReach && s.lengthIsGuessed() {
 		s.Longest = min(s.Longest, guessedReach/reach)
 	}
 	// A nearly singular system gives a step that still moves x when it is very short.
@@ -125,6 +127,12 @@ func (s *Search) Run() (Outcome, error) {
 		}
 	}
 	return Outcome{}, nil
+}
+
+// lengthIsGuessed reports whether a quasi-Newton estimate or the shift has set the step's length.
+func (s *Search) lengthIsGuessed() bool {
+	dx := s.step.V[:s.N]
+	return s.Curvature.IsSecant() || s.step.Shift > 0 && s.step.Shift*floats.Dot(dx, dx) > s.Curvature.Product(dx)/10
 }
 
 func (s *Search) boundaryFraction() float64 {
