@@ -37,7 +37,7 @@ def lack(solver: str) -> str:
 
 def cases(suite: str, data: Path | None) -> dict[str, Path]:
     if suite == "tiny":
-        return {"HS71": TINY}
+        return {TINY.stem: TINY}
     return files.find(data, suite) if data else {}
 
 

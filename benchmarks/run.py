@@ -19,7 +19,7 @@ from .suites import Suite, prepare, suites
 def run(args: Namespace, store: Store) -> bool:
     """Returns False if the budget ended the run early."""
     known, deadline = suites(args.nist, args.data), time.monotonic() + args.budget
-    if unknown := set(args.cases or ()).difference(*known.values(), *map(catalogue.names, known)):
+    if unknown := set(args.cases or ()).difference(*known.values(), *map(catalogue.names, known), [launch.TINY.stem]):
         raise RuntimeError(f"no suite has a case called {', '.join(sorted(unknown))}")
     chosen = list(_chosen(args))
     if not chosen:
