@@ -22,7 +22,7 @@ from ._runtime import _abi
 from ._runtime._library import idle_handles, load, take_handle
 from ._runtime._native_model import NativeModel
 from ._solving import _core, _observers
-from ._solving._callbacks import Observer
+from ._solving._callbacks import Observer, address_of
 
 _Path = str | bytes | os.PathLike[str]
 _Structure = tuple[NDArray[np.int32], NDArray[np.int32]]
@@ -192,12 +192,14 @@ class NlModel:
         return native
 
     def _evaluate(self, function: int, x: Any, weights: Array | None = None, sigma: float = 0.0) -> Array:
-        native, out = self._loaded(), np.empty(self._sizes[function])
-        point = np.ascontiguousarray(as_vector(x, "x", self.n))
-        call = _abi.Call(point.ctypes.data, out.ctypes.data, sigma)
-        if weights is not None:
-            weights = np.ascontiguousarray(weights)
-            call.weights = weights.ctypes.data
+        native, size = self._loaded(), self._sizes[function]
+        point, out = _addressable(as_vector(x, "x", self._sizes[_abi.GRADIENT])), np.empty(size)
+        if size == 0:
+            return out
+        call = _abi.Call(address_of(point), address_of(out), sigma)
+        if weights is not None and len(weights):
+            weights = _addressable(weights)
+            call.weights = address_of(weights)
         if code := native.library.evaluate_model(native.address, function, addressof(call)):
             raise RuntimeError(f"the model could not be evaluated: error {code}")
         return out
@@ -211,6 +213,10 @@ class NlModel:
 
     def __repr__(self) -> str:
         return f"<pymalm.NlModel of {os.fsdecode(os.path.basename(self._source[0]))!r} with n={self.n}, m={self.m}>"
+
+
+def _addressable(values: Array) -> Array:
+    return values if values.flags.carray else values.copy()
 
 
 def _sizes_of(native: NativeModel) -> tuple[int, int, int, int, int]:

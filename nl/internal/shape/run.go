@@ -18,83 +18,80 @@ func (p *Program) Run(stage Stage, memory []float64, kept, scratch, lanes int) {
 		}
 	}
 	banks := [2]int{kept, scratch}
+	if lanes == 1 {
+		runOne(p.code[stage], memory, banks)
+		return
+	}
 	column := func(r register) []float64 {
 		from := banks[r&1] + int(r>>1)*lanes
 		return memory[from : from+lanes]
 	}
 	for _, in := range p.code[stage] {
-		to, a := column(in.to), column(in.a)
+		runColumns(in.op, column(in.to), column(in.a), column(in.b), column(in.c))
+	}
+}
+
+// runOne is for a term that is alone in its shape, as most of a flowsheet's are. Loops would cost more than its arithmetic.
+func runOne(code []instruction, memory []float64, banks [2]int) {
+	at := func(r register) int { return banks[r&1] + int(r>>1) }
+	for k := range code {
+		in := &code[k]
+		to, a, b, c := at(in.to), at(in.a), at(in.b), at(in.c)
 		switch in.op {
 		case expr.Add:
-			add(to, a, column(in.b))
+			memory[to] = memory[a] + memory[b]
 		case expr.Sub:
-			subtract(to, a, column(in.b))
+			memory[to] = memory[a] - memory[b]
 		case expr.Mul:
-			multiply(to, a, column(in.b))
+			memory[to] = memory[a] * memory[b]
 		case expr.Div:
-			divide(to, a, column(in.b))
+			memory[to] = memory[a] / memory[b]
 		case mulAdd:
-			multiplyAdd(to, a, column(in.b), column(in.c))
-		case mulSub:
-			multiplySubtract(to, a, column(in.b), column(in.c))
-		case subMul:
-			subtractProduct(to, a, column(in.b), column(in.c))
+			memory[to] = memory[a]*memory[b] + memory[c]
 		default:
-			other(in.op, to, a, column(in.b), column(in.c))
+			runColumns(in.op, memory[to:to+1], memory[a:], memory[b:], memory[c:])
 		}
 	}
 }
 
-func add(to, a, b []float64) {
-	a, b = a[:len(to)], b[:len(to)]
-	for k := range to {
-		to[k] = a[k] + b[k]
-	}
-}
-
-func subtract(to, a, b []float64) {
-	a, b = a[:len(to)], b[:len(to)]
-	for k := range to {
-		to[k] = a[k] - b[k]
-	}
-}
-
-func multiply(to, a, b []float64) {
-	a, b = a[:len(to)], b[:len(to)]
-	for k := range to {
-		to[k] = a[k] * b[k]
-	}
-}
-
-func divide(to, a, b []float64) {
-	a, b = a[:len(to)], b[:len(to)]
-	for k := range to {
-		to[k] = a[k] / b[k]
-	}
-}
-
-func multiplyAdd(to, a, b, c []float64) {
+// runColumns calls nothing within its loops, so that they keep their registers.
+func runColumns(op expr.Op, to, a, b, c []float64) {
 	a, b, c = a[:len(to)], b[:len(to)], c[:len(to)]
-	for k := range to {
-		to[k] = a[k]*b[k] + c[k]
+	switch op {
+	case expr.Add:
+		for k := range to {
+			to[k] = a[k] + b[k]
+		}
+	case expr.Sub:
+		for k := range to {
+			to[k] = a[k] - b[k]
+		}
+	case expr.Mul:
+		for k := range to {
+			to[k] = a[k] * b[k]
+		}
+	case expr.Div:
+		for k := range to {
+			to[k] = a[k] / b[k]
+		}
+	case mulAdd:
+		for k := range to {
+			to[k] = a[k]*b[k] + c[k]
+		}
+	case mulSub:
+		for k := range to {
+			to[k] = a[k]*b[k] - c[k]
+		}
+	case subMul:
+		for k := range to {
+			to[k] = c[k] - a[k]*b[k]
+		}
+	default:
+		runFunction(op, to, a, b, c)
 	}
 }
 
-func multiplySubtract(to, a, b, c []float64) {
-	a, b, c = a[:len(to)], b[:len(to)], c[:len(to)]
-	for k := range to {
-		to[k] = a[k]*b[k] - c[k]
-	}
-}
-
-func subtractProduct(to, a, b, c []float64) {
-	a, b, c = a[:len(to)], b[:len(to)], c[:len(to)]
-	for k := range to {
-		to[k] = c[k] - a[k]*b[k]
-	}
-}
-
-func other(op expr.Op, to, a, b, c []float64) {
+func runFunction(op expr.Op, to, a, b, c []float64) {
 	a, b, c = a[:len(to)], b[:len(to)], c[:len(to)]
 	switch op {
 	case expr.Neg:

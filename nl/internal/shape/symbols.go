@@ -49,27 +49,48 @@ func (s symbol) value() float64 { return math.Float64frombits(uint64(s.a)<<32 | 
 // algebra builds symbols. It drops zeros and ones, and never builds the same symbol twice.
 type algebra struct {
 	symbols []symbol
-	known   map[symbol]ref
+	// table finds symbols by open addressing, and holds an index plus 1. A map would take most of a small file's time.
+	table []int32
 }
 
+const smallestTable = 256
+
 func (g *algebra) reset() {
-	if g.known == nil {
-		g.known = map[symbol]ref{}
-	}
-	clear(g.known)
 	g.symbols = g.symbols[:0]
+	g.rebuild(smallestTable)
 	g.number(0)
 	g.number(1)
 }
 
-func (g *algebra) apply(op expr.Op, a, b, c ref) ref {
-	s := symbol{op, a, b, c}
-	r, found := g.known[s]
-	if !found {
-		r = ref(2 * len(g.symbols))
-		g.symbols, g.known[s] = append(g.symbols, s), r
+func (g *algebra) rebuild(size int) {
+	g.table = append(g.table[:0], make([]int32, size)...)
+	for k, s := range g.symbols {
+		*g.find(s) = int32(k + 1)
 	}
-	return r
+}
+
+// find returns the table's entry for a symbol, which is 0 if it is new.
+func (g *algebra) find(s symbol) *int32 {
+	const golden = 0x9e3779b97f4a7c15
+	hash := ((uint64(s.a)<<32^uint64(s.b))*golden ^ uint64(s.c)<<8 ^ uint64(s.op)) * golden >> 40
+	for ; ; hash++ {
+		if entry := &g.table[hash&uint64(len(g.table)-1)]; *entry == 0 || g.symbols[*entry-1] == s {
+			return entry
+		}
+	}
+}
+
+func (g *algebra) apply(op expr.Op, a, b, c ref) ref {
+	if 2*len(g.symbols) >= len(g.table) {
+		g.rebuild(4 * len(g.table))
+	}
+	s := symbol{op, a, b, c}
+	entry := g.find(s)
+	if *entry == 0 {
+		g.symbols = append(g.symbols, s)
+		*entry = int32(len(g.symbols))
+	}
+	return ref(2 * (*entry - 1))
 }
 
 func (g *algebra) number(value float64) ref {

@@ -64,6 +64,8 @@ func (b *block) collect(t *Tape, stage shape.Stage) {
 	outputs, factors := b.program.Outputs[stage], b.factors(t)
 	switch {
 	case len(outputs) == 0:
+	case b.lanes == 1 && stage != shape.Value:
+		b.collectOne(t, stage, factors[0])
 	case stage == shape.Value:
 		owners, values := b.owners(t), b.column(t, outputs[0].Column)
 		if owners[0] == owners[len(owners)-1] { // they ascend
@@ -78,6 +80,19 @@ func (b *block) collect(t *Tape, stage shape.Stage) {
 		}
 	default:
 		b.collectHessian(t, outputs, factors)
+	}
+}
+
+// collectOne loops over the outputs instead of the lanes.
+func (b *block) collectOne(t *Tape, stage shape.Stage, factor float64) {
+	if stage == shape.Hessian {
+		if factor *= t.adjoints[t.integers[b.integers]]; factor == 0 {
+			return
+		}
+	}
+	outputs, columns := b.program.Outputs[stage], t.columns[b.columns:]
+	for k, slot := range t.integers[b.slotsFrom(stage):][:len(outputs)] {
+		t.entries[slot] += outputs[k].Sign * factor * columns[outputs[k].Column]
 	}
 }
 
