@@ -1,4 +1,7 @@
 // malm.hpp as a program uses it. It is one file, because each file pays for compiling GoogleTest's header.
+#include <cstdio>
+#include <fstream>
+#include <random>
 #include <cmath>
 #include <limits>
 #include <thread>
@@ -357,6 +360,20 @@ TEST(Solver, RefutesLinearRowsSooner) {
     const malm::Result declared = malm::Solver().solve(problem, start);
     EXPECT_EQ(declared.status, Status::infeasible);
     EXPECT_LT(declared.constraints_calls, undeclared.constraints_calls);
+}
+
+TEST(Solver, ReadsAnNlFile) {
+    const std::string path = testing::TempDir() + "malm-solver-test-" + std::to_string(std::random_device()()) + ".nl";
+    std::ofstream(path) << "g3 1 1 0\n1 1 1 0 0\n0 1\n0 0\n0 1 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n"
+                           "C0\nn0\nO0 1\no16\no77\nv0\nr\n2 2\nb\n3\nJ0 1\n0 1\nd1\n0 -4\n";  // maximises -x^2 with x >= 2
+    malm::Solver solver;
+    malm::Problem problem = solver.read_nl(path);
+    std::remove(path.c_str());
+    EXPECT_NEAR(solver.solve(problem).objective, -4, 1e-6);
+    problem.omega = {0.5};
+    EXPECT_NEAR(solver.solve(problem).x[0], 1, 1e-6);
+    expect_error(MALM_INVALID_INPUT, "malm-solver-test", [&] { solver.read_nl(path); });
+    expect_error(MALM_INVALID_INPUT, "start of its own", [&] { solver.solve(circle()); });
 }
 
 }  // namespace

@@ -79,6 +79,16 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test all(task -> solved(fetch(task)), tasks)
     end
 
+    @testset "an .nl file" begin
+        path = tempname() * ".nl"
+        write(path, "g3 1 1 0\n1 1 1 0 0\n0 1\n0 0\n0 1 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n",
+              "C0\nn0\nO0 1\no16\no77\nv0\nr\n2 2\nb\n3\nJ0 1\n0 1\nd1\n0 -4\n")  # maximises -x² with x ≥ 2
+        @test MALM.solve_nl(path).objective ≈ -4 atol = 1e-6
+        @test MALM.solve_nl(path; omega = 0.5, tol = 1e-9).x ≈ [1] atol = 1e-6
+        rm(path)
+        @test_throws MALM.Refusal MALM.solve_nl(path)
+    end
+
     # Julia does each of these through a signal handler, which it shares with Go.
     @testset "signals" begin
         collecting = circle(progress = (step, x) -> GC.gc(false))

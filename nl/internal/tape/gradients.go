@@ -122,7 +122,8 @@ func (t *Tape) findGradients() {
 		for _, s := range t.substitutions[e.substitutions.From:e.substitutions.To] {
 			factor := sums[s.place]
 			sums[s.place] = 0
-			t.addRow(sums, factor, s.gradient)
+			// In a model with branches, a 0 may stand for the side that is not taken.
+			t.addRow(sums, factor, s.gradient, t.branches)
 		}
 		places, entries := t.row(e.whole)
 		for k, place := range places {
@@ -134,13 +135,12 @@ func (t *Tape) findGradients() {
 // denseRun is the length from which a row without gaps pays for a call of vector code.
 const denseRun = 16
 
-// addRow adds factor × a sparse row to dense sums. In a model with branches, a 0 may stand for the side that is not
-// taken, so there it cancels what is undefined.
-func (t *Tape) addRow(sums []float64, factor float64, row expr.Span) {
+// addRow adds factor × a sparse row to dense sums. With zeroWins, 0 times what is undefined is 0.
+func (t *Tape) addRow(sums []float64, factor float64, row expr.Span, zeroWins bool) {
 	places, entries := t.row(row)
 	switch count := len(places); {
-	case t.branches && factor == 0:
-	case t.branches && !(math.Abs(factor) <= math.MaxFloat64):
+	case zeroWins && factor == 0:
+	case zeroWins && !(math.Abs(factor) <= math.MaxFloat64):
 		for k, place := range places {
 			if entries[k] != 0 {
 				sums[place] += factor * entries[k]

@@ -244,9 +244,9 @@ func (t *Tape) receive(receivers []receiver, worker int) {
 	sums := t.crew.sums[worker]
 	for _, r := range receivers {
 		for _, p := range t.pushes[r.pushes.From:r.pushes.To] {
-			first, second := t.entries[p.first], t.entries[p.second]
-			if !t.branches || first != 0 && second != 0 {
-				t.addRow(sums, first*second, p.row)
+			// A 0 may stand for a function without weight. An undefined slope that counts has shown in the gradients.
+			if first, second := t.entries[p.first], t.entries[p.second]; first != 0 && second != 0 {
+				t.addRow(sums, first*second, p.row, true)
 			}
 		}
 		places, entries := t.row(r.row)
