@@ -72,7 +72,7 @@ test-go: compilers
 # The race detector cannot see into assembly, so the threaded dense code also runs with the portable kernels.
 test-race: compilers
 	$(GO) test -race ./solver/internal/team ./solver/internal/ldl
-	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/...
+	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/... ./nl
 	$(GO) test -race -tags noasm -run 'Threads|Gram' ./solver/internal/kernel ./solver/internal/front
 
 test-python: lib $(VENV)/test.installed

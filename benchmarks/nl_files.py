@@ -26,7 +26,11 @@ ROUNDS, REPEATS = 3, 10
 def _values(model: Any, x: Array, w: Array) -> list[Any]:
     jacobian = coo_array((model.jacobian(x), model.jacobianstructure()), shape=(model.m, model.n))
     hessian = coo_array((model.hessian(x, w, 0.7), model.hessianstructure()), shape=(model.n, model.n))
-    return [*(coo_array(np.atleast_2d(f(x))) for f in (model.objective, model.gradient, model.constraints)), jacobian, hessian]
+    return [
+        *(coo_array(np.atleast_2d(f(x))) for f in (model.objective, model.gradient, model.constraints)),
+        jacobian,
+        hessian,
+    ]
 
 
 def difference(ours: Any, theirs: Any, x: Array, w: Array) -> float:
@@ -53,7 +57,9 @@ def _times(ours: pymalm.NlModel, theirs: ampl.AmplModel, x: Array, w: Array) -> 
     """The seconds for one evaluation of everything by each. Both are called from C, in turns."""
     native, timer = ours._loaded(), ampl.library().nl_time
     timer.restype = C.c_double
-    longest = max(len(structure()[0]) for m in (ours, theirs) for structure in (m.jacobianstructure, m.hessianstructure))
+    longest = max(
+        len(structure()[0]) for m in (ours, theirs) for structure in (m.jacobianstructure, m.hessianstructure)
+    )
     arrays = (x, np.nextafter(x, ours.x0 + 0.5 * (ours.x0 == x)), np.zeros(longest + ours.n + ours.m), w)
     more = [*(C.c_void_p(array.ctypes.data) for array in arrays), REPEATS]
     sides = ((C.c_void_p(native.address), native.library.evaluate_model), (theirs.handle, None))

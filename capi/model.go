@@ -55,8 +55,11 @@ func goFreeModel(model *C.malm_model) {
 
 //export goEvaluateModel
 func goEvaluateModel(model *C.malm_model, function C.int, call *C.malm_call) (code C.int) {
-	code = C.MALM_INTERNAL_ERROR
-	defer ignorePanic()
+	defer func() {
+		if recover() != nil {
+			code = C.MALM_INTERNAL_ERROR
+		}
+	}()
 	p := modelOf(model).stated
 	x := floats(call.x, p.N)
 	out := floats(call.out, [...]int{1, p.N, p.M, int(model.jacobian_count), int(model.hessian_count)}[function])

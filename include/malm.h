@@ -131,19 +131,18 @@ typedef struct malm_model {
     const double *bound_multipliers; /* n values for a warm start, or null */
     const double *omega;             /* m values: the suffix omega, and NaN for a row that has none */
 
-    /* As in malm_problem. A complementarity row has only the sign that its unknown's bounds imply.
-     * The patterns are never dense, and the Hessian's is null if the model has no Hessian. */
-    const double *x_lower;
-    const double *x_upper;
-    const double *c_lower;
-    const double *c_upper;
-    const uint8_t *row_gaps;
-    int64_t jacobian_count;
-    int64_t hessian_count;
-    const int32_t *jacobian_rows;
-    const int32_t *jacobian_columns;
-    const int32_t *hessian_rows;
-    const int32_t *hessian_columns;
+    const double *x_lower;   /* n lower bounds */
+    const double *x_upper;   /* n upper bounds */
+    const double *c_lower;   /* m lower limits; a complementarity row has only the sign that its bounds imply */
+    const double *c_upper;   /* m upper limits */
+    const uint8_t *row_gaps; /* m values: MALM_LINEAR or 0 */
+
+    int64_t jacobian_count;          /* the length of jacobian_rows and jacobian_columns */
+    int64_t hessian_count;           /* the length of hessian_rows and hessian_columns */
+    const int32_t *jacobian_rows;    /* ascending */
+    const int32_t *jacobian_columns; /* ascending within a row */
+    const int32_t *hessian_rows;     /* the lower triangle, likewise; null if the model has no Hessian */
+    const int32_t *hessian_columns;  /* null if hessian_rows is */
 
     const char **variable_names; /* n names in UTF-8, or null without a .col file */
     const char **row_names;      /* m names, or null without a .row file */
@@ -202,7 +201,7 @@ typedef struct malm_problem {
     /* With a model, malm_solve uses its functions, patterns and gaps instead of those above, and n and m must be its
      * own. Null arrays and a scale of 0 then mean the file's. If the file maximises f, every objective is that f, and
      * the multipliers change their signs. */
-    const malm_model *model;
+    const malm_model *model; /* from malm_read_nl, or null */
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */

@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"strings"
 
@@ -42,8 +41,8 @@ var (
 	ErrUnsupported = errors.New("unsupported model")
 )
 
-// MaxBytes is the length of the longest file.
-const MaxBytes = math.MaxInt32 / 4
+// MaxBytes is the length of the longest file. It keeps the indices of nodes within 32 bits.
+const MaxBytes = 1 << 30
 
 // bytesPerByte bounds what the text and its parsed form take for each byte of a real file.
 const bytesPerByte = 12
@@ -73,11 +72,10 @@ func Parse(data []byte, options Options) (*Model, error) {
 }
 
 func parse(data []byte, stub string, options Options) (*Model, error) {
-	file, err := format.Parse(data)
-	if fault := (*format.Error)(nil); errors.As(err, &fault) && fault.Unsupported {
-		return nil, fmt.Errorf("%w: %w", ErrUnsupported, err)
-	} else if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrFormat, err)
+	file, fault := format.Parse(data)
+	if fault != nil {
+		kinds := [...]error{format.Damaged: ErrFormat, format.Unsupported: ErrUnsupported, format.TooLarge: solver.ErrTooLarge}
+		return nil, fmt.Errorf("%w: %w", kinds[fault.Kind], fault)
 	}
 	return newModel(file, stub, options)
 }

@@ -103,7 +103,7 @@ def test_version_is_that_of_the_go_package():
 
 
 def test_python_structs_match_the_header():
-    structs = {name: getattr(_abi, name.removeprefix("malm_").capitalize()) for name in HEADER.structs}
+    structs = {name: getattr(_abi, name.removeprefix("malm_").title().replace("_", "")) for name in HEADER.structs}
     layouts = {
         name: [*(getattr(struct, field).offset for field, _ in struct._fields_), ctypes.sizeof(struct)]
         for name, struct in structs.items()

@@ -39,14 +39,18 @@ def test_a_maximum_is_in_the_files_sense(hill, capsys):
     result = hill.solve(callback=lambda intermediate_result: seen.append(intermediate_result.fun), disp=True)
     assert result.success
     assert_allclose([result.fun, seen[-1], result.history[-1].fun], 5, atol=1e-6)
-    assert_allclose([result.x, result.constr, result.multipliers, result.jac], [[1, 2], [1, 2], [4, 2], [4, 2]], atol=1e-6)
+    assert_allclose(
+        [result.x, result.constr, result.multipliers, result.jac], [[1, 2], [1, 2], [4, 2], [4, 2]], atol=1e-6
+    )
     assert "CONVERGED" in capsys.readouterr().out
     assert hill.solve(warm_start=result).nit < result.nit
 
 
 def test_it_describes_itself(hill):
     assert (hill.n, hill.m, hill.maximise, hill.row_names, hill.variable_names) == (2, 2, True, ("east", "nörth"), None)
-    assert_allclose([hill.x0, hill.lb, hill.ub, hill.cl, hill.cu], [[0, 0], [-np.inf, -5], [np.inf] * 2, [-np.inf] * 2, [1, 2]])
+    assert_allclose(
+        [hill.x0, hill.lb, hill.ub, hill.cl, hill.cu], [[0, 0], [-np.inf, -5], [np.inf] * 2, [-np.inf] * 2, [1, 2]]
+    )
     assert hill.linear.all()
     assert "größe 1.nl" in repr(hill)
 

@@ -92,7 +92,10 @@ class NlModel:
         self.linear = native.array("row_gaps", m, np.uint8) == _abi.LINEAR
         self.maximise, self.notes = bool(native.fields.maximise), native.notes
         self.variable_names, self.row_names = native.names("variable_names", n), native.names("row_names", m)
-        duals = {"multipliers": native.array("multipliers", m), "bound_multipliers": native.array("bound_multipliers", n)}
+        duals = {
+            "multipliers": native.array("multipliers", m),
+            "bound_multipliers": native.array("bound_multipliers", n),
+        }
         self._duals = {name: values for name, values in duals.items() if len(values)}
         self._idle = idle_handles(n, m)
         if not native.fields.hessian_rows:  # which is how a Problem's model says that it has none

@@ -1,9 +1,9 @@
 // malm.hpp as a program uses it. It is one file, because each file pays for compiling GoogleTest's header.
+#include <cmath>
 #include <cstdio>
 #include <fstream>
-#include <random>
-#include <cmath>
 #include <limits>
+#include <random>
 #include <thread>
 
 #include <gtest/gtest.h>

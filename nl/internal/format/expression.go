@@ -94,7 +94,7 @@ func (p *parser) listOperator(code, open int) int {
 		return 0
 	default:
 		if name, known := unsupported[code]; known {
-			p.refuse("the model uses %s, which MALM does not solve", name)
+			p.refuse(Unsupported, "the model uses %s, which MALM does not solve", name)
 		}
 		p.fail("there is no operator o%d", code)
 		return 0

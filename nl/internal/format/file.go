@@ -67,8 +67,8 @@ const (
 // usualNodeBytes is about the least that real files spend on a node. It only sizes the first allocation.
 const usualNodeBytes = 4
 
-// Parse reads a whole file, which must be shorter than 2³¹ bytes. It keeps no reference to data. An error is an *Error.
-func Parse(data []byte) (*File, error) {
+// Parse reads a whole file, which must have at most 2³⁰ bytes. It keeps no reference to data.
+func Parse(data []byte) (*File, *Error) {
 	p := parse(data, 0)
 	if p.err == nil {
 		return p.file, nil

@@ -1,6 +1,10 @@
 package format
 
-import "bytes"
+import (
+	"bytes"
+
+	"malm/internal/memory"
+)
 
 // Header is what the first ten lines say.
 type Header struct {
@@ -30,7 +34,7 @@ func (p *parser) header() {
 	p.numbers(&sizes, 3)
 	h.Unknowns, h.Rows, h.Objectives = sizes[0], sizes[1], sizes[2]
 	if logical := sizes[5]; logical > 0 {
-		p.refuse("the model has %d logical constraint(s), which MALM does not solve; state them as smooth rows", logical)
+		p.refuse(Unsupported, "the model has %d logical constraint(s), which MALM does not solve; state them as smooth rows", logical)
 	}
 	p.withinFile(h.Unknowns+h.Rows+h.Objectives, "unknowns, rows and objectives")
 	p.skipLine()
@@ -46,7 +50,7 @@ func (p *parser) header() {
 	p.numbers(&machine, 2)
 	p.withinFile(machine[1], "external functions")
 	if h.Binary && machine[2] > bigEndianIEEE {
-		p.refuse("the file's numbers are not in IEEE format; write it as text")
+		p.refuse(Unsupported, "the file's numbers are not in IEEE format; write it as text")
 	}
 	p.skipLine()
 	p.numbers(&discrete, 2)
@@ -109,10 +113,14 @@ func (p *parser) numbers(line *[6]int, needed int) {
 	}
 }
 
-// withinFile keeps a header from asking for more memory than the file's length justifies.
+// withinFile keeps a header from asking for more memory than the file's length justifies, or than there is.
 func (p *parser) withinFile(count int, what string) {
 	if count > p.left() {
 		p.fail("the header declares %d %s, but only %d bytes follow; the file is damaged or truncated", count, what, p.left())
+	}
+	const itemBytes = 64 // what the model holds for an unknown or a row
+	if needed := itemBytes * float64(count); p.err == nil && needed > memory.Available(needed) {
+		p.refuse(TooLarge, "%d %s need %s, which is more than is left", count, what, memory.Text(needed))
 	}
 }
 

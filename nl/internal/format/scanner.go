@@ -12,9 +12,18 @@ import (
 type Error struct {
 	// Place is "line 12" or "byte 345".
 	Place, Reason string
-	// Unsupported means that the file is sound, but states something that is no smooth problem.
-	Unsupported bool
+	Kind          Kind
 }
+
+// Kind is the kind of an Error.
+type Kind int
+
+// An Unsupported file is sound, but states something that is no smooth problem.
+const (
+	Damaged Kind = iota
+	Unsupported
+	TooLarge
+)
 
 func (e *Error) Error() string { return e.Place + ": " + e.Reason }
 
@@ -41,10 +50,10 @@ func (s *scanner) fail(format string, values ...any) {
 	s.at = len(s.data)
 }
 
-func (s *scanner) refuse(format string, values ...any) {
+func (s *scanner) refuse(kind Kind, format string, values ...any) {
 	if s.err == nil {
 		s.fail(format, values...)
-		s.err.Unsupported = true
+		s.err.Kind = kind
 	}
 }
 

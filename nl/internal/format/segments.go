@@ -51,7 +51,7 @@ func (p *parser) segment() {
 	case 'k', 'K':
 		p.skipColumnCounts()
 	case 'L':
-		p.refuse("the model has a logical constraint, which MALM does not solve; state it as smooth rows")
+		p.refuse(Unsupported, "the model has a logical constraint, which MALM does not solve; state it as smooth rows")
 	default:
 		p.betweenSegments(letter)
 	}

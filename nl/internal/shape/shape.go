@@ -49,6 +49,15 @@ type Program struct {
 	literals []literalColumn
 }
 
+// Bytes is about the memory that the program takes.
+func (p *Program) Bytes() (bytes int) {
+	const fixedBytes, itemBytes = 512, 64 // an instruction or an output, with the slack of its array
+	for stage := range stages {
+		bytes += itemBytes * (len(p.code[stage]) + len(p.Outputs[stage]))
+	}
+	return fixedBytes + bytes
+}
+
 // Opaque returns a program with no code, whose caller fills in the results. The columns after the inputs are the
 // value, the gradient, and the Hessian's lower triangle by rows.
 func Opaque(inputs int) *Program {

@@ -70,6 +70,9 @@ func Compile(source Source) (*Tape, error) {
 		b.Linear[i] = !b.at(b.rows[i]).curved
 	}
 	b.objective = b.addFunction(source.Objective, source.Sense)
+	if b.tooLarge != nil {
+		return nil, b.tooLarge
+	}
 	b.values, b.adjoints = make([]float64, len(b.slot)), make([]float64, len(b.slot))
 	for _, step := range []func() error{b.layBlocks, b.planGradients} {
 		if err := step(); err != nil {
@@ -190,8 +193,8 @@ func (b *builder) addCall(call *expr.Call, external External) int32 {
 			inputs = append(inputs, b.addExpression(argument.Nodes, expr.Span{}, 1))
 		}
 	}
-	if b.opaque[len(inputs)] == nil {
-		b.opaque[len(inputs)] = shape.Opaque(len(inputs))
+	if b.opaque[len(inputs)] == nil && b.tooLarge == nil {
+		b.opaque[len(inputs)] = b.counted(shape.Opaque(len(inputs)))
 	}
 	b.kinds = append(b.kinds, kind{program: b.opaque[len(inputs)], external: external})
 	open := b.begin()

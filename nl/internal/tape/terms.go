@@ -35,6 +35,9 @@ type termList struct {
 	// key spells the term that is being read. Its neighbour, lastKey, is often the same.
 	key, lastKey []byte
 	lastKind     int32
+	// programBytes is what the programs take. Once they do not fit, tooLarge says so and no more are made.
+	programBytes float64
+	tooLarge     error
 }
 
 func newTermList(nodes, numbers int) termList {
@@ -90,14 +93,22 @@ func (b *builder) inputNumber(first int, place int32) byte {
 	return byte(number)
 }
 
-func (l *termList) kindOfKey() int32 {
-	if bytes.Equal(l.key, l.lastKey) {
+// counted returns a new program.
+func (b *builder) counted(program *shape.Program) *shape.Program {
+	b.programBytes += float64(program.Bytes())
+	b.tooLarge = b.afford("the derivatives' code", b.programBytes)
+	return program
+}
+
+func (b *builder) kindOfKey() int32 {
+	l := &b.termList
+	if bytes.Equal(l.key, l.lastKey) || l.tooLarge != nil {
 		return l.lastKind
 	}
 	number, known := l.byKey[string(l.key)]
 	if !known {
 		number = int32(len(l.kinds))
-		l.kinds, l.byKey[string(l.key)] = append(l.kinds, kind{program: l.compiler.Compile(l.key)}), number
+		l.kinds, l.byKey[string(l.key)] = append(l.kinds, kind{program: b.counted(l.compiler.Compile(l.key))}), number
 	}
 	l.key, l.lastKey, l.lastKind = l.lastKey, l.key, number
 	return number
