@@ -89,6 +89,12 @@ def test_growth_is_of_the_time_a_step(store):
     assert "| `fit` | 10 → 20 | 100 ms → 1,200 ms | 12× | 1 MiB → 9 MiB | 9× |" in tables.growth(store)
 
 
+def test_programs_are_compared_where_both_solve(store):
+    store.add("program", "pymalm", "models", {"a": solved(0.001), "b": solved(0.004), "c": solved(0.002)})
+    store.add("program", "ipopt", "models", {"a": solved(0.002), "b": solved(0.032), "c": Outcome("false", 9.0)})
+    assert launch.summary(store).endswith("| `models` | 3 | 3 (0) | 2 ms | 2 (1) | 17 ms | 4× |")
+
+
 def test_report_rewrites_the_page_between_its_markers_only(store, tmp_path):
     page = Path(shutil.copy(ROOT / "docs/performance.md", tmp_path))
     blank = dict.fromkeys([*report.SECTIONS, "profile-time", "profile-calls"], "")

@@ -45,10 +45,12 @@ def assert_agrees_with_ipopt(problem, inputs, options=None):
         (hs71(ca.MX), {"expand": True}),
         (hs71(sign=-1), {"ipopt.obj_scaling_factor": -1.0}),
         (hs71(), {"ipopt.hessian_approximation": "limited-memory"}),
+        (hs71(), {"jit": True, "compiler": "shell", "jit_options": {"flags": ["-O1"]}}),
         (ca.Function("nlp", hs71(), ["x", "p"], ["f", "g"]), {}),
     ],
 )
-def test_outputs_are_those_of_ipopt(problem, options):
+def test_outputs_are_those_of_ipopt(problem, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for the files of jit
     solver = assert_agrees_with_ipopt(problem, INPUTS, options)
     assert (solver.stats()["n_call_nlp_hess_l"] == 0) == ("ipopt.hessian_approximation" in options)
 
