@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import pymalm
-from benchmarks import ampl, catalogue, files, losses, matpower, pictures, report, tables, units
+from benchmarks import ampl, catalogue, files, launch, losses, matpower, pictures, report, tables, units
 from benchmarks.markdown import fill
 from benchmarks.outcome import Outcome, fastest, profiles, ratios
 from benchmarks.programs import best_rates

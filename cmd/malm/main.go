@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -24,13 +23,7 @@ const (
 	exitInterrupted = 130
 )
 
-// lazyCollection is a GOGC at which a small model is never collected. A solve allocates once, so a peak is no higher.
-const lazyCollection = 400
-
 func main() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(lazyCollection)
-	}
 	memory.LimitThreads()
 	os.Exit(run(os.Args, os.Stdout, os.Stderr))
 }
