@@ -46,6 +46,7 @@ PARTS = {
     "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
     "program": Part(("pymalm", "ipopt"), ("tiny", "flowsheets", "models")),
+    "casadi": Part(("pymalm", "ipopt")),
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
     "nl": Part(("pymalm",), ("models", "flowsheets")),

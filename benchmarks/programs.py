@@ -41,6 +41,8 @@ PROGRAMS: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {
     ("million", "pymalm"): lambda: json.loads(output(GO, "run", "./benchmarks/million")),
     ("repeats", "pymalm"): lambda: _module("repeats"),
     ("nl-growth", "pymalm"): lambda: _module("nl_growth"),
+    ("casadi", "pymalm"): lambda: _module("casadi_loop", SOLVER="pymalm"),
+    ("casadi", "ipopt"): lambda: _module("casadi_loop", SOLVER="ipopt"),
     ("dense", "pymalm"): _ldl,
     ("dense", "openblas"): lambda: {k: _module("cholesky", OPENBLAS_NUM_THREADS=k) for k in ("1", "2")},
 }

@@ -28,6 +28,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "nl": (".nl files: agreement with ASL, and ASL's time over MALM's", tables.nl),
     "nl-growth": ("Reading an .nl file of ten times the size", tables.nl_growth),
     "program": ("The programs, from start to exit", launch.summary),
+    "casadi": ("Predictive control through CasADi", tables.casadi),
     "dense": ("Dense factorisation", tables.dense),
     "unsolved": ("Solved by a peer and not by MALM", losses.unsolved),
     "slower": ("Solved faster by a peer", losses.slower),

@@ -146,6 +146,17 @@ def nl_growth(store: Store) -> str:
     return table(["Unknowns", "File", "Time", "Added memory"], rows)
 
 
+def casadi(store: Store) -> str:
+    ours, theirs = store.read("casadi", "pymalm"), store.read("casadi", "ipopt")
+    rows = []
+    for form in ours:
+        if form in theirs:
+            runs = ours[form], theirs[form]
+            costs = [f"{figure(1e6 * run['seconds'], ' µs')} / {run['steps']:.1f}" for run in runs]
+            rows.append([form, *costs, figure(runs[1]["seconds"] / runs[0]["seconds"], "×")])
+    return table(["Functions", "MALM: time / steps", "IPOPT: time / steps", "Ratio of times"], rows)
+
+
 def dense(store: Store) -> str:
     if not (ours := store.read("dense", "pymalm")):
         return NOT_RUN

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from native import ROOT, VERSION, malm_program, run
+from native import CC, ROOT, VERSION, malm_program, run
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.mpec import Complementarity, complements
@@ -89,6 +89,17 @@ def test_complementarity():
     m.either = Complementarity(expr=complements(m.x >= 0, m.y >= 0))
     pyo.assert_optimal_termination(pyo.SolverFactory("malm").solve(m))
     assert (m.x.value, m.y.value) == pytest.approx((2, 0), abs=1e-6)
+
+
+def test_external_function(solver, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYOMO_AMPLFUNC", "")  # Pyomo sets it, and later solves would load the library too
+    run(*CC, "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", tmp_path / "functions.so", "-lm")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.product = pyo.ExternalFunction(library=str(tmp_path / "functions.so"), function="product")
+    m.row = pyo.Constraint(expr=m.product(m.x, 2) == 24)  # 3ab²
+    pyo.assert_optimal_termination(solver.solve(m))
+    assert m.x.value == pytest.approx(2)
 
 
 def test_newer_interface_reports_and_starts_warm(caplog):
