@@ -123,6 +123,31 @@ def test_omega_softens_rows_that_clash():
         nlpsol(problem, {"error_on_fail": True})(**limits)
 
 
+def test_solver_recovers_from_refused_input_and_undefined_multipliers():
+    solver = nlpsol(hs71(), {"warm_start": True})
+    with pytest.raises(RuntimeError, match="no statistics"):
+        solver.stats()
+    first = solver(**INPUTS)
+    with pytest.raises(ValueError, match="x0"):
+        solver(**INPUTS | {"x0": np.nan})
+    assert_same(solver(**INPUTS), first)
+    assert_same(solver(**INPUTS, lam_g0=[np.nan, 1]), first)
+
+
+def test_ctrl_c_in_a_callback_leaves_the_solver_usable():
+    interrupts = [KeyboardInterrupt()]
+
+    def interrupt(x):
+        if interrupts:
+            raise interrupts.pop()
+
+    solver = nlpsol(hs71(), {"callback": interrupt})
+    with pytest.raises(KeyboardInterrupt):
+        solver(**INPUTS)
+    solver(**INPUTS)
+    assert solver.stats()["success"]
+
+
 def test_limits_and_callbacks_reach_the_core(capsys):
     points = []
     solver = nlpsol(hs71(), {"ipopt.max_iter": 2, "ipopt.print_level": 5, "callback": points.append})

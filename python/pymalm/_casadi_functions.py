@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array
-from ._casadi_native import Column, argument_of, casadi, evaluator
+from ._casadi_native import argument_of, casadi, evaluator
 from ._model import Pattern
 from ._runtime import _abi
 from ._solving._callbacks import Routines
@@ -32,9 +32,12 @@ def read_problem(problem: Any) -> Any:
 
 
 class Derivatives:
-    """CasADi's Functions of (x, p, weights, σ) for sign·f and g. Those in `estimated` are left to the core."""
+    """CasADi's Functions of (x, p, weights, σ) for sign·f and g. Those in `left_out` are not built.
 
-    def __init__(self, nlp: Any, sign: float, estimated: Collection[str], options: dict[str, Any]) -> None:
+    "lam_p" is ∇ₚ(f − yᵀg), with the core's multipliers y as its weights.
+    """
+
+    def __init__(self, nlp: Any, sign: float, left_out: Collection[str], options: dict[str, Any]) -> None:
         self.n, self.parameters, self.m = nlp.numel_in(0), nlp.numel_in(1), nlp.numel_out(1)
         kind = casadi.SX if nlp.is_a("SXFunction") else casadi.MX
         sizes = {"x": self.n, "p": self.parameters, "weights": self.m, "sigma": 1}
@@ -48,9 +51,9 @@ class Derivatives:
             "constraints": lambda: g,
             "jacobian": lambda: casadi.jacobian(g, x),
             "hessian": lambda: casadi.tril(casadi.hessian(lagrangian, x)[0]),
-            "lam_p": lambda: casadi.densify(-casadi.gradient(lagrangian, p)),
+            "lam_p": lambda: casadi.densify(casadi.gradient(f - casadi.dot(weights, g), p)),
         }
-        unused = {*estimated, *(() if self.m else ("constraints", "jacobian")), *(() if p.numel() else ("lam_p",))}
+        unused = {*left_out, *(() if self.m else ("constraints", "jacobian")), *(() if p.numel() else ("lam_p",))}
         self.functions = {
             name: casadi.Function(name, inputs, [recipe()], {"cse": kind is casadi.SX} | options)
             for name, recipe in recipes.items()
@@ -74,39 +77,45 @@ def _pattern(sparsity: Any) -> Pattern:
 
 
 class Workspace:
-    """The Functions bound to arrays: they read `p` and the arrays of `routines`, and write to its `out`."""
+    """The Functions bound to arrays: they read `p_bytes` and the arrays of `routines`, and write to its `out`."""
 
     def __init__(self, derivatives: Derivatives) -> None:
-        n, m, functions = derivatives.n, derivatives.m, derivatives.functions
-        self.p, self._x, self._weights = np.zeros(derivatives.parameters), np.zeros(n), np.zeros(m + 1)
-        self._out = np.zeros(max(1, *(function.nnz_out(0) for function in functions.values())))
+        self._functions = functions = derivatives.functions
+        self._p, self._x, self._weights = map(np.zeros, (derivatives.parameters, derivatives.n, derivatives.m + 1))
+        self.p_bytes = self._p.view(np.uint8).data
+        self._out = np.zeros(max(function.nnz_out(0) for function in functions.values()))
         self._buffers: dict[str, Any] = {}
-        served = {name: self._bind(name, function) for name, function in functions.items()}
-        self.functions = tuple(served.get(name) for name in NAMES)
-        self.lam_p = served.get("lam_p")
-        self.f_column, self.x_column, self.g_column, self.p_column = map(Column, (1, n, m, derivatives.parameters))
+        self.functions = tuple(self._serve(name) if name in functions else None for name in NAMES)
 
-        arguments = {name: argument_of(functions[name], self._buffers[name]) for name in NAMES if name in functions}
+        arguments = {name: argument_of(functions[name], buffer) for name, buffer in self._buffers.items()}
         self.routines = None
         if all(arguments.values()):
             table = _abi.Routines(evaluator(), *map(arguments.get, NAMES))
             self.routines = Routines(table, self._x, self._weights, self._out)
 
-    def _bind(self, name: str, function: Any) -> Callable[..., Array]:
-        buffer, run = function.buffer()
-        point, row_weights, all_weights = self._x, self._weights[:-1], self._weights
-        out = self._out[: function.nnz_out(0)]
-        for index, array in enumerate((point, self.p, row_weights, all_weights[-1:])):
+    def bind_lam_p(self, x: Array, y: Array, out: Array) -> Callable[[], object]:
+        """Returns the function that fills `out`, which does nothing if "lam_p" is left out."""
+        return self._bind("lam_p", x, y, out) if "lam_p" in self._functions else lambda: None
+
+    def _bind(self, name: str, x: Array, weights: Array, out: Array) -> Any:
+        buffer, run = self._functions[name].buffer()
+        for index, array in enumerate((x, self._p, weights, self._weights[-1:])):
             if len(array):
                 buffer.set_arg(index, array.data)
         if len(out):
             buffer.set_res(0, out.data)
         self._buffers[name] = buffer
+        return run
+
+    def _serve(self, name: str) -> Callable[..., Array]:
+        """Returns the function as Python calls it."""
+        point, all_weights, out = self._x, self._weights, self._out[: self._functions[name].nnz_out(0)]
+        run, buffer = self._bind(name, point, all_weights[:-1], out), self._buffers[name]
 
         def evaluate(x: Array, weights: Array | None = None, sigma: float = 1.0) -> Array:
             point[:] = x
             if weights is not None:
-                row_weights[:], all_weights[-1] = weights, sigma
+                all_weights[:-1], all_weights[-1] = weights, sigma
             run()
             if buffer.ret():
                 out[:] = np.nan

@@ -47,18 +47,19 @@ def argument_of(function: Any, buffer: Any) -> int | None:
 
 
 class Column:
-    """Makes DMs of one length. DM(array) converts number by number, so this copies a DM that NumPy has filled."""
+    """An array of `values` that makes DMs of itself. DM(array) converts number by number, so the array lies in a DM."""
 
     def __init__(self, size: int) -> None:
-        self._template = casadi.DM.zeros(size, 1)
-        self._direct = _LAYOUT_IS_KNOWN and size > 0
-        self._values = np.empty(size)
-        if self._direct:
-            self._values = np.ctypeslib.as_array((ctypes.c_double * size).from_address(_span(self._template)[0]))
+        self._matrix, self.values = casadi.DM.zeros(size, 1), np.zeros(size)
+        self._shared = _LAYOUT_IS_KNOWN or size == 0
+        if self._shared and size:
+            numbers = (ctypes.c_double * size).from_address(_span(self._matrix)[0])
+            self.values = np.frombuffer(memoryview(numbers).cast("B"))
 
-    def __call__(self, values: Any) -> Any:
-        self._values[:] = values
-        return +self._template if self._direct or not len(self._values) else casadi.DM(self._values)
+    def copy(self, sign: float = 1.0) -> Any:
+        """Returns a new DM of the values, or of their negatives."""
+        matrix = self._matrix if self._shared else casadi.DM(self.values)
+        return +matrix if sign > 0 else -matrix
 
 
 def packed(matrix: Any, size: int) -> bytes | None:

@@ -11,22 +11,20 @@
 from __future__ import annotations
 
 import struct
+import threading
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ._arrays import FLOAT, Array, as_real
-from ._casadi_functions import NAMES, Derivatives, Workspace, read_problem
+from ._arrays import FLOAT, as_real
+from ._casadi_functions import Derivatives, read_problem
 from ._casadi_native import casadi, packed
 from ._casadi_options import Settings
-from ._model import Model
-from ._modelling._limits import check_limits, read_omega, read_scales
-from ._options import apply_options
+from ._casadi_session import Session
 from ._report._status import Status
-from ._result import Result
-from ._runtime._library import Handle, take_handle
-from ._solving import _core, _observers
+from ._runtime._library import load
+from ._solving import _observers
 
 __all__ = ["Solver", "nlpsol"]
 
@@ -68,15 +66,10 @@ class Solver:
         self._nlp = read_problem(problem)
         nlp = self._nlp.expand() if settings.casadi["expand"] else self._nlp
         self._derivatives = made = Derivatives(nlp, settings.sign, settings.left_out, settings.functions)
-        n, m, given = made.n, made.m, settings.model
-        self._omega = read_omega(given["omega"], m)
-        self._scales = read_scales(given["x_scale"], given["row_scale"], given["objective_scale"], n, m)
-        self._defaults = [np.full(size, value).tobytes() for size in (n, m) for value in (-np.inf, np.inf)]
+        self._no_limits = [np.full(size, value).tobytes() for size in (made.n, made.m) for value in (-np.inf, np.inf)]
         self._p_shape = nlp.size_in(1)
-        self._last: Result | None = None
-        # Each running solve holds one of each, so that threads share neither. The handle keeps the analysis.
-        self._workspaces, self._handles = [Workspace(made)], [Handle()]
-        apply_options(self._handles[0], settings.core)
+        self._threads = threading.local()
+        self._latest = self._threads.session = Session(made, settings)
 
     def __call__(
         self,
@@ -94,40 +87,44 @@ class Solver:
 
         As in CasADi, a missing limit is no limit, any other missing input is 0, and one number serves for all.
         """
-        made, defaults, last = self._derivatives, self._defaults, self._last
+        made, settings, no_limits = self._derivatives, self._settings, self._no_limits
         n, m = made.n, made.m
-        limits = (
-            defaults[0] if lbx is None else _pack(lbx, "lbx", n) or defaults[0],
-            defaults[1] if ubx is None else _pack(ubx, "ubx", n) or defaults[1],
-            defaults[2] if lbg is None else _pack(lbg, "lbg", m) or defaults[2],
-            defaults[3] if ubg is None else _pack(ubg, "ubg", m) or defaults[3],
+        start = _pack(x0, "x0", n), _pack(lam_x0, "lam_x0", n), _pack(lam_g0, "lam_g0", m)
+        data = (
+            _pack(p, "p", made.parameters) or bytes(8 * made.parameters),
+            _pack(lbx, "lbx", n) or no_limits[0],
+            _pack(ubx, "ubx", n) or no_limits[1],
+            _pack(lbg, "lbg", m) or no_limits[2],
+            _pack(ubg, "ubg", m) or no_limits[3],
         )
-        if last is not None and not last["success"]:
-            last = None
-        if x0 is None and last is not None and self._settings.warm_start:
-            x0 = last["x"]
-        start = _pack(x0, "x0", n) or bytes(8 * n)
-        warm_start = self._warm_start(last, start, _pack(lam_x0, "lam_x0", n), _pack(lam_g0, "lam_g0", m))
-        parameters = _pack(p, "p", made.parameters)
+        session = getattr(self._threads, "session", None)
+        if session is None or session.busy or session.handle.library is not load():  # it is not, after a fork
+            session = Session(made, settings)
+        self._latest = self._threads.session = session
+        session.set_start(*start)
+        session.solve(*data)
+        self._latest = self._threads.session = session  # a callback may have solved too
 
-        try:
-            workspace = self._workspaces.pop()
-        except IndexError:
-            workspace = Workspace(made)
-        try:
-            workspace.p[:] = np.frombuffer(parameters) if parameters else 0.0
-            self._last = result = self._solve(workspace, limits, np.frombuffer(start), warm_start)
-            if self._settings.casadi["error_on_fail"] and not result["success"]:
-                raise RuntimeError(f"nlpsol failed with {result.status.name}: {result.message}")
-            return self._outputs(workspace, result)
-        finally:
-            self._workspaces.append(workspace)
+        if settings.disp:
+            _observers.print_ending(session.result())
+        if session.status and settings.casadi["error_on_fail"]:
+            raise RuntimeError(f"nlpsol failed with {Status(session.status).name}: {session.handle.message()}")
+        outputs = session.outputs()
+        if self._p_shape[1] != 1:
+            outputs["lam_p"] = casadi.reshape(outputs["lam_p"], self._p_shape)
+        return outputs
 
     def stats(self) -> dict[str, Any]:
-        """Describes the last solve with the keys of CasADi's IPOPT. `malm` is MALM's own `Result`."""
-        result = self._last
-        if result is None:
-            raise RuntimeError("there are no statistics before the first solve")
+        """Describes this thread's last solve, or else any thread's, with the keys of CasADi's IPOPT.
+
+        `malm` is MALM's own `Result`.
+        """
+        session = getattr(self._threads, "session", self._latest)
+        if session.status is None:
+            session = self._latest
+        if session.status is None or session.handle.library is not load():
+            raise RuntimeError("there are no statistics until a solve has ended in this process")
+        result = session.result()
         status, unified = _ENDINGS[result["status"]]
         return {
             "success": result["success"],
@@ -139,57 +136,6 @@ class Solver:
             "n_call_nlp_hess_l": result["nhev"],
             "message": result["message"],
             "malm": result,
-        }
-
-    def _warm_start(self, last: Result | None, start: bytes, lam_x: bytes, lam_g: bytes) -> Mapping[str, Any] | None:
-        """The caller's multipliers come first. Zeros are CasADi's default, and so count as none."""
-        remember = self._settings.warm_start
-        if remember is False:
-            last = None
-        if lam_x != bytes(len(lam_x)) or lam_g != bytes(len(lam_g)):
-            factor = -self._settings.sign
-            return {
-                "multipliers": factor * np.frombuffer(lam_g) if lam_g else None,
-                "bound_multipliers": factor * np.frombuffer(lam_x) if lam_x else None,
-                "omega_tilde": 0.0 if last is None else last["omega_tilde"],
-                "barrier": 0.0 if last is None else last["barrier"],
-            }
-        return last if last is not None and (remember or start == last["x"].tobytes()) else None
-
-    def _solve(self, workspace: Workspace, limits: tuple[bytes, ...], start: Array, warm_start: Any) -> Result:
-        made, settings = self._derivatives, self._settings
-        model = Model(
-            made.n, made.m, workspace.functions, NAMES, self._omega, limits[0], limits[1], limits[2], limits[3],
-            made.jacobian_pattern, made.hessian_pattern, made.row_gaps, 0, self._scales,
-        )  # fmt: skip
-        handle = take_handle(self._handles)
-        try:
-            if settings.core and not handle.has_options:
-                apply_options(handle, settings.core)
-            result = _core.solve(handle, model, start, warm_start, settings.observer, routines=workspace.routines)
-        except ValueError:
-            # The core has refused the limits too, but not by the caller's names.
-            check_limits(np.frombuffer(limits[0]), np.frombuffer(limits[1]), "lbx and ubx")
-            check_limits(np.frombuffer(limits[2]), np.frombuffer(limits[3]), "lbg and ubg")
-            raise
-        finally:
-            self._handles.append(handle)
-        if settings.disp:
-            _observers.print_ending(result)
-        return result
-
-    def _outputs(self, workspace: Workspace, result: Result) -> dict[str, Any]:
-        sign = self._settings.sign
-        lam_x, lam_g = -sign * result["bound_multipliers"], -sign * result["multipliers"]
-        lam_p = 0.0 if workspace.lam_p is None else workspace.lam_p(result["x"], lam_g, sign)
-        lam_p = workspace.p_column(lam_p)
-        return {
-            "f": workspace.f_column(sign * result["fun"]),
-            "g": workspace.g_column(result["constr"]),
-            "lam_g": workspace.g_column(lam_g),
-            "lam_p": lam_p if self._p_shape[1] == 1 else casadi.reshape(lam_p, self._p_shape),
-            "lam_x": workspace.x_column(lam_x),
-            "x": workspace.x_column(result["x"]),
         }
 
     def __reduce__(self) -> tuple[Any, ...]:

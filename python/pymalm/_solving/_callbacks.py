@@ -64,7 +64,7 @@ class Callbacks:
         if sys.version_info < (3, 11):
             self._kept.add(self)
         self.failures: list[BaseException] = []
-        self.running = False
+        self.running = self.closed = False
         self._model: Any = None
         self._observer: Any = None
         self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
@@ -99,6 +99,7 @@ class Callbacks:
 
     def close(self) -> None:
         """Retires the callbacks after a failure, from which the generators only answer ABORT."""
+        self.closed = True
         for server in self._servers:
             server.close()
         self._kept.discard(self)
@@ -121,11 +122,13 @@ class Callbacks:
         )  # fmt: skip
 
     def redirect(self, problem: _abi.Problem, routines: Routines, library: Library) -> None:
-        """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`."""
+        """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`.
+
+        These callbacks must then serve no other problem.
+        """
         library.use_routines(addressof(problem), addressof(routines.table))
         problem.x_buffer, problem.weights_buffer, problem.out_buffer = routines.addresses
-        if self._observer is not None:
-            self._copy_x, self._sizes = routines.x.copy, ()
+        self._copy_x = routines.x.copy
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
         """Sets up the buffers for functions whose values have these lengths."""

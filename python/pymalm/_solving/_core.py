@@ -15,7 +15,7 @@ from .._report._status import Status
 from .._result import Result
 from .._runtime import _abi
 from .._runtime._library import Handle
-from ._callbacks import Callbacks, Observer, Routines, address_of
+from ._callbacks import Callbacks, Observer, address_of
 
 _RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}
@@ -32,7 +32,6 @@ def solve(
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
     native: int | None = None,
-    routines: Routines | None = None,
 ) -> Result:
     """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
 
@@ -51,24 +50,40 @@ def solve(
         _read_warm_start(warm_start, outcome, y, z)
 
     callbacks = Callbacks.take()
-    problem, failures = callbacks.bind(model, observer), callbacks.failures
+    problem = callbacks.bind(model, observer)
     if native:
         problem.model = native
-    if routines is not None:
-        callbacks.redirect(problem, routines, handle.library)
-    try:
-        callbacks.running = True
-        code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
-    finally:
-        callbacks.running = False
-    if failures:
-        callbacks.close()
-        _raise_unexpected(failures, expected)
-    else:
+    code = call(handle, callbacks, addressof(problem), first, addressof(outcome), expected)
+    if not callbacks.closed:
         callbacks.release()
     if code < 0:
         raise handle.refusal(code)
+    return result_of(handle, outcome, x, z, memory[at_gradient:at_y], y, memory[at_c:])
 
+
+def call(
+    handle: Handle,
+    callbacks: Callbacks,
+    problem: int,
+    x: int,
+    outcome: int,
+    expected: tuple[type[BaseException], ...] = (),
+) -> int:
+    """Returns the code of malm_solve on these addresses. If a function has raised, it closes the callbacks."""
+    try:
+        callbacks.running = True
+        code: int = handle.library.solve(handle.address, problem, x, outcome)
+    finally:
+        callbacks.running = False
+    if callbacks.failures:
+        callbacks.close()
+        _raise_unexpected(callbacks.failures, expected)
+    return code
+
+
+def result_of(handle: Handle, outcome: _abi.Result, x: Array, z: Array, gradient: Array, y: Array, c: Array) -> Result:
+    """Describes the handle's last solve, which filled the outcome and the arrays."""
+    code = outcome.status
     fun, penalty, maxcv, optimality, omega_tilde, barrier, steps, factorizations, nfev, njev, _, _, nhev = (
         _FIGURES.unpack_from(outcome, _FIGURES_OFFSET)
     )
@@ -79,8 +94,8 @@ def solve(
         fun=fun,
         penalty=penalty,
         x=x,
-        jac=memory[at_gradient:at_y],
-        constr=memory[at_c:],
+        jac=gradient,
+        constr=c,
         multipliers=y,
         bound_multipliers=z,
         maxcv=maxcv,
@@ -111,11 +126,10 @@ def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z:
     for name, target in (("multipliers", y), ("bound_multipliers", z)):
         if earlier.get(name) is not None:
             values = as_vector(earlier[name], f"warm_start.{name}", len(target))
-            np.copyto(target, values, where=np.isfinite(values))  # a fixed variable's multiplier may be NaN
+            target[:] = np.where(np.isfinite(values), values, 0.0)  # a fixed variable's multiplier may be NaN
             outcome.warm_start = 1
-    for name in ("omega_tilde", "barrier"):
-        value = earlier.get(name, 0.0)
-        setattr(outcome, name, value if type(value) is float else as_scalar(value, f"warm_start.{name}"))
+    outcome.omega_tilde = as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde")
+    outcome.barrier = as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier")
 
 
 def _read_history(handle: Handle, steps: int) -> History:
