@@ -190,3 +190,13 @@ def test_cyipopt_problem_pickled_before_there_were_scales_solves():
     opened = pickle.loads(pickle.dumps(problem))
     opened.add_option("nlp_scaling_method", "user-scaling")
     assert_allclose(opened.solve(START)[0], ANSWER, atol=1e-6)
+
+
+@pytest.mark.parametrize("x_scale", [[1e12, 1, 1, 1], [1, 1e-12, 1e-12, 1e-12]])
+def test_scales_that_lead_nowhere_are_dropped(x_scale):
+    result = pymalm.minimize(
+        lambda x: x[0] * x[3] * x[:3].sum() + x[2], lambda x: [x.prod() - 25, x @ x - 40], [1.0, 5, 5, 1],
+        bounds=[(1, 5)], x_scale=x_scale, row_scale=[1e-9, 1e9],
+    )  # fmt: skip
+    assert result.success
+    assert result.fun == pytest.approx(17.0140173)

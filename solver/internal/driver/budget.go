@@ -51,7 +51,7 @@ func (d *driver) MayStep() error {
 	switch {
 	case d.steps >= d.options.MaxIter:
 		return ErrIterationLimit
-	case d.steps >= d.attempt.due:
+	case d.steps >= d.attempt.due || d.steps >= givenScaleSteps && d.onGivenScales() && !d.best.Feasible(d.Tol):
 		return errOverdue
 	default:
 		return d.poll()

@@ -54,6 +54,8 @@ const (
 	gentlePush = nlp.BoundPush / 10
 	// An attempt makes way for the next one troubledSteps after its first restoration.
 	troubledSteps = 500
+	// The user's scales make way for the method's own if they have not led to a feasible point in givenScaleSteps.
+	givenScaleSteps = 100
 )
 
 func (d *driver) begin(a attempt) {
@@ -63,8 +65,17 @@ func (d *driver) begin(a attempt) {
 	d.Curvature.Begin()
 }
 
+// onGivenScales reports whether the first attempt is running with scales from the user. Flowsheets come with
+// factors that were chosen for other solvers, or left at their defaults, so later attempts do without.
+func (d *driver) onGivenScales() bool {
+	return (d.Given.XScale != nil || d.Given.RowScale != nil) && d.options.Setting == malm.Newton && !d.attempt.last
+}
+
 // nextAttempt returns to x0 in the user's units, and chooses the method's anew.
 func (d *driver) nextAttempt() (phase.Reason, error) {
+	if d.attempt != (attempt{}) && d.onGivenScales() {
+		d.Given.XScale, d.Given.RowScale, d.Given.ObjectiveScale, d.plans = nil, nil, 0, plans[malm.Newton]
+	}
 	// The paper's updates differ only with rows, and are no better at meeting them than the fits that have failed.
 	if len(d.plans) == 0 || d.attempt.cautious && (d.M == 0 || !d.best.Feasible(d.Tol)) {
 		return phase.Exhausted, nil

@@ -44,11 +44,11 @@ var table = [...]struct {
 }{
 	// An attempt begins at x0, with the first of these that applies.
 	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: findRoot, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
-	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt}},
+	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt, phase.Exhausted: nextAttempt}},
 	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
 	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
 	approachRows:   {(*driver).approachRows, next{phase.Done: activeSet, phase.Exhausted: reviewBest}},
-	activeSet:      {(*driver).activeSet, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Stalled: start}},
+	activeSet:      {(*driver).activeSet, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Stalled: start, phase.Exhausted: nextAttempt}},
 	start:          {(*driver).start, next{phase.Done: iterate}},
 	startNear:      {(*driver).startNear, next{phase.Done: iterate}},
 
