@@ -20,9 +20,14 @@ var (
 func goCovariance(state *C.malm_solver, x *C.double) (code C.int) {
 	defer guard(state, &code)
 	message, err := sessionOf(state).covariance(x)
+	return conclude(state, "covariance", message, err)
+}
+
+// conclude stores the message of an analysis at a solution, and returns its code.
+func conclude(state *C.malm_solver, analysis, message string, err error) C.int {
 	switch {
 	case errors.Is(err, errAborted), errors.Is(err, solver.ErrStopped):
-		setMessage(state, "A callback stopped the covariance.")
+		setMessage(state, "A callback stopped the "+analysis+".")
 		return C.MALM_STOPPED
 	case errors.Is(err, solver.ErrOutOfTime):
 		setMessage(state, err.Error())
@@ -40,9 +45,7 @@ func (s *session) covariance(x *C.double) (message string, err error) {
 	if err := s.prepare(); err != nil {
 		return "", err
 	}
-	n, m, solved, out := s.problem.N, s.problem.M, &s.state.result, &s.state.covariance
-	at := solver.Start{X: floats(x, n),
-		Multipliers: floats(solved.multipliers, m), BoundMultipliers: floats(solved.bound_multipliers, n)}
+	n, at, out := s.problem.N, s.solution(x), &s.state.covariance
 	if out.linearise_only != 0 {
 		linear, err := s.solver.Linearise(context.Background(), &s.problem, at)
 		if err != nil {

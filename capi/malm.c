@@ -132,16 +132,34 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
     return status;
 }
 
-static int estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
-                               const malm_result *result, malm_covariance *covariance) {
+/* What can be found out at a solution. The answer is a struct of the given type, which work fills in ours. */
+typedef struct {
+    const char *type;
+    void *ours;
+    size_t size;
+    int (*work)(malm_solver *solver, double *x);
+} analysis;
+
+static int analyse(malm_solver *solver, const malm_problem *problem, const double *x, const malm_result *result,
+                   void *answer, analysis kind) {
     if (!problem) return refuse(solver, "problem is null");
-    if (!x) return refuse(solver, "x is null; it must hold the fit's solution");
-    if (!covariance) return refuse(solver, "covariance is null");
+    if (!x) return refuse(solver, "x is null; it must hold the solution");
+    if (!answer) return refuse(solver, "%s is null", kind.type + strlen("malm_"));
     int code = widen(solver, "malm_problem", &solver->problem, sizeof solver->problem, problem);
     if (code == 0 && result) code = widen(solver, "malm_result", &solver->result, sizeof solver->result, result);
-    if (code == 0) code = widen(solver, "malm_covariance", &solver->covariance, sizeof *covariance, covariance);
-    if (code == 0) code = goCovariance(solver, (double *)x);
-    if (code == 0) memcpy(covariance, &solver->covariance, smaller(solver->covariance.size, sizeof *covariance));
+    if (code == 0) code = widen(solver, kind.type, kind.ours, kind.size, answer);
+    if (code == 0) code = kind.work(solver, (double *)x);
+    if (code == 0) memcpy(answer, kind.ours, smaller(*(const size_t *)kind.ours, kind.size));
+    return code;
+}
+
+/* Ends an analysis that enter has begun. */
+static int finish(malm_solver *solver, int code) {
+    solver->problem = (malm_problem){0};
+    solver->result = (malm_result){0};
+    solver->covariance = (malm_covariance){0};
+    solver->sensitivity = (malm_sensitivity){0};
+    leave(solver);
     return code;
 }
 
@@ -149,12 +167,16 @@ int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, c
                              const malm_result *result, malm_covariance *covariance) {
     int code = enter(solver);
     if (code != 0) return code;
-    code = estimate_covariance(solver, problem, x, result, covariance);
-    solver->problem = (malm_problem){0};
-    solver->result = (malm_result){0};
-    solver->covariance = (malm_covariance){0};
-    leave(solver);
-    return code;
+    analysis kind = {"malm_covariance", &solver->covariance, sizeof *covariance, goCovariance};
+    return finish(solver, analyse(solver, problem, x, result, covariance, kind));
+}
+
+int malm_differentiate(malm_solver *solver, const malm_problem *problem, const double *x, const malm_result *result,
+                       malm_sensitivity *sensitivity) {
+    int code = enter(solver);
+    if (code != 0) return code;
+    analysis kind = {"malm_sensitivity", &solver->sensitivity, sizeof *sensitivity, goSensitivity};
+    return finish(solver, analyse(solver, problem, x, result, sensitivity, kind));
 }
 
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity) {

@@ -64,6 +64,12 @@ func (s *session) prepare() error {
 	return nil
 }
 
+// solution views x and the multipliers of state.result.
+func (s *session) solution(x *C.double) solver.Start {
+	n, m, solved := s.problem.N, s.problem.M, &s.state.result
+	return solver.Start{X: floats(x, n), Multipliers: floats(solved.multipliers, m), BoundMultipliers: floats(solved.bound_multipliers, n)}
+}
+
 func (s *session) run(x *C.double) (*solver.Result, error) {
 	if err := s.prepare(); err != nil {
 		return nil, err

@@ -13,6 +13,7 @@ struct malm_solver {
     malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
     malm_result result;
     malm_covariance covariance;
+    malm_sensitivity sensitivity;
     malm_call call;
     malm_step step;
 };

@@ -68,6 +68,14 @@ enum {
     MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
+/* Bits of malm_sensitivity.doubts. malm_message explains each that is set. */
+enum {
+    MALM_NEAR_CHANGE = 1,          /* a limit is about to become active or inactive */
+    MALM_DEPENDENT_LIMITS = 2,     /* the active hard limits are redundant, so the multipliers are not unique */
+    MALM_CONTRADICTORY_LIMITS = 4, /* they cannot all follow some change, whose derivatives are NaN */
+    MALM_NOT_ISOLATED = 8          /* points nearby may be as good; the derivatives are NaN, or may be noise */
+};
+
 /* A limit of this magnitude or more is no limit. */
 #define MALM_NO_LIMIT 1e19
 
@@ -206,6 +214,35 @@ typedef struct malm_covariance {
     double reduced_chi_square;  /* the sum of residual^2 / omega over degrees_of_freedom; NaN when that is 0 */
 } malm_covariance;
 
+/* The derivatives of a solution under count changes of the problem, each with a variable t of its own. Every array
+ * but parameters and the two active ones has a row for each change. The caller sets all but doubts. */
+typedef struct malm_sensitivity {
+    size_t size;             /* sizeof(malm_sensitivity) as the caller compiled it */
+    int32_t count;           /* the number of changes */
+    int32_t parameter_count; /* the length of parameters, at most count; the t of change k is parameters[k] */
+
+    /* Memory that the callbacks read. Unless gradient_rates is set, each value is moved to take differences, and is
+     * put back. The rates are derivatives in t while x and y stay at the solution; null means 0. */
+    double *parameters;             /* parameter_count values */
+    const double *objective_rates;  /* rows of 1 value: of f */
+    const double *gradient_rates;   /* rows of n values: of grad f - J'y */
+    const double *constraint_rates; /* rows of m values: of c */
+    const double *omega_rates;      /* rows of m values: of omega */
+
+    /* The caller's arrays, filled unless they are null. */
+    double *x;                 /* rows of n values: dx/dt */
+    double *multipliers;       /* rows of m values: dy/dt */
+    double *bound_multipliers; /* rows of n values: dz/dt; NaN for a fixed variable */
+    double *objective;         /* rows of 1 value: df/dt */
+    double *penalty;           /* rows of 1 value: that of the sum over the rows with omega > 0 */
+    double *below;             /* rows of 1 value <= 0: how far t can fall before the active limits change */
+    double *above;             /* rows of 1 value >= 0: how far it can rise */
+    int8_t *active_bounds;     /* n values, as in malm_covariance */
+    int8_t *active_rows;       /* m values, likewise */
+
+    uint64_t doubts; /* a set of MALM_NEAR_CHANGE and the bits beside it */
+} malm_sensitivity;
+
 /* Describes an option. The library owns it and its strings, which stay valid. */
 typedef struct malm_option {
     const char *name;          /* for malm_set_option */
@@ -247,12 +284,18 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
 int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
                              const malm_result *result, malm_covariance *covariance);
 
+/* Differentiates the solution x, with the multipliers and bound_multipliers of the solve's result. One factorisation
+ * serves all changes. Missing derivatives come from differences. An x that does not solve the problem is refused.
+ * It returns and writes as malm_estimate_covariance does. */
+int malm_differentiate(malm_solver *solver, const malm_problem *problem, const double *x, const malm_result *result,
+                       malm_sensitivity *sensitivity);
+
 /* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
  * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.
  * Returns the number of records in the whole history, or a negative error. */
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity);
 
-/* Says in UTF-8 how the last solve or covariance ended or, if that came later, why a call was refused. While the
+/* Says in UTF-8 how the last solve, covariance or sensitivity ended or, if later, why a call was refused. While the
  * solver is busy it says so instead. Never null; valid until the solver's next call, other than malm_message. */
 const char *malm_message(const malm_solver *solver);
 

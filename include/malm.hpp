@@ -68,7 +68,7 @@ class Error : public std::runtime_error {
 public:
     Error(int code, const std::string &message) : std::runtime_error(message), code_(code) {}
 
-    // One of the negative codes of malm.h or, for a covariance that was cut short, MALM_TIME_LIMIT or MALM_STOPPED.
+    // One of the negative codes of malm.h or, for an analysis that was cut short, MALM_TIME_LIMIT or MALM_STOPPED.
     int code() const noexcept { return code_; }
 
 private:
@@ -131,6 +131,21 @@ struct Covariance {
     std::vector<std::int8_t> active_bounds, active_rows;
     std::int64_t rank = 0, degrees_of_freedom = 0, undetermined = 0;
     double reduced_chi_square = 0;
+};
+
+// The ways in which a problem may change. An empty vector stands for the null pointer of malm_sensitivity.
+struct Changes {
+    std::int32_t count = 0;
+    Out parameters{nullptr, 0};  // memory that the problem's functions read
+    std::vector<double> objective_rates, gradient_rates, constraint_rates, omega_rates;
+};
+
+// What malm_differentiate fills, with a row for each change.
+struct Sensitivity {
+    std::vector<double> x, multipliers, bound_multipliers, objective, penalty, below, above;
+    std::vector<std::int8_t> active_bounds, active_rows;
+    std::uint64_t doubts = 0;
+    std::string message;
 };
 
 // Whether omega holds a fit's variances only up to a common factor, or as they are.
@@ -405,6 +420,38 @@ public:
         if (code != 0) throw Error(code, malm_message(get()));
         return {matrix.values(), errors.values(),      bounds.values(), rows.values(),
                 c.rank,          c.degrees_of_freedom, c.undetermined,  c.reduced_chi_square};
+    }
+
+    // The derivatives of a solution in parameters that the problem's functions read.
+    Sensitivity sensitivity(const Problem &problem, const Result &solution, std::vector<double> &parameters) {
+        const auto count = static_cast<std::int32_t>(std::min<std::size_t>(parameters.size(), INT32_MAX));
+        return sensitivity(problem, solution, Changes{count, {parameters.data(), parameters.size()}, {}, {}, {}, {}});
+    }
+
+    Sensitivity sensitivity(const Problem &problem, const Result &solution, const Changes &changes) {
+        detail::Binding binding(problem);
+        const std::size_t n = binding.n, m = binding.m, k = detail::dimension("count", changes.count, 0);
+        const double *x = detail::required("the result's x", solution.x, n);
+        if (changes.parameters.size() > k) detail::refuse("there are more parameters than changes");
+        detail::Outcome outcome(n, m);
+        outcome.load(solution);
+
+        detail::Buffer<double> dx(k * n), dy(k * m), dz(k * n), df(k), penalty(k), below(k), above(k);
+        detail::Buffer<std::int8_t> bounds(n), rows(m);
+        malm_sensitivity c{sizeof c, changes.count, static_cast<std::int32_t>(changes.parameters.size()),
+                           changes.parameters.data(),
+                           detail::optional("objective_rates", changes.objective_rates, k),
+                           detail::optional("gradient_rates", changes.gradient_rates, k * n),
+                           detail::optional("constraint_rates", changes.constraint_rates, k * m),
+                           detail::optional("omega_rates", changes.omega_rates, k * m),
+                           dx.data(), dy.data(), dz.data(), df.data(), penalty.data(), below.data(), above.data(),
+                           bounds.data(), rows.data(), 0};
+
+        const int code = malm_differentiate(get(), binding.get(), x, &outcome.c, &c);
+        binding.rethrow();
+        if (code != 0) throw Error(code, malm_message(get()));
+        return {dx.values(), dy.values(), dz.values(), df.values(), penalty.values(), below.values(), above.values(),
+                bounds.values(), rows.values(), c.doubts, malm_message(get())};
     }
 
     // For calls of the C functions. The Solver still owns it.

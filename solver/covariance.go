@@ -27,7 +27,7 @@ const (
 	namedUnknowns = 8
 )
 
-// Covariance and Linearise return one of these when they are cut short.
+// Covariance, Linearise and Sensitivity return one of these when they are cut short.
 var (
 	// ErrStopped means that Poll returned false.
 	ErrStopped = errors.New("stopped by the caller")

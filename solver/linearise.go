@@ -46,9 +46,13 @@ func validateFit(p *Problem, at *Start, options *Options) error {
 	if !slices.ContainsFunc(p.Omega, func(omega float64) bool { return omega > 0 }) {
 		return invalid("a covariance needs residuals, but no row has omega > 0")
 	}
-	for j, x := range at.X {
+	return checkWithinBounds(p, at.X)
+}
+
+func checkWithinBounds(p *Problem, solution []float64) error {
+	for j, x := range solution {
 		if low, high := nlp.LimitAt(p.XLower, j, -1), nlp.LimitAt(p.XUpper, j, 1); x < low || x > high {
-			return invalid("x[%d] is %v, outside its bounds [%v, %v]; give the fit's solution", j, x, low, high)
+			return invalid("x[%d] is %v, outside its bounds [%v, %v]; give the solution", j, x, low, high)
 		}
 	}
 	return nil

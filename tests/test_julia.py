@@ -22,6 +22,7 @@ PLAIN_TYPES = {
     "double": ("Cdouble", ctypes.c_double),
     "int32_t": ("Int32", ctypes.c_int32),
     "int64_t": ("Int64", ctypes.c_int64),
+    "int8_t": ("Int8", ctypes.c_int8),
     "uint8_t": ("UInt8", ctypes.c_uint8),
     "uint64_t": ("UInt64", ctypes.c_uint64),
 }

@@ -81,6 +81,7 @@ Base.showerror(io::IO, refusal::Refusal) = print(io, "MALM: ", refusal.message)
 
 include("callbacks.jl")
 include("solve.jl")
+include("sensitivity.jl")
 
 "Returns the library's release."
 version() = VersionNumber(in_library(() -> unsafe_string(malm_version())))

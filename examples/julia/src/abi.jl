@@ -23,6 +23,11 @@ const ABORT = Cint(2)
 
 const LINEAR = Cint(4)
 
+const NEAR_CHANGE = Cint(1)
+const DEPENDENT_LIMITS = Cint(2)
+const CONTRADICTORY_LIMITS = Cint(4)
+const NOT_ISOLATED = Cint(8)
+
 struct malm_step
     number::Int64
     objective::Cdouble
@@ -101,6 +106,27 @@ Base.@kwdef struct malm_result
     hessian_calls::Int64 = 0
 end
 
+Base.@kwdef struct malm_sensitivity
+    size::Csize_t = sizeof(malm_sensitivity)
+    count::Int32 = 0
+    parameter_count::Int32 = 0
+    parameters::Ptr{Cdouble} = C_NULL
+    objective_rates::Ptr{Cdouble} = C_NULL
+    gradient_rates::Ptr{Cdouble} = C_NULL
+    constraint_rates::Ptr{Cdouble} = C_NULL
+    omega_rates::Ptr{Cdouble} = C_NULL
+    x::Ptr{Cdouble} = C_NULL
+    multipliers::Ptr{Cdouble} = C_NULL
+    bound_multipliers::Ptr{Cdouble} = C_NULL
+    objective::Ptr{Cdouble} = C_NULL
+    penalty::Ptr{Cdouble} = C_NULL
+    below::Ptr{Cdouble} = C_NULL
+    above::Ptr{Cdouble} = C_NULL
+    active_bounds::Ptr{Int8} = C_NULL
+    active_rows::Ptr{Int8} = C_NULL
+    doubts::UInt64 = 0
+end
+
 struct malm_option
     name::Cstring
     kind::Cstring
@@ -117,6 +143,10 @@ malm_option_at(index) = ccall(entry(:malm_option_at), Ptr{malm_option}, (Cint,),
 malm_solve(solver, problem, x, result) =
     ccall(entry(:malm_solve), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}),
           solver, problem, x, result)
+malm_differentiate(solver, problem, x, result, sensitivity) =
+    ccall(entry(:malm_differentiate), Cint,
+          (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}, Ref{malm_sensitivity}),
+          solver, problem, x, result, sensitivity)
 malm_history(solver, steps, step_size, capacity) =
     ccall(entry(:malm_history), Int64, (Ptr{Cvoid}, Ptr{malm_step}, Csize_t, Int64), solver, steps, step_size, capacity)
 malm_message(solver) = ccall(entry(:malm_message), Cstring, (Ptr{Cvoid},), solver)

@@ -26,6 +26,8 @@ function checked(solver::Ptr{Cvoid}, code::Integer)
     return code
 end
 
+as_texts(settings) = Pair{String,String}[string(name) => string(value) for (name, value) in settings]
+
 # A solver lives for one solve. A finaliser could enter Go from any task, at any moment.
 function with_solver(action::Function, settings::Vector{Pair{String,String}})
     in_library() do
@@ -93,7 +95,7 @@ function run_solve(problem::Problem, x0::AbstractVector, earlier::Union{Nothing,
     z = sized("the result's bound_multipliers", warm ? earlier.bound_multipliers : 0, n)
     context = Context(problem, n, nothing)
 
-    with_solver(Pair{String,String}[string(name) => string(value) for (name, value) in settings]) do solver
+    with_solver(as_texts(settings)) do solver
         outcome = Ref(malm_result(;
             warm_start = warm, omega_tilde = warm ? earlier.omega_tilde : 0.0, barrier = warm ? earlier.barrier : 0.0,
             multipliers = pointer(y), bound_multipliers = pointer(z), constraints = pointer(c),

@@ -7,6 +7,7 @@ from ctypes import CFUNCTYPE, Structure, c_char_p, c_double, c_int, c_int32, c_i
 OK, UNDEFINED, ABORT = 0, 1, 2
 INVALID_INPUT, UNKNOWN_OPTION, TOO_LARGE, WRONG_DERIVATIVE = -1, -2, -3, -4
 NO_JACOBIAN, NO_HESSIAN, LINEAR = 1, 2, 4
+NEAR_CHANGE, DEPENDENT_LIMITS, CONTRADICTORY_LIMITS, NOT_ISOLATED = 1, 2, 4, 8
 COVARIANCE_MAX_UNKNOWNS, COVARIANCE_MAX_WORK = 1000, 2e10
 
 Function = CFUNCTYPE(c_int, c_void_p)
@@ -122,6 +123,31 @@ class Covariance(Structure):
         ("degrees_of_freedom", c_int64),
         ("undetermined", c_int64),
         ("reduced_chi_square", c_double),
+    )
+
+
+class Sensitivity(Structure):
+    """malm_sensitivity."""
+
+    _fields_ = (
+        ("size", c_size_t),
+        ("count", c_int32),
+        ("parameter_count", c_int32),
+        ("parameters", c_void_p),
+        ("objective_rates", c_void_p),
+        ("gradient_rates", c_void_p),
+        ("constraint_rates", c_void_p),
+        ("omega_rates", c_void_p),
+        ("x", c_void_p),
+        ("multipliers", c_void_p),
+        ("bound_multipliers", c_void_p),
+        ("objective", c_void_p),
+        ("penalty", c_void_p),
+        ("below", c_void_p),
+        ("above", c_void_p),
+        ("active_bounds", c_void_p),
+        ("active_rows", c_void_p),
+        ("doubts", c_uint64),
     )
 
 

@@ -46,6 +46,7 @@ class Library:
         self.option_at = declare("option_at", POINTER(_abi.Option), c_int)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)
+        self.differentiate = declare("differentiate", c_int, *[c_void_p] * 5)
         self.history = declare("history", c_int64, c_void_p, c_void_p, c_size_t, c_int64)
         self.message = declare("message", c_char_p, c_void_p)
         self.version: str = declare("version", c_char_p)().decode()  # this call waits for the runtime to start

@@ -112,6 +112,14 @@ func (h *Hessian) PreferDifferences() { h.differenced = h.CanDifference() }
 
 // ForStep fills Values for a Newton step.
 func (h *Hessian) ForStep(at *nlp.Point) error {
+	err := h.formOrRecall(at)
+	if errors.Is(err, nlp.ErrUndefined) {
+		return h.standIn(at)
+	}
+	return err
+}
+
+func (h *Hessian) formOrRecall(at *nlp.Point) error {
 	if !h.IsSecant() {
 		return h.form(at, 1, at.Y)
 	}
