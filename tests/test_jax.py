@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.optimize as so
 import scipy.sparse as sp
+from jax.experimental.ode import odeint
 from numpy.testing import assert_allclose
 from reference import hock_schittkowski_71
 
@@ -90,7 +91,7 @@ def test_sparse_patterns_avoid_dense_matrices():
 
 def test_dense_hessian_that_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match="hess_sparsity"):
-        pymalm.minimize(jnp.sum, np.ones(1_000_000), jac="jax")
+        pymalm.minimize(lambda x: jnp.sum(x) ** 2, np.ones(1_000_000), jac="jax")
 
 
 def test_threads():
@@ -136,6 +137,120 @@ def test_data_in_float32_warns_at_the_call():
     with pytest.warns(RuntimeWarning, match="float32") as caught:
         pymalm.minimize(lambda x: jnp.sum((x - data) ** 2), [1.0, 2.0], jac="jax")
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("narrow", [lambda x: x.astype(np.float32), jax.jit(lambda x: x + jnp.sin(np.int32([1, 2])))])
+def test_any_arithmetic_in_float32_warns(narrow):
+    with pytest.warns(RuntimeWarning, match="fun uses float32"):
+        pymalm.minimize(lambda x: jnp.sum(narrow(x) ** 2), [1.0, 2.0], jac="jax", maxiter=0)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("theirs_first", [False, True])
+@pytest.mark.parametrize("jitted", [False, True])
+def test_closed_over_arrays_serve_both_precisions(theirs_first, jitted):
+    data, order = np.array([0.1, 0.7]), np.array([1, 0])
+
+    def plain(x):
+        return jnp.sum((x[order] - data) ** 2) + 0 * jax.lax.scan(lambda s, v: (s + v * data[0], s), x[0], data)[0]
+
+    fun, theirs = jax.jit(plain) if jitted else plain, jax.jit(plain)
+    if theirs_first:
+        theirs(jnp.ones(2))
+    assert_allclose(pymalm.minimize(fun, [1.0, 1.0], jac="jax").x, [0.7, 0.1], rtol=1e-13)
+    for gradient in (jax.grad(plain)(jnp.ones(2)), jax.grad(theirs)(jnp.ones(2)), jnp.ones(2) * 2 - 2 * jnp.flip(data)):
+        assert gradient.dtype == np.float32
+        assert_allclose(gradient, [0.6, 1.8], rtol=1e-6)
+
+
+@jax.custom_vjp
+def reverse_only(x):
+    return jnp.exp(x)
+
+
+reverse_only.defvjp(lambda x: (reverse_only(x),) * 2, lambda value, cotangent: (value * cotangent,))
+
+
+def forward_only(x):
+    def add_term(state):
+        k, term, total = state
+        return k + 1, term * x / k, total + term
+
+    return jax.lax.while_loop(lambda state: state[0] < 40, add_term, (1, jnp.ones_like(x), 0 * x))[2]
+
+
+def integrated(x):
+    return odeint(lambda y, t, rate: rate * y, jnp.ones_like(x), np.arange(2.0), x, rtol=1e-11, atol=1e-11)[-1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("exp", "n"), [(reverse_only, 2), (forward_only, 2), (reverse_only, 150), (forward_only, 150), (integrated, 1)]
+)
+def test_functions_with_rules_for_one_mode(exp, n):
+    rows = None if exp is integrated else lambda x: exp(x[1:]) - 3
+    result = pymalm.minimize(lambda x: jnp.sum(exp(x) - 2 * x), rows, np.zeros(n), jac="jax")
+    assert result.success
+    assert result.nfev < 50
+    assert_allclose(np.exp(result.x), [2] + [3] * (n - 1), rtol=1e-7)
+
+
+def test_function_with_rules_for_neither_mode_is_estimated():
+    with pytest.warns(RuntimeWarning, match="cannot differentiate fun .* estimated"):
+        result = pymalm.minimize(lambda x: jnp.sum(reverse_only(x) + forward_only(-x)), [1.0], jac="jax")
+    assert result.success
+    assert_allclose(result.x, 0, atol=1e-7)
+
+
+def test_hessian_that_is_not_finite_at_the_start():
+    result = pymalm.minimize(lambda x: jnp.sum((x - 1) ** 2 + jnp.abs(x) ** 1.5), np.zeros(3), jac="jax")
+    assert result.success
+    assert_allclose(result.x, ((73**0.5 - 3) / 8) ** 2)
+
+
+@pytest.fixture
+def compilations():
+    seen = []
+
+    def listen(event, seconds, **more):
+        if event.endswith("backend_compile_duration"):
+            seen.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.mark.parametrize("n", [3, 120])
+def test_other_args_need_no_compilation(n, compilations):
+    def solve(target, rate, label):
+        def fun(x, target, rate, label):
+            scaled = jax.lax.fori_loop(0, 2, lambda _, v: v * rate, x) if label == "loop" and rate > 0 else None
+            return jnp.sum((scaled - target) ** 2 + jax.nn.relu(-x) ** 3)
+
+        result = pymalm.minimize(fun, lambda x, *args: x[0] - args[1], np.ones(n), args=(target, rate, label), jac="jax")
+        assert_allclose(result.x, [rate, *target[1:] / rate**2])
+
+    solve(np.arange(1.0, n + 1), 2.0, "loop")
+    assert compilations
+    compilations.clear()
+    solve(np.full(n, 7.0), 0.5, "loop")
+    assert compilations == []
+
+
+def test_changed_data_and_rules_are_never_stale():
+    state = {"centre": np.ones(2), "factor": 2.0}
+
+    def fun(x):
+        square = jax.custom_jvp(lambda v: v * v)
+        square.defjvp(lambda v, dv: (v[0] * v[0], state["factor"] * v[0] * dv[0]))
+        return jnp.sum(square(x - state["centre"]))
+
+    assert_allclose(pymalm.minimize(fun, [0.0, 0.0], jac="jax").x, 1)
+    state["centre"][:] = 3
+    assert_allclose(pymalm.minimize(fun, [0.0, 0.0], jac="jax").x, 3)
+    state["factor"] = 5.0
+    assert_allclose(pymalm.minimize(fun, [0.0, 0.0], jac="jax", maxiter=0).jac, -15)
 
 
 def test_jax_in_another_place():

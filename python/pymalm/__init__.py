@@ -3,6 +3,9 @@
 `minimize` takes functions in SciPy's manner, and `Problem` takes models with fixed sparse patterns.
 """
 
+import importlib as _importlib
+from typing import Any as _Any
+
 from ._history import History, Step
 from ._least_squares import least_squares
 from ._minimize import minimize
@@ -13,6 +16,7 @@ from ._report._status import Status
 from ._result import Result
 from ._runtime._library import load as _load
 from ._scipy import scipy_method
+from ._sensitivity import Sensitivity, sensitivity
 from ._sweep import Sweep, sweep
 
 __all__ = [
@@ -20,6 +24,7 @@ __all__ = [
     "Option",
     "Problem",
     "Result",
+    "Sensitivity",
     "Status",
     "Step",
     "Sweep",
@@ -28,11 +33,14 @@ __all__ = [
     "minimize",
     "multistart",
     "scipy_method",
+    "sensitivity",
     "sweep",
 ]
 
 
-def __getattr__(name: str) -> str:
+def __getattr__(name: str) -> _Any:
     if name == "__version__":  # on demand, because importing the package does not start Go
         return _load().version
+    if name == "jax":  # and so is JAX, which is optional
+        return _importlib.import_module(".jax", __name__)
     raise AttributeError(f"module 'pymalm' has no attribute {name!r}")

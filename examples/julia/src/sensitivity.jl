@@ -3,13 +3,13 @@
 
 The derivatives of a solution in `parameters`, which the problem's functions read. They are moved to take differences,
 and put back. Returns `x`, `multipliers`, `bound_multipliers`, `objective`, `penalty`, `below` and `above`, with a
-column or an entry for each parameter; `omega`, the derivative of x when every row's ω rises; `doubts`; and `message`.
+column or an entry for each parameter; `omega`, the derivative of x when every ω above 0 rises; `doubts`; and `message`.
 """
 function sensitivity(problem::Problem, result::Result, parameters::Vector{Float64}; settings...)
     n, m, k = length(result.x), problem.m, length(parameters)
     y = sized("the result's multipliers", result.multipliers, m)
     z = sized("the result's bound_multipliers", result.bound_multipliers, n)
-    omega_rates = [zeros(m, k) ones(m)]
+    omega_rates = [zeros(m, k) (sized("omega", something(problem.omega, 0), m) .> 0)]
     matrices = (x = zeros(n, k + 1), multipliers = zeros(m, k + 1), bound_multipliers = zeros(n, k + 1))
     vectors = (objective = zeros(k + 1), penalty = zeros(k + 1), below = zeros(k + 1), above = zeros(k + 1))
     context = Context(problem, n, nothing)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,15 +11,19 @@ from .._arrays import Array, as_matrix
 from .._model import Model
 from .._result import Result
 from .._runtime import _abi
+from . import _jax
 from ._functions import Function, ValueAndGradient, is_jax, read_derivative, read_function
 from ._hessian import Hessian
-from ._jax import Traced
 from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega, read_scales
 from ._rows import Block
 from ._stack import Stack
 
+if TYPE_CHECKING:
+    from ._jax._traced import Traced
+
 _NAMES = ("fun", "jac", "cons", "cons_jac", "hess")
+_OBJECTIVE = ""  # no block has this name
 
 
 class Objective:
@@ -52,6 +56,7 @@ class Assembly:
         hard: list[Block],
         start: Array,
         *,
+        trace: _jax.Tracer = _jax.trace,
         omega: Any,
         bounds: Any,
         jac_sparsity: Any,
@@ -64,7 +69,7 @@ class Assembly:
         if bounds is not None:
             lower, upper = read_bounds(bounds, len(start))
             self._bounds, probe = (lower.tobytes(), upper.tobytes()), probe_point(start, lower, upper)
-        traced = _trace_rows(weighted + hard, probe) if objective.uses_jax else {}
+        traced = _trace_functions(objective, weighted + hard, probe, trace) if objective.uses_jax else {}
         self._stack = stack = Stack(weighted, hard, probe)
         self._omega = read_omega(omega, stack.weighted_rows)
         if self._omega is not None:
@@ -72,7 +77,7 @@ class Assembly:
         self._scales = read_scales(*scales, stack.n, stack.m)
         stack.declare(jac_sparsity)
         if objective.uses_jax:
-            _differentiate(objective, stack, traced, probe, hess_sparsity)
+            _differentiate(objective, stack, traced, hess_sparsity)
         for rows in stack.parts:
             rows.choose_layout(probe)
         self._hessian = Hessian(objective.hessian, stack, probe, hess_sparsity)
@@ -131,24 +136,24 @@ class Assembly:
             result.nfev = self._objective.pair.calls
 
 
-def _trace_rows(blocks: list[Block], probe: Array) -> dict[str, Traced]:
-    """Compiles the blocks that bring no Jacobian. The others need not be written for JAX."""
+def _trace_functions(objective: Objective, blocks: list[Block], probe: Array, trace: _jax.Tracer) -> dict[str, Traced]:
+    """Compiles f, and the blocks that bring no Jacobian. The others need not be written for JAX."""
     traced = {}
     for block in blocks:
         if block.jac is None and block.matrix is None:
-            traced[block.name] = Traced(block.parts or [block.fun], block.name, probe)
+            traced[block.name] = trace(block.parts or [block.fun], block.name, probe)
             block.fun = traced[block.name].values
+    if objective.value is not None:
+        traced[_OBJECTIVE] = trace([objective.value], "fun", probe)
     return traced
 
 
-def _differentiate(objective: Objective, stack: Stack, traced: dict[str, Traced], probe: Array, sparsity: Any) -> None:
-    """Fills in the missing derivatives from JAX."""
+def _differentiate(objective: Objective, stack: Stack, traced: dict[str, Traced], sparsity: Any) -> None:
+    """Fills in the missing derivatives, as far as JAX has the rules for them."""
     keys = None if sparsity is None else symmetric_keys(as_matrix(sparsity, "hess_sparsity", (stack.n, stack.n)))
-    if objective.value is not None:
-        function = Traced([objective.value], "fun", probe)
+    if function := traced.get(_OBJECTIVE):
         objective.value, objective.gradient = function.values, function.gradient()
-        if objective.hessian is None:
-            hessian = function.hessian(keys)
+        if objective.hessian is None and (hessian := function.hessian(keys)):
             objective.hessian = lambda x: hessian(x, np.ones(1))
     for rows in stack.parts:
         block = rows.block

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ctypes import addressof, sizeof
+from ctypes import sizeof
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._report._status import Status
 from .._result import Result
 from .._runtime import _abi
 from .._runtime._library import Handle
-from ._callbacks import Callbacks
+from ._analysis import analyse
 
 
 class Estimate(NamedTuple):
@@ -46,25 +46,7 @@ def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, abso
     matrix, stderr = (np.empty((n, n)), np.empty(n)) if wanted else (None, None)
     addresses = [None if array is None else array.ctypes.data for array in (matrix, stderr, jacobian, active)]
     figures = _abi.Covariance(sizeof(_abi.Covariance), absolute_sigma, not wanted, *addresses)
-    x, y, z = (np.ascontiguousarray(solved[name]) for name in ("x", "multipliers", "bound_multipliers"))
-    outcome = _abi.Result(sizeof(_abi.Result), 0, 0, y.ctypes.data, z.ctypes.data)
-
-    callbacks = Callbacks.take()
-    problem, failures = callbacks.bind(model, None), callbacks.failures
-    try:
-        callbacks.running = True
-        code = handle.library.estimate_covariance(
-            handle.address, addressof(problem), x.ctypes.data, addressof(outcome), addressof(figures)
-        )
-    finally:
-        callbacks.running = False
-    if failures:
-        callbacks.close()
-        try:
-            raise failures[0]
-        finally:
-            failures.clear()  # a traceback leads back to this list
-    callbacks.release()
+    code = analyse(handle.library.estimate_covariance, handle, model, solved, figures)
     if code == _abi.TOO_LARGE and wanted:
         raise NoRoomError(str(handle.refusal(code)))
     if code in (Status.TIME_LIMIT, _abi.INVALID_INPUT, _abi.TOO_LARGE):
