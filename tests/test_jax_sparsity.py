@@ -59,7 +59,7 @@ KINDS = {
     "while": (lambda x: lax.while_loop(lambda s: s[0] < 2, lambda s: (s[0] + 1, s[1] * x[::-1]), (0, x))[1], 2 * N),
     "own rule": (lambda x: rounded(x) * x, 2 * N),
     "reverse only": (backwards, 2 * N),
-    "interpolation": (lambda x: jnp.interp(np.linspace(0.3, 99, 50), jnp.arange(N * 1.0), x) ** 2, 100),
+    "interpolation": (lambda x: jnp.interp(np.linspace(0.3, 99, 50), jnp.arange(N * 1.0), x) ** 2, 200),  # two neighbours, and both ends
 }
 
 
