@@ -13,11 +13,15 @@ type progress struct {
 	// leastError is the least error so far, and idle counts the steps since it or the value last fell.
 	leastError, value float64
 	idle              int
+	// lastGain is by how much the last step lowered the value, to lastValue.
+	lastValue, lastGain float64
 	// leastTheta is the least θ so far, and stuck counts the steps since then that were cut short.
 	leastTheta float64
 	stuck      int
 	// multiplier is the largest y of a hard row when θ last fell.
 	multiplier float64
+	// raises counts the rises of μ since then.
+	raises int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -61,6 +65,12 @@ func (m *Method) observe() {
 			w.value = value
 		}
 	}
+	// Under a falling shift, gains that grow from step to step are the way out of a flat valley.
+	gain := w.lastValue - q.Value()
+	if m.step.Shift > 0 && gain > 2*w.lastGain && w.lastGain > 1e3*vec.Epsilon*math.Abs(q.Value()) {
+		w.idle = 0
+	}
+	w.lastValue, w.lastGain = q.Value(), gain
 	m.far++
 	if !optimality.IsFar(&m.Problem, m.At) {
 		m.far = 0
@@ -68,7 +78,7 @@ func (m *Method) observe() {
 	_, left, y := m.unmet()
 	switch theta := m.taken.Theta; {
 	case theta < usefulFall*w.leastTheta:
-		w.leastTheta, w.stuck, w.idle, w.multiplier = theta, 0, min(w.idle, patienceNear), max(1, y)
+		w.leastTheta, w.stuck, w.raises, w.idle, w.multiplier = theta, 0, 0, min(w.idle, patienceNear), max(1, y)
 	case y > runaway*w.multiplier && q.Infeasibility > phase.NearlyFeasible:
 		w.stuck = patienceShort
 	case m.taken.Length < shortStep || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:
