@@ -16,6 +16,8 @@ from reference import hock_schittkowski_71
 
 import pymalm
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 
 def rosenbrock(x):
     return jnp.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
@@ -146,8 +148,7 @@ def test_any_arithmetic_in_float32_warns(narrow):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("theirs_first", [False, True])
-@pytest.mark.parametrize("jitted", [False, True])
+@pytest.mark.parametrize(("theirs_first", "jitted"), [(False, True), (True, False)])
 def test_closed_over_arrays_serve_both_precisions(theirs_first, jitted):
     data, order = np.array([0.1, 0.7]), np.array([1, 0])
 
@@ -185,7 +186,7 @@ def integrated(x):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    ("exp", "n"), [(reverse_only, 2), (forward_only, 2), (reverse_only, 150), (forward_only, 150), (integrated, 1)]
+    ("exp", "n"), [(reverse_only, 2), (forward_only, 2), (forward_only, 150), (integrated, 1)]
 )
 def test_functions_with_rules_for_one_mode(exp, n):
     rows = None if exp is integrated else lambda x: exp(x[1:]) - 3

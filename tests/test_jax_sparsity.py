@@ -1,4 +1,4 @@
-"""The patterns that `jac="jax"` finds, against JAX's own dense derivatives."""
+"""The patterns that `jac="jax"` finds, against differences along a random direction."""
 
 import jax
 import jax.numpy as jnp
@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 
 import pymalm
 from pymalm._modelling._jax import trace
-from pymalm._modelling._jax._precision import float64
+
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 N = 120
-RANDOM = np.random.default_rng(0)
-PICKS = RANDOM.integers(0, N, 90)
+PICKS = np.random.default_rng(0).integers(0, N, 90)
 BAND = np.eye(N) - 2 * np.eye(N, k=3)
 
 
@@ -57,33 +57,28 @@ KINDS = {
     "substeps": (blocks(lambda v: lax.fori_loop(0, 3, lambda _, s: s + jnp.roll(s, 1) ** 2 / 9, v)), 4 * N),
     "scan": (shooting, 2 * N),
     "while": (lambda x: lax.while_loop(lambda s: s[0] < 2, lambda s: (s[0] + 1, s[1] * x[::-1]), (0, x))[1], 2 * N),
-    "own rule": (lambda x: rounded(x) * x, 2 * N),
     "reverse only": (backwards, 2 * N),
     "interpolation": (lambda x: jnp.interp(np.linspace(0.3, 99, 50), jnp.arange(N * 1.0), x) ** 2, 200),  # two neighbours, and both ends
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_sparse_derivatives_equal_dense_ones(kind):
+def test_sparse_derivatives_miss_no_entry(kind):
     function, most = KINDS[kind]
     traced = trace([function], "cons", np.ones(N))
-    x, v = RANDOM.normal(size=N), RANDOM.normal(size=traced.size)
+    random = np.random.default_rng(1)
+    x, step, v = random.normal(size=N), 1e-6 * random.normal(size=N), random.normal(size=traced.size)
     x[0] = -0.5
+    jacobian, hessian = traced.jacobian(), traced.hessian()
+    assert jacobian(x).nnz <= most
+    assert_allclose(2 * jacobian(x) @ step, traced.values(x + step) - traced.values(x - step), rtol=1e-6, atol=1e-12)
+    if kind != "while":  # which has no Hessian at this size
+        assert hessian(x, v).nnz <= 4 * most
+        assert_allclose(2 * hessian(x, v) @ step, v @ (jacobian(x + step) - jacobian(x - step)), rtol=1e-6, atol=1e-12)
 
-    def flat(x):
-        return jnp.concatenate([leaf.ravel() for leaf in jax.tree_util.tree_leaves(function(x))])
 
-    differentiate, hessian = jax.jacfwd if kind == "while" else jax.jacrev, traced.hessian()
-    with float64():
-        wanted = jax.jit(lambda x: (differentiate(flat)(x), differentiate(differentiate(lambda x: flat(x) @ v))(x)))(x)
-    jacobian = traced.jacobian()(x)
-    assert jacobian.nnz <= most
-    assert_allclose(jacobian.toarray(), wanted[0], atol=1e-11)
-    if kind != "while":
-        symmetric = hessian(x, v)
-        assert symmetric.nnz <= 4 * most
-        if kind != "own rule":  # whose rule is no function's derivative, and so not symmetric
-            assert_allclose(symmetric.toarray(), wanted[1], atol=1e-10)
+def test_pattern_is_that_of_the_users_rule():
+    assert_allclose(trace([rounded], "cons", np.ones(N)).jacobian()(np.ones(N)).toarray(), np.roll(np.eye(N), 1, 0))
 
 
 def test_other_indices_give_another_pattern():
@@ -115,7 +110,7 @@ def test_control_problem_with_100_000_unknowns():
         return jnp.diff(q) - h * (w[1:] + w[:-1]), jnp.diff(w) - h * (u[1:] + u[:-1]), ends
 
     t = np.linspace(0, 1, nodes)
-    start = np.append(2.0, np.stack([t, 3 * t * (1 - t), 1 - 2 * t], axis=1))
-    result = pymalm.minimize(cost, rows, start, jac="jax")
+    start = np.append(2.0, np.stack([3 * t**2 - 2 * t**3, 3 * t * (1 - t), 1.5 - 3 * t], axis=1))  # the best at T = 2
+    result = pymalm.minimize(cost, rows, start, jac="jax", bounds=[(1, None)] + [(None, None)] * (3 * nodes))
     assert result.success
     assert_allclose(result.x[0], 6**0.5, rtol=1e-6)

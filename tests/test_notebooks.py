@@ -29,6 +29,12 @@ assert fit.success and free.success and abs(fit.x[0] + fit.x[2] - 1) < 1e-8
 assert (abs(fit.x - truth) < 3 * fit.stderr).all()
 assert np.isclose(fit.stderr[0], fit.stderr[2]) and free.stderr[1] > 1.5 * fit.stderr[1]
 """,
+    "sensitivity": """
+near = changes > s.below[0] + 0.1
+assert np.allclose(flows[near], result.x + np.outer(changes[near], s.x[:, 0]), atol=0.02)
+assert np.allclose(flows[changes < s.below[0] - 0.1, 0], 1.7) and -1 < s.below[0] < -0.1
+assert fit.success and (abs(fit.x - resistance) < 3 * fit.stderr).all() and fit.stderr.max() < 0.3
+""",
     "optimal_control": """
 assert result.success and gap < np.radians(2)
 assert np.isclose(abs(torque).max(), TORQUE)

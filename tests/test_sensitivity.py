@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import pymalm
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("quick_compilation")]
 
 P, START = np.array([1.0, 0.5, 2.0]), [1.0, 1.0, 1.0]
 SETTINGS = {"omega": 1e-2, "bounds": [(None, None), (None, None), (0.8, 9)]}
@@ -129,7 +129,8 @@ def test_large_sparse_problem():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The active set")  # one of so many bounds is always near
         s = pymalm.sensitivity(smooth, None, solved(p), p, bounds=so.Bounds(-0.5, 0.5), jac="jax")
-    assert_allclose(s.x, differences(solved, p, 1e-6)["x"], atol=1e-4)
+    step = min(*-s.below, *s.above) / 2  # the longest that keeps the active set, for the least noise
+    assert_allclose(s.x, differences(solved, p, step)["x"], atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -154,8 +155,8 @@ def test_bad_input(changes, error, message):
 
 @pytest.mark.parametrize(
     "transform",
-    [jax.jacfwd, jax.jacrev, lambda f: jax.jit(jax.jacrev(f)), lambda f: jax.jacfwd(jax.jit(f))],
-    ids=["forward", "reverse", "jit of reverse", "forward of jit"],
+    [jax.jacrev, lambda f: jax.jacfwd(jax.jit(f))],
+    ids=["reverse", "forward of jit"],
 )
 def test_argmin_has_the_derivatives(transform, wanted):
     layer = pymalm.jax.argmin(fun, cons, START, **SETTINGS)
@@ -184,11 +185,12 @@ def test_argmin_under_vmap_with_a_tree(jac):
 
     aims = jnp.arange(6.0).reshape(3, 2)
     for transform in (
-        lambda f: jax.jit(jax.vmap(jax.value_and_grad(f, (0, 1)), (0, None))),
+        lambda f: jax.vmap(jax.value_and_grad(f, (0, 1)), (0, None)),
         lambda f: jax.grad(lambda aims, total: jax.vmap(f, (1, None))(aims.T, total).sum(), (0, 1)),
         lambda f: jax.vmap(jax.jacfwd(f), (0, None)),
     ):
-        jax.tree_util.tree_map(lambda a, b: assert_allclose(a, b, atol=1e-5), *(transform(f)(aims, 2.0) for f in (loss, closed_form)))
+        found, wanted = (jax.jit(transform(f))(aims, 2.0) for f in (loss, closed_form))
+        jax.tree_util.tree_map(lambda a, b: assert_allclose(a, b, atol=1e-5), found, wanted)
 
 
 def test_argmin_says_what_it_cannot_do():

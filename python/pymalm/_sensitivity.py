@@ -13,6 +13,7 @@ from ._modelling._functions import Function
 from ._modelling._parametric import KEYWORDS, Instance, Parametric
 from ._options import merge_options
 from ._record import Record
+from ._report import _html
 from ._result import Result
 from ._runtime import _abi
 from ._runtime._memory import check_dense
@@ -52,7 +53,13 @@ class Sensitivity(Record):
     """The same derivatives in `omega`. For one number they have no last axis."""
 
     def __repr__(self) -> str:
-        return repr(Result({**self, "omega": ", ".join(self.omega)} if self.get("omega") else self))  # type: ignore[arg-type]
+        return repr(Result({**self, "omega": ", ".join(self["omega"])} if self.get("omega") else self))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+    def _repr_html_(self) -> str:
+        return _html.sensitivity_table(self)
 
 
 def sensitivity(fun: Function | None, cons: Any, result: Mapping[str, Any], p: Any, **settings: Any) -> Sensitivity:

@@ -322,6 +322,25 @@ TEST(Covariance, ThrowsWhenItHasNone) {
     expect_error(MALM_TOO_LARGE, "", [&] { solver.covariance(problem, fit); });
 }
 
+// On the circle |x|^2 = r the solution is -(1, 2) sqrt(r / 5), and omega moves it as r = 5 - omega y does.
+TEST(Sensitivity, FollowsParametersAndOmega) {
+    malm::Solver solver;
+    std::vector<double> r = {5};
+    malm::Problem problem = circle();
+    problem.constraints = [&](In x, Out c) { c[0] = x[0] * x[0] + x[1] * x[1] - r[0]; };
+    const malm::Result result = solver.solve(problem, start);
+    const malm::Sensitivity found = solver.sensitivity(problem, result, r);
+    expect_near(found.x, {-0.1, -0.2});
+    EXPECT_TRUE(found.doubts == 0 && r[0] == 5) << found.message;
+
+    malm::Changes changes;
+    changes.count = 1;
+    changes.omega_rates = {1};
+    expect_near(solver.sensitivity(problem, result, changes).x, {-0.05, -0.1});
+    changes.count = 2;
+    expect_error(MALM_INVALID_INPUT, "omega_rates has 1 values", [&] { solver.sensitivity(problem, result, changes); });
+}
+
 TEST(Solver, RunsThePapersMethod) {
     const malm::Result result = malm::Solver().set("method", "paper").solve(circle(), start);
     ASSERT_TRUE(result.success());

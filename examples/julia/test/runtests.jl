@@ -72,6 +72,17 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test_throws MALM.Refusal MALM.solve(circle(), start; tolerance = 1e-3)
     end
 
+    @testset "sensitivity" begin
+        r = [5.0]
+        problem = MALM.Problem(m = 1, objective = x -> x[1] + 2x[2], constraints = (c, x) -> c[1] = x' * x - r[1], omega = 1e-9)
+        result = MALM.solve(problem, [-2, -0.5])
+        found = MALM.sensitivity(problem, result, r)
+        @test isapprox(found.x, [-0.1; -0.2;;]; atol = 1e-6) && found.doubts == 0 && r == [5]
+        @test isapprox(found.omega, [-0.05, -0.1]; atol = 1e-6)
+        r[1] = 9
+        @test_throws MALM.Refusal MALM.sensitivity(problem, result, r)
+    end
+
     @testset "tasks" begin
         @test solved(MALM.solve(circle(progress = (step, x) -> solved(MALM.solve(circle(), start))), start))
         yielding = circle(progress = (step, x) -> yield())

@@ -106,6 +106,14 @@ def result_table(result: Mapping[str, Any]) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
+def sensitivity_table(derivatives: Mapping[str, Any]) -> str:
+    """Shows the derivatives of a solution."""
+    meanings = {"x": "dx/dp", "multipliers": "dy/dp", "fun": "df/dp", "penalty": "d penalty/dp"}
+    meanings |= {"below": "the fall of p that changes the active set", "above": "the rise that does"}
+    shown = [name for name in meanings if name in derivatives]
+    return f"<div>{headline(None, derivatives.get('message', ''))}{_fields(derivatives, shown, meanings)}</div>"
+
+
 def _is_idle(name: str, value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.size == 0
