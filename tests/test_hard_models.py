@@ -1,10 +1,11 @@
 """Kinds of real model on which a plain barrier method crawls, or stops at a wrong point."""
 
 import numpy as np
-import pymalm
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+
+import pymalm
 
 
 @pytest.mark.parametrize("level", [2, 1, 0], ids=["hessian", "gradient", "values"])

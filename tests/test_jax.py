@@ -185,9 +185,7 @@ def integrated(x):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    ("exp", "n"), [(reverse_only, 2), (forward_only, 2), (forward_only, 150), (integrated, 1)]
-)
+@pytest.mark.parametrize(("exp", "n"), [(reverse_only, 2), (forward_only, 2), (forward_only, 150), (integrated, 1)])
 def test_functions_with_rules_for_one_mode(exp, n):
     rows = None if exp is integrated else lambda x: exp(x[1:]) - 3
     result = pymalm.minimize(lambda x: jnp.sum(exp(x) - 2 * x), rows, np.zeros(n), jac="jax")
@@ -229,7 +227,9 @@ def test_other_args_need_no_compilation(n, compilations):
             scaled = jax.lax.fori_loop(0, 2, lambda _, v: v * rate, x) if label == "loop" and rate > 0 else None
             return jnp.sum((scaled - target) ** 2 + jax.nn.relu(-x) ** 3)
 
-        result = pymalm.minimize(fun, lambda x, *args: x[0] - args[1], np.ones(n), args=(target, rate, label), jac="jax")
+        result = pymalm.minimize(
+            fun, lambda x, *args: x[0] - args[1], np.ones(n), args=(target, rate, label), jac="jax"
+        )
         assert_allclose(result.x, [rate, *target[1:] / rate**2])
 
     solve(np.arange(1.0, n + 1), 2.0, "loop")

@@ -52,13 +52,19 @@ KINDS = {
     "stencil": (lambda x: jnp.convolve(x, np.array([1.0, -2, 1]), "same") ** 2, 3 * N),
     "hubs": (lambda x: [x[1:] * x[0], x @ x], 3 * N),
     "branches": (lambda x: lax.cond(x[0] > 0, lambda: x**2, lambda: jnp.where(x > 0, x[::-1] ** 3, x)), 2 * N),
-    "varying indices": (blocks(lambda v: [jnp.sort(v)[1] ** 2, v.at[jnp.argmax(v)].mul(v[0], unique_indices=True)]), 5 * N),
+    "varying indices": (
+        blocks(lambda v: [jnp.sort(v)[1] ** 2, v.at[jnp.argmax(v)].mul(v[0], unique_indices=True)]),
+        5 * N,
+    ),
     "linear solves": (blocks(lambda v: jnp.linalg.solve(jnp.outer(v, v) + jnp.eye(4), jnp.cumsum(v))), 4 * N),
     "substeps": (blocks(lambda v: lax.fori_loop(0, 3, lambda _, s: s + jnp.roll(s, 1) ** 2 / 9, v)), 4 * N),
     "scan": (shooting, 2 * N),
     "while": (lambda x: lax.while_loop(lambda s: s[0] < 2, lambda s: (s[0] + 1, s[1] * x[::-1]), (0, x))[1], 2 * N),
     "reverse only": (backwards, 2 * N),
-    "interpolation": (lambda x: jnp.interp(np.linspace(0.3, 99, 50), jnp.arange(N * 1.0), x) ** 2, 200),  # two neighbours, and both ends
+    "interpolation": (
+        lambda x: jnp.interp(np.linspace(0.3, 99, 50), jnp.arange(N * 1.0), x) ** 2,
+        200,
+    ),  # two neighbours, and both ends
 }
 
 

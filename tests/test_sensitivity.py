@@ -142,7 +142,11 @@ def test_large_sparse_problem():
         ({"p": [1, np.nan, 1]}, ValueError, "p holds NaN"),
         ({"cons": None}, ValueError, "has 3 rows, but cons and constraints have 0"),
         ({"result": START}, TypeError, "not a list"),
-        ({"result": {"x": START, "multipliers": [], "bound_multipliers": START, "success": False}}, ValueError, "only a"),
+        (
+            {"result": {"x": START, "multipliers": [], "bound_multipliers": START, "success": False}},
+            ValueError,
+            "only a",
+        ),
         ({"omgea": 1}, TypeError, "unknown option"),
         ({"max_time": 0}, TimeoutError, "max_time"),
         ({"fun": lambda x, p: {}["mine"]}, KeyError, "mine"),
@@ -175,7 +179,9 @@ def test_argmin_in_float64_with_an_omega_for_each_row(wanted):
 @pytest.mark.parametrize("jac", ["jax", None])
 def test_argmin_under_vmap_with_a_tree(jac):
     weights = np.array([1.0, 3.0])  # which both precisions use
-    layer = pymalm.jax.argmin(lambda x, p: weights @ (x - p["aim"]) ** 2, lambda x, p: x.sum() - p["sum"], [0, 0], jac=jac)
+    layer = pymalm.jax.argmin(
+        lambda x, p: weights @ (x - p["aim"]) ** 2, lambda x, p: x.sum() - p["sum"], [0, 0], jac=jac
+    )
 
     def loss(aim, total):
         return weights @ layer({"aim": aim, "sum": total}) ** 2

@@ -1,9 +1,10 @@
 """Neither units nor the origin may change an answer, and no barrier may be left in it."""
 
 import numpy as np
-import pymalm
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import pymalm
 
 both_ways = pytest.mark.parametrize("derivatives", [True, False], ids=["derivatives", "values"])
 

@@ -13,15 +13,18 @@ from ._runtime._warn import warn
 from ._sensitivity import in_parameters
 from ._solving import _observers, _restarts
 from ._solving._analysis import differentiate
+from ._solving._callbacks import Observer
 
 
 class Layer:
-    """t is `count` parameters, followed by ω if the call gives one. A state is x, z and y. All may have leading axes."""
+    """t is `count` parameters, followed by ω if the call gives one. A state is x, z and y. Both may be stacked."""
 
     def __init__(self, problem: Parametric, start: Array, options: dict[str, Any], count: int) -> None:
         self.n = len(start)
         self._problem, self._start, self._options, self._count = problem, start, dict(options), count
-        self._callback, self._warm_start, self._disp = (self._options.pop(name, None) for name in ("callback", "warm_start", "disp"))
+        self._callback, self._warm_start, self._disp = (
+            self._options.pop(name, None) for name in ("callback", "warm_start", "disp")
+        )
         self._m: int | None = None
 
     def _instance(self, t: Array, x: Array) -> Instance:
@@ -45,7 +48,7 @@ class Layer:
     def _solve_one(self, t: Array) -> Array | float:
         if not np.isfinite(t).all():
             return np.nan
-        observers = [_observers.print_step] if self._disp else []
+        observers: list[Observer] = [_observers.print_step] if self._disp else []
         if self._callback is not None:
             observers.append(_observers.from_callback(self._callback))
         assembly = self._instance(t, self._start).assembly
@@ -61,7 +64,9 @@ class Layer:
         """Multiplies the directions by dx/dt or its transpose. A leading axis of length 1 in t serves all along it."""
         out = np.full((*directions.shape[:-1], t.shape[-1] if transposed else self.n), np.nan)
         for index in np.ndindex(t.shape[:-1]):
-            served = tuple(slice(None) if length == 1 else slice(k, k + 1) for k, length in zip(index, t.shape, strict=False))
+            served = tuple(
+                slice(None) if length == 1 else slice(k, k + 1) for k, length in zip(index, t.shape, strict=False)
+            )
             given, answers = directions[served], out[served]
             finite = np.isfinite(given).all(axis=-1)
             if finite.any() and np.isfinite(state[index][: self.n]).all():
@@ -86,7 +91,9 @@ class Layer:
             in_p = instance.transposed_rates(x, y, found["x"], -found["multipliers"])
             in_omega = -(y * found["multipliers"])[:, weighted]
             if in_p is not None:
-                return np.hstack([in_p, in_omega.sum(1, keepdims=True)[:, : len(t) - k] if len(t) - k <= 1 else in_omega])
+                return np.hstack(
+                    [in_p, in_omega.sum(1, keepdims=True)[:, : len(t) - k] if len(t) - k <= 1 else in_omega]
+                )
         elif (rates := instance.rates(x, y, directions[:, :k])) is not None:
             found = solve(gradient_rates=rates[1], constraint_rates=rates[2], omega_rates=per_row(directions[:, k:]))
             return np.asarray(found["x"])

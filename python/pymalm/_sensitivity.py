@@ -87,9 +87,15 @@ def sensitivity(fun: Function | None, cons: Any, result: Mapping[str, Any], p: A
     problem, options = read_settings(settings)
     for name in ("callback", "warm_start", "disp"):
         options.pop(name, None)
-    instance = Instance(Parametric(fun, cons, problem, lambda flat: flat.reshape(values.shape).copy()[()], p), values.ravel(), solved["x"])
+    instance = Instance(
+        Parametric(fun, cons, problem, lambda flat: flat.reshape(values.shape).copy()[()], p),
+        values.ravel(),
+        solved["x"],
+    )
     if instance.m != len(solved["multipliers"]):
-        raise ValueError(f"the result has {len(solved['multipliers'])} rows, but cons and constraints have {instance.m}")
+        raise ValueError(
+            f"the result has {len(solved['multipliers'])} rows, but cons and constraints have {instance.m}"
+        )
 
     k, rows, common = values.size, instance.weighted_rows, np.size(problem.get("omega", 0.0)) == 1
     in_omega = np.zeros((0, instance.m))
@@ -146,7 +152,9 @@ def _read_solution(result: Any) -> dict[str, Array]:
     result = getattr(result, "malm", result)  # a result of scipy_method
     names = ("x", "multipliers", "bound_multipliers")
     if not isinstance(result, Mapping) or any(result.get(name) is None for name in names):
-        raise TypeError(f"result must be what a solve returned, with its multipliers, and not a {type(result).__name__}")
+        raise TypeError(
+            f"result must be what a solve returned, with its multipliers, and not a {type(result).__name__}"
+        )
     if not result.get("success", True):
         raise ValueError(f"only a solution has derivatives, but the solve ended so: {result.get('message')}")
     n = np.size(result["x"])

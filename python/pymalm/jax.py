@@ -65,14 +65,14 @@ def _unpack(tree: Any, shapes: list[tuple[int, ...]], flat: Any) -> Any:
     return tree.unflatten([flat[first:end].reshape(shape).copy()[()] for first, end, shape in pieces])
 
 
-# Both operations take t, which is p and ω end to end, and any number of leading axes for vmap. `state` is the bits of the
-# solution and its multipliers, so that they stay float64 whatever JAX's precision.
+# Both operations take t, which is p and ω end to end, and any number of leading axes for vmap. `state` is the bits of
+# the solution and its multipliers, so that they stay float64 whatever JAX's precision.
 _solve = _Primitive("malm_solve")  # t → x, state
 _solve.multiple_results = True
 _respond = _Primitive("malm_respond")  # t, state, dt → dx; or if transposed, the reverse
 
 
-@partial(_jax.custom_jvp, nondiff_argnums=(0,))  # type: ignore[untyped-decorator]
+@partial(_jax.custom_jvp, nondiff_argnums=(0,))
 def _minimiser(layer: Layer, t: Any) -> Any:
     return _solve.bind(t, layer=layer)[0]
 
@@ -98,7 +98,11 @@ def _solve_now(t: Any, *, layer: Layer) -> list[Any]:
 
 def _respond_now(t: Any, state: Any, direction: Any, *, layer: Layer, transposed: bool) -> list[Any]:
     solutions = np.ascontiguousarray(state).view(np.float64)
-    return [layer.respond(np.asarray(t, np.float64), solutions, np.asarray(direction, np.float64), transposed).astype(t.dtype)]
+    return [
+        layer.respond(np.asarray(t, np.float64), solutions, np.asarray(direction, np.float64), transposed).astype(
+            t.dtype
+        )
+    ]
 
 
 def _call_back(now: Function, shapes: Function, *operands: Any, **params: Any) -> list[Any]:
@@ -122,7 +126,8 @@ def _map_solve(operands: Any, axes: Any, **params: Any) -> Any:
 def _map_respond(operands: Any, axes: Any, **params: Any) -> Any:
     """A solution that is not mapped keeps an axis of length 1, and so is factorised once for all directions."""
     t, state, direction = (
-        operand[None] if axis is None else _jnp.moveaxis(operand, axis, 0) for operand, axis in zip(operands, axes, strict=True)
+        operand[None] if axis is None else _jnp.moveaxis(operand, axis, 0)
+        for operand, axis in zip(operands, axes, strict=True)
     )
     direction = _jnp.broadcast_to(direction, (max(len(t), len(direction)), *direction.shape[1:]))
     return _respond.bind(t, state, direction, **params), 0

@@ -32,7 +32,7 @@ class Parametric:
     """`unpack` turns a flat vector into the p that the functions take. `marker` stands for p in `args`."""
 
     def __init__(
-        self, fun: Any, cons: Any, settings: dict[str, Any], unpack: Callable[[Any], Any], marker: object
+        self, fun: Any, cons: Any, settings: dict[str, Any], unpack: Callable[[Any], Any], marker: Any
     ) -> None:
         self.fun, self.cons, self.settings, self.unpack, self.marker = fun, cons, settings, unpack, marker
         self.traces: dict[str, Traced] = {}
@@ -40,7 +40,7 @@ class Parametric:
 
 
 class Instance:
-    """The problem at one p. Its functions read `parameters` in each call, so that the core can take differences in it."""
+    """The problem at one p. Its functions read `parameters` in each call, so that the core can move it."""
 
     def __init__(self, problem: Parametric, parameters: Array, start: Array, omega: Any = None) -> None:
         self.parameters = self._current = np.array(parameters, np.float64)
@@ -56,7 +56,8 @@ class Instance:
             pair = fun
             fun, jac = (lambda *all: pair(*all)[0]), (lambda *all: pair(*all)[1])
         self._objective = Objective(fun, jac, hess, args)
-        weighted = read_cons(*map(self._bind, (problem.cons, given("cons_jac"), given("cons_hess"))), args, n)
+        cons, cons_jac, cons_hess = map(self._bind, (problem.cons, given("cons_jac"), given("cons_hess")))
+        weighted = read_cons(cons, cons_jac, cons_hess, args, n)
         self._blocks = weighted + read_constraints(self._bind(given("constraints")), n)
         self.assembly = Assembly(
             self._objective, weighted, self._blocks[len(weighted) :], start,
@@ -86,7 +87,7 @@ class Instance:
         return self._with_p(item, 0, None)
 
     def _with_p(self, function: Any, leading: int, trailing: int | None) -> Any:
-        """A SciPy constraint's function gets p after its leading arguments, if it could not be called without one more."""
+        """A SciPy constraint's function gets p after its leading arguments, if it needs one more."""
         if not callable(function):
             return function
         extra = (_P,) if trailing is not None and _lacks_argument(function, leading + trailing) else ()

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from .._model import Model
 from .._modelling._assembly import Assembly
 from .._modelling._stack import PatternGrewError
-from .._model import Model
 from .._options import apply_options
 from .._report._status import Status
 from .._runtime import _abi
@@ -19,7 +19,9 @@ from .._runtime._library import Handle
 from ._callbacks import Callbacks
 
 
-def analyse(call: Callable[..., int], handle: Handle, model: Model, solved: Mapping[str, Any], answer: Structure) -> int:
+def analyse(
+    call: Callable[..., int], handle: Handle, model: Model, solved: Mapping[str, Any], answer: Structure
+) -> int:
     """Returns the library's code, or raises what the model's functions raise."""
     x, y, z = (np.ascontiguousarray(solved[name]) for name in ("x", "multipliers", "bound_multipliers"))
     outcome = _abi.Result(sizeof(_abi.Result), 0, 0, y.ctypes.data, z.ctypes.data)

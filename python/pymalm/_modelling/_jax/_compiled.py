@@ -22,6 +22,8 @@ _BATCH = 128
 # Without a reverse rule a Hessian takes n² directions. Beyond this n, the solver's estimate is cheaper.
 _LARGEST_FORWARD_HESSIAN = 100
 
+_Shaped: Any = jax.ShapeDtypeStruct
+
 
 class Product:
     """A function of (numbers, p, x, v, direction) that is linear in the direction. Raises if JAX has no rule for it."""
@@ -62,7 +64,7 @@ class Compiled:
         self._program, self._slots = program, reading.slots
         (k, n), m = (aval.size for aval in program.in_avals), program.out_avals[0].size
         self._sizes = {"p": k, "x": n, "c": m, "c and slope": m + n}
-        arrays = [jax.ShapeDtypeStruct(array.shape, array.dtype) for array in reading.arrays]
+        arrays = [_Shaped(array.shape, array.dtype) for array in reading.arrays]
         self._example = (_vector(len(reading.scalars)), arrays), _vector(k), _vector(n), _vector(m)
         self.values = jax.jit(self._values)
         self.fault = ""
@@ -134,7 +136,7 @@ class Compiled:
 
 
 def _vector(size: int) -> Any:
-    return jax.ShapeDtypeStruct((size,), np.float64)  # type: ignore[no-untyped-call]
+    return _Shaped((size,), np.float64)
 
 
 _kept: OrderedDict[Hashable, Compiled] = OrderedDict()

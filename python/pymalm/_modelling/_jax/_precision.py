@@ -69,4 +69,4 @@ def float64() -> Iterator[None]:
 
 def is_narrow(dtype: Any) -> bool:
     """Says whether a type is a float or a complex number with fewer digits than float64."""
-    return bool(jax.numpy.issubdtype(dtype, np.inexact) and jax.numpy.finfo(dtype).bits < 64)  # type: ignore[no-untyped-call]
+    return bool(jax.numpy.issubdtype(dtype, np.inexact) and dtype not in (np.float64, np.complex128))

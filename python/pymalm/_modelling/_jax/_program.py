@@ -107,13 +107,15 @@ class Reading:
             for position, atom in enumerate(atoms):
                 if not isinstance(atom, Literal):
                     yield numbers[atom]
-                elif lift and atom.aval.shape == () and atom.aval.dtype == np.float64:
+                elif lift and _is_scalar(atom.aval):
                     yield ("scalar", self._take(owner, position, float(atom.val), self.scalars))
                 else:
                     yield _digest(atom.val)
 
         parts = [define(jaxpr.constvars), define(jaxpr.invars)]
-        parts += [self._take(jaxpr, ~k, value, self.arrays) if lift else _digest(value) for k, value in enumerate(consts)]
+        parts += [
+            self._take(jaxpr, ~k, value, self.arrays) if lift else _digest(value) for k, value in enumerate(consts)
+        ]
         for equation in jaxpr.eqns:
             inner, ruled = lift and _rebuilder(equation) is not None, equation.primitive.name in RULED
             params = tuple(
@@ -138,14 +140,20 @@ class Reading:
         return (value,)
 
 
+def _is_scalar(aval: Any) -> bool:
+    return bool(aval.shape == () and aval.dtype == np.float64)
+
+
 def _digest(value: Any) -> Hashable:
-    if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+    if isinstance(value, jax.Array) and jax.numpy.issubdtype(value.dtype, jax.dtypes.prng_key):
         value = jax.random.key_data(value)
     array = np.asarray(value)
     return array.dtype, array.shape, hashlib.sha256(array.tobytes()).digest()
 
 
-def run(slots: dict[tuple[int, int], int], scalars: Any, arrays: Sequence[Any], program: Any, *inputs: Any) -> list[Any]:
+def run(
+    slots: dict[tuple[int, int], int], scalars: Any, arrays: Sequence[Any], program: Any, *inputs: Any
+) -> list[Any]:
     """Evaluates the program that gave `slots`, with other numbers."""
     jaxpr = unwrap(program)[0]
     values = {variable: arrays[slots[id(jaxpr), ~k]] for k, variable in enumerate(jaxpr.constvars)}

@@ -13,14 +13,28 @@ from typing import Any
 import jax
 import numpy as np
 
-from ._patterns import Pattern, collapse, empty, identity, kron, marks, positions, product, smear, spread, stack, take, union
+from ._patterns import (
+    Pattern,
+    collapse,
+    empty,
+    identity,
+    kron,
+    marks,
+    positions,
+    product,
+    smear,
+    spread,
+    stack,
+    take,
+    union,
+)
 from ._program import bind
 
 Known = Callable[[int], Any]
 Rule = Callable[[Any, list[Pattern], Known], list[Pattern]]
 
 # JAX compiles each operation that it runs, which a model made of thousands of x[i] would feel.
-_IN_NUMPY: dict[str, Callable[..., Any]] = {
+_IN_NUMPY: dict[str, Any] = {
     "slice": lambda p, a: a[tuple(map(slice, p["start_indices"], p["limit_indices"], p["strides"] or [1] * a.ndim))],
     "broadcast_in_dim": lambda p, a: np.broadcast_to(
         np.expand_dims(a, [k for k in range(len(p["shape"])) if k not in p["broadcast_dimensions"]]), p["shape"]
@@ -48,7 +62,9 @@ def mix(equation: Any, patterns: list[Pattern], known: Known) -> list[Pattern]:
 
 def _elementwise(equation: Any, patterns: list[Pattern], known: Known) -> list[Pattern]:
     wider = equation.outvars[0].aval.shape
-    return [union(spread(pattern, shape, wider) for pattern, shape in _given(equation, patterns))] * len(equation.outvars)
+    return [union(spread(pattern, shape, wider) for pattern, shape in _given(equation, patterns))] * len(
+        equation.outvars
+    )
 
 
 def _move(equation: Any, patterns: list[Pattern], *indices: Any) -> list[Pattern]:
@@ -105,7 +121,9 @@ def _scatter(equation: Any, patterns: list[Pattern], known: Known) -> list[Patte
     (shape, _, update_shape), (indices, varies) = _shapes(equation.invars), _index(equation, 1, known)
     numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
     # The transpose of adding at the indices reads from them, and so tells each update's row, or 0 if it is dropped.
-    _, pull = jax.vjp(lambda u: jax.lax.scatter_add(np.zeros(shape), indices, u, numbers, mode=mode), np.zeros(update_shape))
+    _, pull = jax.vjp(
+        lambda u: jax.lax.scatter_add(np.zeros(shape), indices, u, numbers, mode=mode), np.zeros(update_shape)
+    )
     targets = np.asarray(pull(np.asarray(positions(shape) + 1.0))[0]).astype(np.int64)
     placed = product(marks(targets, positions(update_shape), (math.prod(shape) + 1, updates.shape[0]))[1:], updates)
     placed = smear(placed, shape, numbers.scatter_dims_to_operand_dims if varies else ())
@@ -132,7 +150,8 @@ def _dot(equation: Any, patterns: list[Pattern], known: Known) -> list[Pattern]:
         pattern = spread(*collapse(pattern, rows.shape, [2]), (batches, own, others))
     else:
         weights = arrange(np.asarray(matrix), 1 - side)[0]
-        pattern = product(kron(identity(own), marks(*np.nonzero(weights), weights.shape)), pattern)
+        results, terms = np.nonzero(weights)
+        pattern = product(kron(identity(own), marks(results, terms, weights.shape)), pattern)
     return [take(pattern, positions((batches, own, others)).transpose(0, 2, 1)) if side else pattern]
 
 
@@ -162,7 +181,9 @@ def _along(operand: int, axes: Callable[[Any], Any]) -> Rule:
     return rule
 
 
-_ELEMENTWISE = "add add_any sub mul div neg select_n convert_element_type copy real imag conj complex name reduce_precision"
+_ELEMENTWISE = (
+    "add add_any sub mul div neg select_n convert_element_type copy real imag conj complex name reduce_precision"
+)
 _MOVES = (*_IN_NUMPY, "pad", "rev", "split", "stack", "unstack", "tile")
 
 RULES: dict[str, Rule] = {

@@ -59,7 +59,7 @@ def _is_inexact(atom: Any) -> bool:
 
 
 def find_pattern(program: Any, constants: Sequence[Constant | None]) -> Pattern | None:
-    """The program's last input is the direction, and `constants` describes its first ones. Returns None if it is dense."""
+    """The program's last input is the direction, and `constants` describes its first ones. None means dense."""
     columns, rows = program.in_avals[-1].size, program.out_avals[0].size
     facts: list[Fact] = [None if constant is None else (constant, 0) for constant in constants]
     facts += [None] * (len(program.in_avals) - len(facts) - 1)
@@ -81,7 +81,9 @@ class _Follower:
 
     def follow(self, program: Any, inputs: Sequence[Fact]) -> list[Fact]:
         jaxpr, consts = unwrap(program)
-        facts = {variable: (Constant([value]), 0) for variable, value in zip(jaxpr.constvars, consts, strict=True)}
+        facts: dict[Any, Fact] = {
+            variable: (Constant([value]), 0) for variable, value in zip(jaxpr.constvars, consts, strict=True)
+        }
         facts.update(zip(jaxpr.invars, inputs, strict=True))
 
         def read(atoms: Any) -> list[Fact]:
@@ -116,9 +118,13 @@ class _Follower:
             first, last = lengths.matvec + lengths.vecmat, sum(lengths)
             return self.follow(params["jaxprs"].solve, facts[first : first + lengths.solve] + facts[last:])
         if name == "while":
-            return _Loop(params["body_jaxpr"], facts[params["cond_nconsts"] :], params["body_nconsts"], count).ends(math.inf)
+            return _Loop(params["body_jaxpr"], facts[params["cond_nconsts"] :], params["body_nconsts"], count).ends(
+                math.inf
+            )
         if name == "scan" and "num_carry" in params:
-            loop = _Loop(params["jaxpr"], facts, params["num_consts"], params["num_carry"], params["length"], params["reverse"])
+            loop = _Loop(
+                params["jaxpr"], facts, params["num_consts"], params["num_carry"], params["length"], params["reverse"]
+            )
             return loop.ends(params["length"]) + loop.outputs()
 
         def known(position: int) -> Any:
@@ -131,11 +137,16 @@ class _Follower:
 class _Loop:
     """Follows a loop's body once, from its own inputs, and then repeats that pattern for all the steps together."""
 
-    def __init__(self, body: Any, facts: list[Fact], fixed: int, carried: int, length: int = 1, reverse: bool = False) -> None:
+    def __init__(
+        self, body: Any, facts: list[Fact], fixed: int, carried: int, length: int = 1, reverse: bool = False
+    ) -> None:
         self._length, self._order = length, np.arange(length)[:: -1 if reverse else 1]
         width = next((fact.shape[1] for fact in facts if _is_pattern(fact)), 1)
         sizes = [aval.size for aval in body.in_avals]
-        self._sizes, self._output_sizes = sizes[fixed : fixed + carried], [aval.size for aval in body.out_avals[carried:]]
+        self._sizes, self._output_sizes = (
+            sizes[fixed : fixed + carried],
+            [aval.size for aval in body.out_avals[carried:]],
+        )
         carries = range(fixed, fixed + carried)
         driving = [k for k, fact in enumerate(facts) if _is_pattern(fact) and k not in carries]
 
@@ -157,7 +168,10 @@ class _Loop:
             rows.append(np.broadcast_to(own, (length, sizes[k]))[self._order])
             first += own.size
         drive = patterns.take(patterns.stack([patterns.empty(0, width), *(facts[k] for k in driving)]), np.hstack(rows))
-        self._to_carry, self._to_output = self._each_step(step[:size, size:], drive), self._each_step(step[size:, size:], drive)
+        self._to_carry, self._to_output = (
+            self._each_step(step[:size, size:], drive),
+            self._each_step(step[size:, size:], drive),
+        )
 
     def _each_step(self, step: Pattern, inputs: Pattern) -> Pattern:
         return patterns.product(patterns.kron(patterns.identity(self._length), step), inputs)
@@ -179,7 +193,10 @@ class _Loop:
             onwards = patterns.kron(patterns.identity(length, -1), self._carry[live][:, live])
             found = found + self._each_step(self._output[:, live], patterns.repeat(onwards, entering, length - 1))
         rows = patterns.positions((length, sum(self._output_sizes)))[self._order]
-        return [patterns.take(found, part) for part in np.split(rows, np.cumsum(self._output_sizes, dtype=np.int64), axis=1)[:-1]]
+        return [
+            patterns.take(found, part)
+            for part in np.split(rows, np.cumsum(self._output_sizes, dtype=np.int64), axis=1)[:-1]
+        ]
 
 
 def _split(pattern: Pattern, sizes: list[int]) -> list[Pattern]:
@@ -187,5 +204,7 @@ def _split(pattern: Pattern, sizes: list[int]) -> list[Pattern]:
 
 
 def _join(facts: list[Fact], sizes: list[int], width: int) -> Pattern:
-    parts = [fact if _is_pattern(fact) else patterns.empty(size, width) for fact, size in zip(facts, sizes, strict=True)]
+    parts = [
+        fact if _is_pattern(fact) else patterns.empty(size, width) for fact, size in zip(facts, sizes, strict=True)
+    ]
     return patterns.stack([patterns.empty(0, width), *parts])

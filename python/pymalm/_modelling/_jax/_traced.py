@@ -121,7 +121,9 @@ class Traced:
 
         return call
 
-    def _sparse(self, forward: Product | None, reverse: Product | None, m: int, keys: Indices | None) -> Function | None:
+    def _sparse(
+        self, forward: Product | None, reverse: Product | None, m: int, keys: Indices | None
+    ) -> Function | None:
         """Returns a matrix as a function of (x, v), or None if it is dense."""
         if forward is None and reverse is None:
             return None
@@ -135,7 +137,9 @@ class Traced:
         parts = []
         for product, sweep, length in zip((forward, reverse), sweeps, pattern.shape, strict=True):
             if product is not None and sweep is not None:
-                check_dense(sweep.size * length, f"set of {sweep.size} directions", "one in which no row is nearly full")
+                check_dense(
+                    sweep.size * length, f"set of {sweep.size} directions", "one in which no row is nearly full"
+                )
                 parts.append((self._sweep(product, sweep.groups, sweep.size), sweep))
 
         def matrix(x: Array, v: Array) -> Any:
@@ -157,7 +161,9 @@ class Traced:
             found = _Plan(None, (None, None), consulted)
             if pattern is not None:
                 pattern = pattern if forward else pattern.T.tocsr()
-                found = _Plan(pattern, plan(pattern, forward=forward is not None, reverse=reverse is not None), consulted)
+                found = _Plan(
+                    pattern, plan(pattern, forward=forward is not None, reverse=reverse is not None), consulted
+                )
             product.plan = found
         return found
 
@@ -201,9 +207,11 @@ def _warn_of_float32(program: Any, name: str) -> None:
     for dtype in {getattr(atom.aval, "dtype", None) for equation in every for atom in equation.invars} - {None}:
         if is_narrow(dtype):
             warn(
-                f"{name} uses {dtype}, which holds at most 7 digits. A JAX array made beforehand is float32 by default; "
-                "keep data in NumPy's float64, or enable jax_enable_x64"
+                f"{name} uses {dtype}, which holds at most 7 digits. A JAX array made beforehand is float32 by "
+                "default; keep data in NumPy's float64, or enable jax_enable_x64"
             )
             break
-    if not jax.config.jax_enable_x64 and any(each.primitive.name == "pure_callback" for each in every):
+    if jax.dtypes.canonicalize_dtype(float) != np.float64 and any(
+        each.primitive.name == "pure_callback" for each in every
+    ):
         warn(f"{name} uses a callback, which JAX may run in float32 on a thread of its own; enable jax_enable_x64")
