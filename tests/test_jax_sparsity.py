@@ -120,3 +120,8 @@ def test_control_problem_with_100_000_unknowns():
     result = pymalm.minimize(cost, rows, start, jac="jax", bounds=[(1, None)] + [(None, None)] * (3 * nodes))
     assert result.success
     assert_allclose(result.x[0], 6**0.5, rtol=1e-6)
+
+
+def test_large_fit_returns_a_sparse_jacobian():
+    fit = pymalm.least_squares(lambda x: x - 2, np.ones(20_000), jac="jax", covariance=False)
+    assert (fit.success, fit.jac.nnz) == (True, 20_000)

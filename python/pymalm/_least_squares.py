@@ -225,6 +225,10 @@ def _jacobian_of(model: Model, values: Array, residuals: Residuals) -> Any:
     own = rows < residuals.m
     if residuals.sparse_type is not None:
         return residuals.sparse_type((values[own], (rows[own], columns[own])), shape=shape)
+    if shape[0] * shape[1] > 1e8:  # a pattern that JAX found, of a matrix that may not fit as an array
+        from scipy.sparse import csr_array
+
+        return csr_array((values[own], (rows[own], columns[own])), shape=shape)
     dense = np.zeros(shape)
     dense[rows[own], columns[own]] = values[own]
     return dense
