@@ -40,8 +40,15 @@ def bind(equation: Any, *values: Any) -> list[Any]:
     return list(results) if primitive.multiple_results else [results]
 
 
+def scan_counts(params: Any) -> tuple[int, ...]:
+    """Returns how many operands of a scan are fixed and how many are carried, or nothing in an unknown form."""
+    if "ft_in" in params:
+        return tuple(map(len, params["ft_in"].unpack()))[:2]
+    return (params["num_consts"], params["num_carry"]) if "num_carry" in params else ()
+
+
 def _scan(params: Any, run: Any, values: list[Any]) -> Any:
-    first, last = params["num_consts"], params["num_consts"] + params["num_carry"]
+    first, last = scan_counts(params)[0], sum(scan_counts(params))
 
     def step(carry: list[Any], item: list[Any]) -> Any:
         results = run(params["jaxpr"], *values[:first], *carry, *item)
@@ -68,7 +75,7 @@ def _cond(params: Any, run: Any, values: list[Any]) -> Any:
 def _rebuilder(equation: Any) -> Any:
     """Returns the function that builds a loop or a branch anew, so that the numbers inside it can be arguments."""
     name, params = equation.primitive.name, equation.params
-    if name == "scan" and "num_carry" in params:
+    if name == "scan" and scan_counts(params):
         return _scan
     if name == "while":  # under vmap its condition is a vector, which while_loop refuses
         return None if params["cond_jaxpr"].out_avals[0].shape else _while

@@ -15,7 +15,7 @@ from jax.extend.core import Literal
 
 from . import _patterns as patterns
 from ._patterns import DenseError, Pattern
-from ._program import bind, unwrap
+from ._program import bind, scan_counts, unwrap
 from ._rules import RULES, mix
 
 # A matrix with a larger share of nonzeros is cheaper to treat as dense.
@@ -121,10 +121,8 @@ class _Follower:
             return _Loop(params["body_jaxpr"], facts[params["cond_nconsts"] :], params["body_nconsts"], count).ends(
                 math.inf
             )
-        if name == "scan" and "num_carry" in params:
-            loop = _Loop(
-                params["jaxpr"], facts, params["num_consts"], params["num_carry"], params["length"], params["reverse"]
-            )
+        if name == "scan" and (counts := scan_counts(params)):
+            loop = _Loop(params["jaxpr"], facts, counts[0], counts[1], params["length"], params["reverse"])
             return loop.ends(params["length"]) + loop.outputs()
 
         def known(position: int) -> Any:
