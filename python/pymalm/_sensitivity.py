@@ -63,7 +63,7 @@ class Sensitivity(Record):
 
 
 def sensitivity(fun: Function | None, cons: Any, result: Mapping[str, Any], p: Any, **settings: Any) -> Sensitivity:
-    """Returns the derivatives of a solution in the parameters p and in `omega`, from one factorisation.
+    """Returns the derivatives of a solution in the parameters p and in `omega`.
 
     It warns if the active set is about to change, or if the derivatives do not exist; they are then NaN.
 

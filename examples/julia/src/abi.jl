@@ -144,8 +144,7 @@ malm_solve(solver, problem, x, result) =
     ccall(entry(:malm_solve), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}),
           solver, problem, x, result)
 malm_differentiate(solver, problem, x, result, sensitivity) =
-    ccall(entry(:malm_differentiate), Cint,
-          (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}, Ref{malm_sensitivity}),
+    ccall(entry(:malm_differentiate), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}, Ref{malm_sensitivity}),
           solver, problem, x, result, sensitivity)
 malm_history(solver, steps, step_size, capacity) =
     ccall(entry(:malm_history), Int64, (Ptr{Cvoid}, Ptr{malm_step}, Csize_t, Int64), solver, steps, step_size, capacity)
