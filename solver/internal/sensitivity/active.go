@@ -125,6 +125,25 @@ func (a *active) sides() []int8 {
 	return sides
 }
 
+// shortenMultipliers gives dependent hard rows their least multipliers. Any that balance ∇f lead to the same dx, but
+// large ones multiply the errors of differences.
+func (a *active) shortenMultipliers() error {
+	n, y := a.N, a.at.Y
+	for i := range y {
+		if a.IsHard(i) {
+			y[i] = 0
+		}
+	}
+	clear(a.force)
+	a.FormSlope(a.force[:n], &a.at, 1, y)
+	if _, err := a.respond(); err != nil {
+		return err
+	}
+	floats.Add(y, a.reaction[n:])
+	copy(a.multiplier[n:], y)
+	return a.weigh()
+}
+
 // polish takes the barrier and the tolerance out of the gaps and multipliers, by a Newton step with the active limits
 // held. It returns the step's relative length.
 func (a *active) polish() (float64, error) {

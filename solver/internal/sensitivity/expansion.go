@@ -62,6 +62,11 @@ func expand(d *nlp.Definition, x, y []float64, interrupt func() error) (*expansi
 	} else if err != nil {
 		return nil, err
 	}
+	return e, e.weigh()
+}
+
+// weigh forms all that depends on y.
+func (e *expansion) weigh() (err error) {
 	e.FormSlope(e.slope, &e.at, 1, e.at.Y)
 	if e.Estimates() {
 		e.second, err = newSecondDifferences(e)
@@ -72,7 +77,7 @@ func expand(d *nlp.Definition, x, y []float64, interrupt func() error) (*expansi
 	if errors.Is(err, nlp.ErrUndefined) {
 		err = fmt.Errorf("the differences for the Hessian: %w", err)
 	}
-	return e, err
+	return err
 }
 
 func (e *expansion) reserve(pool *vec.Pool) {

@@ -67,8 +67,17 @@ func At(d *nlp.Definition, x, y, z []float64, changes Changes, resources kkt.Opt
 	r := newRates(d.N, d.M, changes.Count)
 	a, err := findActive(s, z)
 	if err == nil {
-		r.Sides, r.Weak = a.sides(), a.weak
+		r.Sides = a.sides()
 		err = r.examine(a)
+	}
+	if err == nil && r.Dependent && changes.Gradient == nil { // given rates belong to the caller's y
+		if err = a.shortenMultipliers(); err == nil {
+			err = r.examine(a)
+		}
+	}
+	if err == nil {
+		r.Distance, err = a.polish()
+		r.Weak = a.weak
 	}
 	for k := 0; k < changes.Count && err == nil; k++ {
 		err = r.follow(a, changes, k)
@@ -95,10 +104,7 @@ func (r *Rates) examine(a *active) error {
 	if err = a.factorize(a.stiffness, false); err != nil {
 		return err
 	}
-	if r.Dependent, err = a.dependent(); err != nil {
-		return err
-	}
-	r.Distance, err = a.polish()
+	r.Dependent, err = a.dependent()
 	return err
 }
 
