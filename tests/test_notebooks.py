@@ -35,6 +35,12 @@ assert pyo.check_optimal_termination(soft) and pyo.check_optimal_termination(aga
 assert suspect == ("flow", "waste") and max(abs(after[meter]) for meter in METERS if meter != suspect) < 1
 assert max(abs(row.body() - row.ub) for row in [*m.mass.values(), *m.salts.values()]) < 1e-6
 """,
+    "sensitivity": """
+near = changes > s.below[0] + 0.1
+assert np.allclose(flows[near], result.x + np.outer(changes[near], s.x[:, 0]), atol=0.02)
+assert np.allclose(flows[changes < s.below[0] - 0.1, 0], 1.7) and -1 < s.below[0] < -0.1
+assert fit.success and (abs(fit.x - resistance) < 3 * fit.stderr).all() and fit.stderr.max() < 0.3
+""",
     "optimal_control": """
 assert result.success and gap < np.radians(2)
 assert np.isclose(abs(torque).max(), TORQUE)

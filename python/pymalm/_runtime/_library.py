@@ -51,6 +51,7 @@ class Library:
         self.read_nl = declare("read_nl", c_int, c_void_p, c_char_p, c_void_p, c_void_p)
         self.evaluate_model = declare("evaluate_model", c_int, c_void_p, c_int, c_void_p)
         self.free_model = declare("free_model", None, c_void_p)
+        self.differentiate = declare("differentiate", c_int, *[c_void_p] * 5)
         self.history = declare("history", c_int64, c_void_p, c_void_p, c_size_t, c_int64)
         self.message = declare("message", c_char_p, c_void_p)
         self.version: str = declare("version", c_char_p)().decode()  # this call waits for the runtime to start
