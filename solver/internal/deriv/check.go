@@ -89,6 +89,7 @@ type checker struct {
 	terms, scale []float64
 	// predicted and largest are room for the sum and the largest of a row's changes, as given.
 	predicted, largest []float64
+	readings           []reading
 	found              []Mismatch
 }
 

@@ -3,6 +3,7 @@ package deriv
 import (
 	"errors"
 	"math"
+	"slices"
 )
 
 // A check compares differences on a ladder of steps, each a tenth of the one above. Their agreement with
@@ -102,13 +103,19 @@ func (c *checker) defined(set, rows []int32) error {
 
 func (c *checker) magnitude(i int32) float64 { return math.Abs(c.fx[i]) + c.terms[i] }
 
+// room returns readings that the next call overwrites. A check has hundreds of sets, whose garbage would add up.
+func (c *checker) room(count int) []reading {
+	c.readings = slices.Grow(c.readings[:0], count)
+	return c.readings[:count]
+}
+
 // read takes a one-sided difference of second order, which serves at a bound as well as anywhere else.
-func (c *checker) read(set, rows []int32, rung int) ([]reading, error) {
-	readings, step := make([]reading, len(rows)), stepOf(rung)
+func (c *checker) read(readings []reading, set, rows []int32, rung int) error {
+	step := stepOf(rung)
 	for _, multiple := range [...]float64{1, 2} {
 		err := c.move(set, rows, step, multiple)
 		if err != nil && !errors.Is(err, ErrUndefined) {
-			return nil, err
+			return err
 		}
 		for k, i := range rows {
 			r, change := &readings[k], c.out[i]-c.fx[i]
@@ -129,12 +136,13 @@ func (c *checker) read(set, rows []int32, rung int) ([]reading, error) {
 			r.noise = 2 * max(epsilon*magnitude, grain) / step
 		}
 	}
-	return readings, nil
+	return nil
 }
 
 // screen returns the rows that one ordinary difference does not show to be right.
 func (c *checker) screen(set, rows []int32) ([]int32, error) {
-	readings, err := c.read(set, rows, screeningRung)
+	readings := c.room(len(rows))
+	err := c.read(readings, set, rows, screeningRung)
 	var suspects []int32
 	for k, r := range readings {
 		i := rows[k]
@@ -151,18 +159,18 @@ func (c *checker) climb(set, rows []int32, l ladder) ([]fault, error) {
 	if len(rows) == 0 {
 		return nil, nil
 	}
-	rungs := make([][]reading, l.bottom-l.top+1)
+	rungs := l.bottom - l.top + 1
+	table := c.room(rungs * (len(rows) + 1))
+	readings, table := table[:rungs], table[rungs:]
 	for r := range rungs {
-		var err error
-		if rungs[r], err = c.read(set, rows, l.top+r); err != nil {
+		if err := c.read(table[r*len(rows):], set, rows, l.top+r); err != nil {
 			return nil, err
 		}
 	}
 	var faults []fault
-	readings := make([]reading, len(rungs))
 	for k, i := range rows {
 		for r := range rungs {
-			readings[r] = rungs[r][k]
+			readings[r] = table[r*len(rows)+k]
 		}
 		if best, ok := c.judge(i, readings, l.top); ok {
 			faults = append(faults, fault{i, readings[best].defect, l.top + best})
