@@ -9,6 +9,7 @@ import (
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/driver"
 	"malm/solver/internal/hessian"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/spread"
 )
 
@@ -64,15 +65,20 @@ func (e extent) storageBytes() float64 {
 	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian)
 }
 
-// differenceBytes is for the first derivatives that the problem leaves out, and their errors.
+// differenceBytes is for the first derivatives that the problem leaves out, their errors, and the values that are kept.
 func (e extent) differenceBytes(p *Problem) (bytes float64) {
-	if p.Objective != nil && p.Gradient == nil {
+	gradient := p.Objective != nil && p.Gradient == nil
+	jacobian := e.jacobian > 0 && (p.Jacobian == nil || slices.ContainsFunc(p.RowGaps, func(gap Gap) bool { return gap&NoJacobian != 0 }))
+	if gradient {
 		bytes += deriv.JacobianBytes(e.n, 1, e.n) + floatBytes*e.n
 	}
-	if e.jacobian > 0 && (p.Jacobian == nil || slices.ContainsFunc(p.RowGaps, func(gap Gap) bool { return gap&NoJacobian != 0 })) {
-		bytes += deriv.JacobianBytes(e.n, e.m, e.jacobian) + floatBytes*e.jacobian
+	if jacobian {
+		bytes += deriv.JacobianBytes(e.n, e.m, e.jacobian) + floatBytes*e.jacobian + nlp.SourceBytes(p.N, p.M, true, p.BatchConstraints != nil)
 	}
-	return bytes
+	if p.Hessian == nil || gradient || jacobian {
+		bytes += nlp.SourceBytes(p.N, 1, gradient, p.BatchObjective != nil) + nlp.SourceBytes(p.N, p.M, jacobian, false)
+	}
+	return bytes + deriv.MeterBytes(2*e.n, e.m+1)
 }
 
 // estimateBytes is for what stands in for a missing Hessian.

@@ -48,6 +48,15 @@ type Problem struct {
 	// They replace the solver's own estimates, except where they are nil or 0.
 	XScale, RowScale []float64
 	ObjectiveScale   float64
+
+	// AbsoluteStep and RelativeStep·max(|x|, 1) are each unknown's step in differences; XScale replaces that 1. The
+	// longer one counts, and only measured noise lengthens it. Nil or 0 leaves a step to the solver.
+	AbsoluteStep, RelativeStep []float64
+
+	// BatchObjective and BatchConstraints, if set, take the points of a difference together, so that they can be
+	// evaluated in parallel. points holds N values for each point, and values gets 1 or M for each: those that Objective
+	// or Constraints would give, or NaN where there are none. Only the rows that need differences have to be filled.
+	BatchObjective, BatchConstraints func(values, points []float64) error
 }
 
 // Pattern lists the positions of a sparse matrix's values. Indices start at 0 and repeats are summed.
@@ -86,8 +95,10 @@ type Start struct {
 
 func (p *Problem) definition() *nlp.Definition {
 	return &nlp.Definition{N: p.N, M: p.M,
-		Functions: nlp.Functions{Objective: p.Objective, Gradient: p.Gradient, Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian},
-		Omega:     p.Omega, XLower: p.XLower, XUpper: p.XUpper, CLower: p.CLower, CUpper: p.CUpper,
+		Functions: nlp.Functions{Objective: p.Objective, Gradient: p.Gradient, Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian,
+			BatchObjective: p.BatchObjective, BatchConstraints: p.BatchConstraints},
+		AbsoluteStep: p.AbsoluteStep, RelativeStep: p.RelativeStep,
+		Omega: p.Omega, XLower: p.XLower, XUpper: p.XUpper, CLower: p.CLower, CUpper: p.CUpper,
 		JacobianPattern: (*nlp.Pattern)(p.JacobianPattern), HessianPattern: (*nlp.Pattern)(p.HessianPattern),
 		NoJacobian: p.rowsWith(NoJacobian), NoHessian: p.rowsWith(NoHessian), Linear: p.rowsWith(Linear),
 		NoObjectiveHessian: p.ObjectiveGaps != 0, XScale: p.XScale, RowScale: p.RowScale, ObjectiveScale: p.ObjectiveScale}

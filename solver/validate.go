@@ -50,6 +50,8 @@ func checkSizes(p *Problem) error {
 		return invalid("m is %d, but there is no constraints function", p.M)
 	case p.Objective == nil && p.Gradient != nil:
 		return invalid("there is a gradient, but no objective")
+	case p.Objective == nil && p.BatchObjective != nil:
+		return invalid("there is a batch_objective, but no objective")
 	case p.RowGaps != nil && len(p.RowGaps) != p.M:
 		return invalid("row_gaps has length %d, expected %d", len(p.RowGaps), p.M)
 	case p.ObjectiveGaps&^NoHessian != 0:
@@ -109,7 +111,8 @@ func checkScales(p *Problem) error {
 	if !(p.ObjectiveScale >= 0 && vec.Finite(p.ObjectiveScale)) {
 		return invalid("objective_scale is %v; it must be finite and above 0, or 0 for the solver's own estimate", p.ObjectiveScale)
 	}
-	return cmp.Or(check("x_scale", p.XScale, p.N), check("row_scale", p.RowScale, p.M))
+	return cmp.Or(check("x_scale", p.XScale, p.N), check("row_scale", p.RowScale, p.M),
+		check("absolute_step", p.AbsoluteStep, p.N), check("relative_step", p.RelativeStep, p.N))
 }
 
 func checkPatterns(p *Problem) error {

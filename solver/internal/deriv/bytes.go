@@ -21,7 +21,12 @@ func JacobianBytes(n, rows, entries float64) float64 {
 		perRow      = lineBytes + traceBytes + unsafe.Sizeof(row{}) + 2*maxLevels*floatBytes
 		perEntry    = listedBytes + unsafe.Sizeof(entry{}) + 3*floatBytes
 	)
-	return float64(perVariable)*n + float64(perRow)*rows + float64(perEntry)*entries
+	return float64(perVariable)*n + float64(perRow)*rows + float64(perEntry)*entries + MeterBytes(n, rows)
+}
+
+// MeterBytes bounds what a Meter allocates.
+func MeterBytes(n, rows float64) float64 {
+	return 2*floatBytes*n + float64(unsafe.Sizeof(meterRow{})+3*floatBytes)*rows
 }
 
 // HessianBytes bounds what a Hessian allocates, for a lower triangle with that many entries.

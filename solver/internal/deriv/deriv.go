@@ -3,6 +3,7 @@
 package deriv
 
 import (
+	"cmp"
 	"errors"
 	"math"
 )
@@ -13,6 +14,10 @@ var ErrUndefined = errors.New("the function is undefined at this point")
 // Function fills out with its values at x, and must leave x as it is. After ErrUndefined, NaN or infinity
 // another point is tried. Any other error is passed on at once.
 type Function func(out, x []float64) error
+
+// Announcer hears of a point at which a Function is about to be called, so that several can be evaluated at once.
+// It copies x, and returns false if it has no room for it.
+type Announcer func(x []float64) bool
 
 // Scheme is a kind of difference.
 type Scheme int
@@ -31,6 +36,8 @@ type Box struct {
 	Lower, Upper []float64
 	// Scale is the size of a typical change of each variable. Nil or 0 means unknown.
 	Scale []float64
+	// AbsoluteStep and RelativeStep·|x| are the user's steps, of which the longer counts. Nil or 0 means none.
+	AbsoluteStep, RelativeStep []float64
 }
 
 const (
@@ -54,6 +61,27 @@ func (b Box) scale(j int) float64 {
 		return max(leastUnit, b.Scale[j])
 	}
 	return 0
+}
+
+// givenStep returns the user's step for variable j at x, or 0. A relative step is an absolute one below |x| = 1
+// unless the variable has a smaller scale, since it would vanish on the way through 0.
+func (b Box) givenStep(j int, x float64) (step float64) {
+	if j < len(b.RelativeStep) {
+		step = b.RelativeStep[j] * max(math.Abs(x), cmp.Or(b.scale(j), 1))
+	}
+	if j < len(b.AbsoluteStep) {
+		step = max(step, b.AbsoluteStep[j])
+	}
+	return step
+}
+
+// outward returns a move of up to the given length within the bounds, away from 0 if there is room.
+func (b Box) outward(j int, x, length float64) float64 {
+	below, above := reach*(x-b.Lower[j]), reach*(b.Upper[j]-x)
+	if min(length, above) > min(length, below) || length <= above && x >= 0 {
+		return min(length, above)
+	}
+	return -min(length, below)
 }
 
 // unit guesses the size of variable j from one of its values and from its bounds.

@@ -70,12 +70,32 @@ func (d *Jacobian) extrapolate(values, errs []float64) error {
 	e := d.extrapolator
 	e.values, e.errs = values, errs
 	defer func() { e.values, e.errs = nil, nil }()
+	announced := 0
 	for g := range d.groups.Lines() {
+		for due := g >= announced; d.Announce != nil && due && announced < d.groups.Lines() && e.announceOpening(announced); {
+			announced++
+		}
 		if err := e.improve(d.groups.Line(g)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// announceOpening announces the two levels that every series of group g takes, and reports whether there was room.
+func (e *extrapolator) announceOpening(g int) bool {
+	moving := e.moving[:0]
+	for _, j := range e.groups.Line(g) {
+		if e.series[j].next = e.opening(j); e.layOut(j) {
+			moving = append(moving, j)
+		}
+	}
+	for p := 0; p < 4 && len(moving) > 0; p++ {
+		if !e.announce(moving, func(j int32) float64 { return e.series[j].first * e.series[j].points[p] }) {
+			return false
+		}
+	}
+	return true
 }
 
 func (e *extrapolator) improve(group []int32) error {

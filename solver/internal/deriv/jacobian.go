@@ -1,6 +1,7 @@
 package deriv
 
 import (
+	"cmp"
 	"math"
 
 	"malm/solver/internal/sparse"
@@ -15,6 +16,9 @@ import (
 // if the step was bad. The finding is kept for as long as the variable stays near.
 type Jacobian struct {
 	sampler
+	// Announce may be nil. The results do not depend on it.
+	Announce Announcer
+
 	groups sparse.Pattern
 	// zeros lists the slots of fixed variables.
 	zeros     []int32
@@ -31,6 +35,12 @@ type Jacobian struct {
 	audited bool
 	// travelled sums the relative distances between the estimates.
 	travelled float64
+	// estimates counts those that were completed.
+	estimates int
+	// listenedAt is the distance travelled at the meter's last use, and thorough says that a solver's steps have failed.
+	meter              *Meter
+	listenedAt         float64
+	listened, thorough bool
 	// extrapolator is made at its first use, which most solves never reach.
 	extrapolator *extrapolator
 }
@@ -60,12 +70,20 @@ type variable struct {
 	resolved, flat bool
 	// doubted says that the present difference disagrees with the last one.
 	doubted bool
+	// noisy says that one of its rows has measured noise, and unsettled that it has taken no step against that yet.
+	noisy, unsettled bool
+	// steady says that its slopes have stopped changing, and reusesBend that the present difference has only one point.
+	steady, reusesBend bool
+	// confirmedBy is the move that has confirmed its slopes for this estimate, or 0.
+	confirmedBy float64
+	// bentAt is the distance travelled at its last parabola.
+	bentAt float64
 	finding
 }
 
 type entry struct {
-	// bend is the size of f″.
-	slope, bend, err float64
+	// bend is the size of f″, and curve is f″ in the last parabola.
+	slope, bend, curve, err float64
 	// third is the size of f‴, and checkedBend that of f″, when a third point was last taken.
 	third, checkedBend float64
 	// residual is the least noise that would explain what the third point showed.
@@ -94,6 +112,7 @@ func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []fl
 	})
 	d.sampler = newSampler(c, pattern.Lines(), 3, box)
 	d.groups = colour(c.Pattern, pattern.Lines(), c.occupied(func(int32) bool { return true }))
+	d.meter = NewMeter(pattern.Lines(), box)
 	d.entries = make([]entry, len(c.Index))
 	for j := range d.variables {
 		d.frames[j] = box.frame(j, start[j], box.startUnit(j, start[j]))
@@ -125,7 +144,9 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	for _, j := range d.groups.Index {
 		for k, end := d.span(j); k < end; k++ {
 			e := &d.entries[k]
-			e.err = d.entryError(j, k)
+			if e.err = d.entryError(j, k); d.variables[j].confirmedBy > 0 {
+				e.err = d.confirmedError(j, k)
+			}
 			values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err
 		}
 		d.plan(j)
@@ -133,37 +154,82 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	for _, slot := range d.zeros {
 		values[slot], errs[slot] = 0, 0
 	}
+	for i := range d.rows {
+		r := &d.rows[i]
+		r.last, r.heardAt = fx[i], cmp.Or(r.heardAt, r.magnitude)
+	}
 	d.known, d.fresh, d.audited = true, false, false
-	if scheme == Extrapolated {
+	d.estimates++
+	if scheme == Extrapolated && d.CanExtrapolate() {
 		return d.extrapolate(values, errs)
 	}
 	return nil
 }
 
 func (d *Jacobian) takeDifferences(scheme Scheme, moved float64) error {
-	order := 1
-	if scheme != Forward {
-		order = 2
-		if err := d.sound(); err != nil {
-			return err
-		}
-	}
-	for _, j := range d.groups.Index {
-		d.variables[j].doubted = false
-		d.request(j, d.firstStep(j, order))
-	}
-	if err := d.differ(order, moved); err != nil {
+	order := min(2, 1+int(scheme))
+	if err := d.prepare(scheme, order, moved); err != nil {
 		return err
 	}
-	if scheme == Forward && d.audited {
-		if err := d.auditSteps(); err != nil {
-			return err
+	for _, j := range d.groups.Index {
+		v := &d.variables[j]
+		if v.pending = false; v.confirmedBy == 0 && !v.unsettled {
+			d.request(j, d.firstStep(j, order))
 		}
 	}
-	if scheme != Forward || d.requestUnresolved() {
-		return d.review(scheme)
+	if scheme == Extrapolated { // it builds on true parabolas
+		for _, j := range d.groups.Index {
+			d.variables[j].bentAt = math.Inf(-1)
+		}
 	}
-	return nil
+	err := d.differ(order, moved)
+	if err == nil && scheme == Forward && d.audited {
+		err = d.auditSteps()
+	}
+	if err == nil && scheme != Forward && d.suspectsNoise() {
+		err = d.listenOnce()
+	}
+	if err == nil {
+		err = d.settleNoisySteps()
+	}
+	if err == nil && (scheme != Forward || d.requestUnresolved()) {
+		err = d.review(scheme)
+	}
+	return err
+}
+
+// prepare makes the calls that come before the differences, and may spare some of them.
+func (d *Jacobian) prepare(scheme Scheme, order int, moved float64) (err error) {
+	for _, j := range d.groups.Index {
+		v := &d.variables[j]
+		v.doubted, v.confirmedBy = false, 0
+	}
+	if d.noiseIsStale(scheme) {
+		err = d.listen()
+	}
+	if err == nil && order == 2 {
+		err = d.sound()
+	}
+	if err != nil || scheme == Extrapolated || !finite(moved) {
+		return err
+	}
+	if d.estimates == 1 && moved > 0 {
+		d.guessSteady()
+	}
+	return d.confirmSteady(order)
+}
+
+// suspectsNoise reports whether a central difference contradicts a forward one by more than rounding can.
+func (d *Jacobian) suspectsNoise() bool {
+	for _, j := range d.groups.Index {
+		v := &d.variables[j]
+		for k, end := d.span(j); k < end && v.doubted && !v.noisy; k++ {
+			if d.entries[k].surprise*v.lastStep > d.roundingFloor(int(d.Index[k])) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // distanceMoved returns the largest relative change of a variable since the last estimate, or +Inf.
@@ -184,7 +250,7 @@ func (d *Jacobian) request(j int32, h float64) {
 		h = centralFraction * d.size(j)
 	}
 	v := &d.variables[j]
-	v.wanted, v.pending = max(h, d.leastStep(j)), true
+	v.wanted, v.pending = max(h, d.leastStep(j), d.box.givenStep(int(j), d.x[j])), true
 	d.step[j] = v.wanted
 }
 
@@ -202,18 +268,27 @@ func (d *Jacobian) pendingIn(g int) []int32 {
 // differ takes a difference for every pending variable. The entries hold an estimate from a point at the
 // relative distance moved, which is +Inf if they are not to be compared.
 func (d *Jacobian) differ(order int, moved float64) error {
+	announced := 0
 	for g := range d.groups.Lines() {
+		if d.Announce != nil && g >= announced {
+			announced = d.announceFrom(g, order, moved)
+		}
 		group := d.pendingIn(g)
 		if len(group) == 0 {
 			continue
 		}
-		if err := d.sample(group, order); err != nil {
+		points := d.pointsFor(group, order, moved)
+		if err := d.sample(group, points); err != nil {
 			return err
 		}
 		for _, j := range group {
-			if a, b := d.offset[0][j], d.offset[1][j]; order == 2 && b != 0 && b != a {
+			d.variables[j].reusesBend, d.variables[j].confirmedBy = false, 0
+			switch a, b := d.offset[0][j], d.offset[1][j]; {
+			case points < order:
+				d.fitKnownBend(j, moved)
+			case order == 2 && b != 0 && b != a:
 				d.fitParabola(j, moved)
-			} else {
+			default:
 				d.fitLine(j, moved)
 			}
 		}
@@ -222,11 +297,46 @@ func (d *Jacobian) differ(order int, moved float64) error {
 	return nil
 }
 
+// pointsFor returns the number of calls that a difference of this order takes.
+func (d *Jacobian) pointsFor(group []int32, order int, moved float64) int {
+	if order == 2 && moved > 0 && moved <= bendReach && all(group, d.mayReuseBend) {
+		return 1
+	}
+	return order
+}
+
+// announceFrom announces the points of the groups from g on, and returns the first group for which there was no room.
+func (d *Jacobian) announceFrom(g, order int, moved float64) int {
+	for ; g < d.groups.Lines(); g++ {
+		group := d.pendingIn(g)
+		points := d.pointsFor(group, order, moved)
+		for p := 0; p < points && len(group) > 0; p++ {
+			if !d.announce(group, func(j int32) float64 { return d.firstTry(j, points)[p] }) {
+				return g
+			}
+		}
+	}
+	return g
+}
+
+// announce tells of the point at which a group has moved by these offsets, and reports whether there was room.
+func (d *Jacobian) announce(group []int32, offset func(j int32) float64) bool {
+	for _, j := range group {
+		d.point[j] = d.box.clip(int(j), d.x[j]+offset(j))
+	}
+	room := d.Announce(d.point)
+	for _, j := range group {
+		d.point[j] = d.x[j]
+	}
+	return room
+}
+
 // fitLine sets the slopes of column j from one point. The change of a slope since the last estimate brackets
 // its bend: from above if variable j alone caused it, and from below if all variables had their share.
 func (d *Jacobian) fitLine(j int32, moved float64) {
 	v, h := &d.variables[j], d.offset[0][j]
 	v.order = 1
+	d.noteSteady(j, moved, func(k int32) float64 { return d.change[0][k] / h })
 	own, shared := math.Abs(d.x[j]-v.last), moved*d.modestSize(j)
 	for k, end := d.span(j); k < end; k++ {
 		e := &d.entries[k]
@@ -249,12 +359,14 @@ func (d *Jacobian) fitLine(j int32, moved float64) {
 func (d *Jacobian) fitParabola(j int32, moved float64) {
 	v, a, b := &d.variables[j], d.offset[0][j], d.offset[1][j]
 	hadBend := v.order == 2
-	v.order = 2
+	v.order, v.bentAt = 2, d.travelled
+	rise := func(k int32) float64 { return d.change[1][k]/b - d.change[0][k]/a }
+	slopeOf := func(k int32) float64 { return d.change[0][k]/a - rise(k)*(a/(b-a)) }
+	d.noteSteady(j, moved, slopeOf)
 	for k, end := d.span(j); k < end; k++ {
 		e := &d.entries[k]
-		first := d.change[0][k] / a
-		rise := d.change[1][k]/b - first
-		slope, bend := first-rise*(a/(b-a)), min(math.Abs(2*rise/(b-a)), math.MaxFloat64)
+		e.curve = 2 * rise(k) / (b - a)
+		slope, bend := slopeOf(k), min(math.Abs(e.curve), math.MaxFloat64)
 		e.surprise = 0
 		if change := math.Abs(slope - e.slope); moved == 0 && change > e.err+d.rounding(j, k) {
 			v.doubted, e.surprise = true, max(0, change-bend*v.lastStep)
@@ -271,10 +383,10 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 	weight := 2.0
 	switch {
 	case d.variables[j].order == 1:
-	case d.twoSided(j):
+	case d.twoSided(j) && !d.variables[j].reusesBend:
 		weight = 1
 	default:
-		weight = 4
+		weight = oneSidedRounding
 	}
 	return weight * d.noise(j, k) / d.taken(j)
 }
@@ -294,6 +406,9 @@ func (d *Jacobian) entryError(j, k int32) float64 {
 		truncation = e.third * h * math.Abs(d.offset[1][j]) / 6
 	default:
 		truncation = d.assumedThird(j, k) * h * math.Abs(d.offset[1][j]) / 6
+	}
+	if v.reusesBend {
+		truncation += d.staleBend(j, k)
 	}
 	if err := errorSafety * (d.rounding(j, k) + d.drift(j, k) + truncation); finite(err) {
 		return err

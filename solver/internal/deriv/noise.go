@@ -30,6 +30,10 @@ type row struct {
 	// raised says that this happened in the present round.
 	measured, measuredAt float64
 	raised               bool
+	// heard is noise that the meter found, when the magnitude was heardAt.
+	heard, heardAt float64
+	// last is the value at the last estimate. leeway is the change that a confirmation of slopes might have missed.
+	last, leeway float64
 
 	linear, quadratic, nearLinear, nearQuadratic, stepped, finest float64
 }
@@ -70,7 +74,7 @@ func (d *Jacobian) measureNoise() {
 				r.grain = seen
 			}
 		}
-		r.noise = max(epsilon*terms, grain/2)
+		r.noise = max(epsilon*terms, grain/2, r.heard)
 		if r.measured > 0 {
 			r.noise = max(r.noise, r.measured*min(1, noiseMemory*r.magnitude/r.measuredAt))
 		}

@@ -33,20 +33,35 @@ const (
 // One point alone cannot show that it has jumped over a feature.
 func (d *Jacobian) auditSteps() error {
 	const share = sizeMargin * centralFraction
-	if len(d.groups.Index) == 0 {
-		return nil
+	members := d.chosen[:0]
+	for _, j := range d.groups.Index {
+		if !d.takesLongSteps(j) {
+			members = append(members, j)
+		}
 	}
-	if err := d.audit(d.groups.Index, centralFraction/forwardFraction); err != nil {
-		return err
+	if len(members) > 0 {
+		if err := d.audit(members, centralFraction/forwardFraction); err != nil {
+			return err
+		}
 	}
-	still := d.chosen[:0]
+	still, failed := d.chosen[:0], false
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
-		if v.doubted, v.auditedChange = d.failsAudit(j, share/2, share*share/2), d.largestChange(j, 1); v.auditedChange == 0 {
+		v.doubted = !d.takesLongSteps(j) && d.failsAudit(j, share/2, share*share/2)
+		if v.auditedChange, failed = d.largestChange(j, 1), failed || v.doubted; v.auditedChange == 0 {
 			still = append(still, j)
 		}
 	}
-	return d.auditStillness(still)
+	err := d.auditStillness(still)
+	if err == nil && len(still) > 0 {
+		var awakened bool
+		awakened, err = d.findFlat(still)
+		failed = failed || awakened
+	}
+	if err != nil || !failed {
+		return err
+	}
+	return d.listenOnce()
 }
 
 // largestChange is that of any row, at the first one or two points of variable j.

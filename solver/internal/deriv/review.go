@@ -46,7 +46,7 @@ func (d *Jacobian) requestUnresolved() (some bool) {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.pending = false
-		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; !v.resolved && !v.flat || v.doubted {
+		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; (!v.resolved && !v.flat || v.doubted) && !d.takesLongSteps(j) {
 			d.request(j, d.firstStep(j, 2))
 			some = true
 		}
@@ -65,7 +65,7 @@ func (d *Jacobian) review(scheme Scheme) error {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.shrunkBy, v.settled = 0, false
-		v.pending = v.order == 2 && d.inDoubt(j)
+		v.pending = v.order == 2 && v.confirmedBy == 0 && !v.reusesBend && !d.takesLongSteps(j) && d.inDoubt(j)
 		some = some || v.pending
 	}
 	for round := 0; some; round++ {
@@ -163,17 +163,14 @@ func (d *Jacobian) probe() error {
 	for i := range d.rows {
 		d.rows[i].raised = false
 	}
+	announced := 0
 	for g := range d.groups.Lines() {
-		group := d.chosen[:0]
-		for _, j := range d.pendingIn(g) {
-			v := &d.variables[j]
-			v.checked = false
-			// A step that changes nothing, or is too short and about to grow, has no curve to measure.
-			signal := d.signal(j, centralGoal)
-			if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j) || d.maySaturate(j)) {
-				group = append(group, j)
+		for due := g >= announced; d.Announce != nil && due && announced < d.groups.Lines(); announced++ {
+			if group := d.curvedIn(announced); len(group) > 0 && !d.announce(group, func(j int32) float64 { return d.thirdOffset(j, true) }) {
+				break
 			}
 		}
+		group := d.curvedIn(g)
 		if len(group) == 0 {
 			continue
 		}
@@ -194,6 +191,20 @@ func (d *Jacobian) probe() error {
 	return nil
 }
 
+// curvedIn returns the pending variables of group g that get a third point, and drops the findings of all pending ones.
+// A step that changes nothing, or is too short and about to grow, has no curve to measure.
+func (d *Jacobian) curvedIn(g int) []int32 {
+	group := d.chosen[:0]
+	for _, j := range d.pendingIn(g) {
+		v, signal := &d.variables[j], d.signal(j, centralGoal)
+		v.checked = false
+		if v.order == 2 && signal > 0 && (signal >= 1 || v.shrunkBy > 0 || !d.canGrow(j) || d.showsBend(j) || d.maySaturate(j)) {
+			group = append(group, j)
+		}
+	}
+	return group
+}
+
 func (d *Jacobian) showsBend(j int32) bool {
 	for k, end := d.span(j); k < end; k++ {
 		if d.clearBend(j, k) > 0 {
@@ -203,15 +214,19 @@ func (d *Jacobian) showsBend(j int32) bool {
 	return false
 }
 
-// visitThird places the third point beyond the others if it may, where it shows most, and else between them.
+// thirdOffset places the third point beyond the others if it may, where it shows most, and else between them.
+func (d *Jacobian) thirdOffset(j int32, beyond bool) float64 {
+	x, a, b := d.x[j], d.offset[0][j], d.offset[1][j]
+	offset := a + max(math.Abs(a), math.Abs(b))*math.Copysign(1, a)
+	if far := x + offset/reach; !beyond || d.box.clip(int(j), far) != far {
+		offset = a / 2
+	}
+	return d.box.clip(int(j), x+offset) - x
+}
+
 func (d *Jacobian) visitThird(group []int32, beyond bool) error {
 	for _, j := range group {
-		x, a, b := d.x[j], d.offset[0][j], d.offset[1][j]
-		offset := a + max(math.Abs(a), math.Abs(b))*math.Copysign(1, a)
-		if far := x + offset/reach; !beyond || d.box.clip(int(j), far) != far {
-			offset = a / 2
-		}
-		d.offset[2][j] = d.box.clip(int(j), x+offset) - x
+		d.offset[2][j] = d.thirdOffset(j, beyond)
 	}
 	return d.visit(group, 2)
 }

@@ -101,6 +101,12 @@ func (s *sampler) trySides(group []int32, points int) error {
 	return ErrUndefined
 }
 
+// firstTry returns the offsets that sample begins with.
+func (s *sampler) firstTry(j int32, points int) (offsets [2]float64) {
+	offsets[0], offsets[1] = s.box.stencil(int(j), s.x[j], s.step[j], float64(2-points), points)
+	return offsets
+}
+
 // stencil returns the offsets of a difference with step h: on both sides if side is 0, else on that side,
 // as far as the bounds allow. The offsets are exact differences of floating-point numbers. In a box only
 // a few roundings wide the second may repeat the first, or be 0.

@@ -8,6 +8,8 @@ const (
 	errorSafety   = 2
 	forwardSafety = 4
 	thirdSafety   = 10
+	// oneSidedRounding is how much more noise enters a one-sided difference of second order than a two-sided one.
+	oneSidedRounding = 4
 	// bendMemory lets a bend exceed what the last move showed, since moves along a valley show too little.
 	bendMemory = 10
 
@@ -29,7 +31,11 @@ const (
 // firstStep returns the step that variable j tries first.
 func (d *Jacobian) firstStep(j int32, order int) float64 {
 	v, size, gap := &d.variables[j], d.size(j), d.box.gap(int(j), d.x[j])
-	switch {
+	switch given := d.box.givenStep(int(j), d.x[j]); {
+	case v.noisy && order == 1:
+		return max(given, v.forward*size)
+	case given > 0 && order == 1:
+		return given
 	case order == 1 && gap > 0:
 		return min(v.forward*size, max(gapShare*gap, v.shortest))
 	case order == 1:
@@ -70,12 +76,11 @@ func (d *Jacobian) yardstick(j, k int32, length float64) float64 {
 	return d.rows[d.Index[k]].variation/d.size(j) + d.clearBend(j, k)*length
 }
 
-// plan chooses the next steps of variable j. They minimise the sum of its entries' relative errors.
-func (d *Jacobian) plan(j int32) {
-	v, size := &d.variables[j], d.size(j)
-	v.last, v.lastStep, v.auditedChange = d.x[j], d.taken(j), 0
-	d.forgetLongStep(j)
-	var noise, bend, third, coarsest float64
+// balancedSteps returns the steps that minimise the sum of the relative errors in column j, and the largest
+// relative noise of its rows.
+func (d *Jacobian) balancedSteps(j int32) (forward, central, coarsest float64) {
+	size := d.size(j)
+	var noise, bend, third float64
 	for k, end := d.span(j); k < end; k++ {
 		yardstick := d.yardstick(j, k, size)
 		if yardstick == 0 {
@@ -87,7 +92,19 @@ func (d *Jacobian) plan(j int32) {
 		third += d.assumedThird(j, k) / yardstick
 		coarsest = max(coarsest, d.noise(j, k)/r.variation)
 	}
-	forward, central := 2*math.Sqrt(noise/bend), math.Cbrt(3*noise/third)
+	return 2 * math.Sqrt(noise/bend), math.Cbrt(3 * noise / third), coarsest
+}
+
+// plan chooses the next steps of variable j.
+func (d *Jacobian) plan(j int32) {
+	v, size := &d.variables[j], d.size(j)
+	v.last, v.lastStep, v.auditedChange = d.x[j], d.taken(j), 0
+	if v.noisy {
+		d.planAgainstNoise(j)
+		return
+	}
+	d.forgetLongStep(j)
+	forward, central, coarsest := d.balancedSteps(j)
 	if !(forward > 0 && finite(forward) && central > 0) {
 		return
 	}

@@ -8,24 +8,53 @@ import (
 // These are the only calls of the user's functions. They work in the user's units, and never
 // pass on an x that a step or a difference has made infinite.
 
-func (m *Model) objective(x []float64) (float64, error) {
-	if m.Objective == nil {
-		return 0, nil
-	}
-	if !kernel.AllFinite(x) {
-		return 0, ErrUndefined
-	}
-	m.Calls.Objective++
-	return m.Objective(x)
+// sources call f and c. estimatedRows serves differences, and differs from rows only if a batch may leave rows out.
+type sources struct {
+	objective, rows source
+	estimatedRows   *source
+	value           [1]float64
 }
 
-func (m *Model) constraints(c, x []float64) error {
-	if !kernel.AllFinite(x) {
-		return ErrUndefined
+// openSources readies the calls for a whole solve. With all derivatives given they are cheap beside the steps, and
+// seldom repeated, so nothing is remembered.
+func (m *Model) openSources() {
+	s := &m.sources
+	gradient, jacobian := m.estimatesGradient(), m.estimatesJacobian()
+	s.objective = source{n: m.N, width: 1, many: m.BatchObjective, calls: &m.Calls.Objective}
+	s.rows = source{n: m.N, width: m.M, one: m.Constraints, many: m.BatchConstraints, calls: &m.Calls.Constraints}
+	s.estimatedRows = &s.rows
+	if m.Objective != nil && (gradient || m.Hessian == nil) {
+		s.objective.one = func(out, x []float64) (err error) {
+			out[0], err = m.Objective(x)
+			return err
+		}
+		s.objective.remember(gradient)
 	}
-	m.Calls.Constraints++
-	return m.Constraints(c, x)
+	if jacobian && m.Jacobian != nil && m.BatchConstraints != nil {
+		s.estimatedRows = &source{n: m.N, width: m.M, one: m.BatchConstraints, many: m.BatchConstraints, calls: s.rows.calls}
+		s.estimatedRows.remember(true)
+	}
+	if m.M > 0 && (jacobian || m.Hessian == nil) {
+		s.rows.remember(jacobian)
+	}
 }
+
+func (m *Model) objective(x []float64) (float64, error) {
+	switch s := &m.sources; {
+	case m.Objective == nil:
+		return 0, nil
+	case s.objective.one != nil:
+		err := s.objective.call(s.value[:], x)
+		return s.value[0], err
+	case !kernel.AllFinite(x):
+		return 0, ErrUndefined
+	default:
+		m.Calls.Objective++
+		return m.Objective(x)
+	}
+}
+
+func (m *Model) constraints(c, x []float64) error { return m.sources.rows.call(c, x) }
 
 func (m *Model) givenGradient(gradient, x []float64) error {
 	if !kernel.AllFinite(x) {

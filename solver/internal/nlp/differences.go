@@ -21,22 +21,36 @@ type differences struct {
 
 // newDifferences returns nil if nothing is left out.
 func newDifferences(m *Model, start []float64) *differences {
-	needGradient := m.Objective != nil && m.Gradient == nil
-	needJacobian := len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
+	needGradient, needJacobian := m.estimatesGradient(), m.estimatesJacobian()
 	if !needGradient && !needJacobian {
 		return nil
 	}
 	d := &differences{scheme: deriv.Forward, values: make([]float64, max(1, m.M)),
-		objective: m.ObjectiveAsVector, constraints: m.ConstraintsAsVector}
+		objective: m.ObjectiveAsVector, constraints: m.estimatedRowsAsVector}
 	if needGradient {
 		d.gradient = deriv.NewJacobian(sparse.Dense(1, m.N).Pattern, m.N, nil, m.Box, start)
-		d.gradient.Audit()
+		if d.gradient.Audit(); m.BatchObjective != nil {
+			d.gradient.Announce = m.sources.objective.announce
+		}
 		d.gradientError = make([]float64, m.N)
 	}
 	if needJacobian {
-		d.jacobian = deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
-		d.jacobian.Audit()
+		d.jacobian = m.newRowDifferences(start)
 		d.jacobianError = make([]float64, len(m.JacobianLayout.Index))
+	}
+	return d
+}
+
+func (m *Model) estimatesGradient() bool { return m.Objective != nil && m.Gradient == nil }
+
+func (m *Model) estimatesJacobian() bool {
+	return len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
+}
+
+func (m *Model) newRowDifferences(start []float64) *deriv.Jacobian {
+	d := deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
+	if d.Audit(); m.BatchConstraints != nil {
+		d.Announce = m.sources.estimatedRows.announce
 	}
 	return d
 }
@@ -87,6 +101,14 @@ func (m *Model) ConstraintsAsVector(out, x []float64) error {
 		return err
 	}
 	return m.constraints(out, x)
+}
+
+// estimatedRowsAsVector is ConstraintsAsVector, but may leave out the rows whose Jacobian is given.
+func (m *Model) estimatedRowsAsVector(out, x []float64) error {
+	if err := m.Interrupt(); err != nil {
+		return err
+	}
+	return m.sources.estimatedRows.call(out, x)
 }
 
 func (m *Model) gradient(p *Point) error {
@@ -148,6 +170,8 @@ func (m *Model) Coarse() bool { return m.differences != nil && m.differences.sch
 // DerivativeNoise is the usual relative error of the first derivatives.
 func (m *Model) DerivativeNoise() float64 {
 	switch {
+	case m.Estimates() && m.Noisy():
+		return 1e-4
 	case m.Coarse():
 		return 1e-8
 	case m.Estimates():
@@ -159,7 +183,11 @@ func (m *Model) DerivativeNoise() float64 {
 
 // CanSharpen reports whether a more accurate kind of difference remains.
 func (m *Model) CanSharpen() bool {
-	return m.differences != nil && m.differences.scheme < deriv.Extrapolated
+	d := m.differences
+	if d == nil || d.scheme != deriv.Central {
+		return m.Coarse()
+	}
+	return (d.gradient == nil || d.gradient.CanExtrapolate()) && (d.jacobian == nil || d.jacobian.CanExtrapolate())
 }
 
 // Sharpen moves on to the next kind of difference: from forward to central, and then to extrapolated.

@@ -21,6 +21,8 @@ type Functions struct {
 	Constraints func(c, x []float64) error
 	Jacobian    func(values, x []float64) error
 	Hessian     func(values, x []float64, sigma float64, weights []float64) error
+
+	BatchObjective, BatchConstraints func(values, points []float64) error
 }
 
 // Calls counts the calls of each function.
@@ -54,6 +56,8 @@ type Model struct {
 	rowSizes                []float64
 	differences             *differences
 	undefined               place
+	sources                 sources
+	noise                   noise
 }
 
 // place is where a value was last found not to be finite. An index of −1 does not apply.
@@ -87,7 +91,10 @@ func (m *Model) Prepare(start []float64) {
 			m.Fixed = append(m.Fixed, int32(j))
 		}
 	}
-	m.differences = newDifferences(m, start)
+	if m.sources.estimatedRows == nil {
+		m.openSources()
+	}
+	m.differences, m.noise = newDifferences(m, start), noise{}
 }
 
 // UserX returns x in the user's units, in a buffer that the next evaluation overwrites.

@@ -26,6 +26,7 @@ type Definition struct {
 	JacobianPattern, HessianPattern *Pattern
 	XScale, RowScale                []float64
 	ObjectiveScale                  float64
+	AbsoluteStep, RelativeStep      []float64
 }
 
 // Pattern has the fields of solver.Pattern.
@@ -108,7 +109,7 @@ const oneSidedDamping = 1e-5
 // Reserve takes the problem's vectors from the pool.
 func (p *Problem) Reserve(pool *vec.Pool) {
 	pool.Take(p.N, &p.Box.Lower, &p.Box.Upper, &p.Origin)
-	p.Box.Scale = p.Given.XScale
+	p.Box.Scale, p.Box.AbsoluteStep, p.Box.RelativeStep = p.Given.XScale, p.Given.AbsoluteStep, p.Given.RelativeStep
 	pool.Take(p.M, &p.Omega)
 	pool.Take(p.N+p.M, &p.Lower, &p.Upper)
 }

@@ -56,7 +56,7 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 	}
 	if flat := slope == 0; slope < smallObjective {
 		reach := probe.objectiveReach()
-		if slope = min(smallObjective, max(slope, reach)); flat && reach == 0 {
+		if slope = min(smallObjective, max(slope, reach)); flat && reach == 0 && m.ObjectiveNoise() == 0 {
 			m.Constant, m.constant, slope = true, p.F, penalty
 		}
 	}

@@ -20,7 +20,8 @@ type Tangent struct {
 func (d *Definition) TangentAt(x []float64, interrupt func() error) (*Tangent, error) {
 	t := &Tangent{Layout: d.JacobianLayout(), Values: make([]float64, d.M)}
 	t.Slopes, t.Errors = make([]float64, len(t.Layout.Index)), make([]float64, len(t.Layout.Index))
-	m := Model{Functions: d.Functions, JacobianLayout: &t.Layout, Interrupt: interrupt}
+	m := Model{Functions: d.Functions, N: d.N, M: d.M, JacobianLayout: &t.Layout, EstimatedRows: d.NoJacobian, Interrupt: interrupt}
+	m.openSources()
 	x = slices.Clone(x)
 	if err := m.ConstraintsAsVector(t.Values, x); err != nil {
 		return nil, err
@@ -28,11 +29,7 @@ func (d *Definition) TangentAt(x []float64, interrupt func() error) (*Tangent, e
 	if i := slices.IndexFunc(t.Values, func(value float64) bool { return !vec.Finite(value) }); i >= 0 {
 		return nil, fmt.Errorf("row %d is %v: %w", i, t.Values[i], ErrUndefined)
 	}
-	given := make([]bool, d.M)
-	for i := range given {
-		given[i] = d.Jacobian != nil && !Marked(d.NoJacobian, i)
-	}
-	if slices.Contains(given, true) {
+	if d.Jacobian != nil && (d.NoJacobian == nil || slices.Contains(d.NoJacobian, false)) {
 		if t.Layout.Slot != nil {
 			m.listed = make([]float64, t.Layout.Count)
 		}
@@ -40,16 +37,16 @@ func (d *Definition) TangentAt(x []float64, interrupt func() error) (*Tangent, e
 			return nil, err
 		}
 	}
-	box := deriv.Box{Lower: make([]float64, d.N), Upper: make([]float64, d.N), Scale: d.XScale}
+	box := deriv.Box{Lower: make([]float64, d.N), Upper: make([]float64, d.N), Scale: d.XScale,
+		AbsoluteStep: d.AbsoluteStep, RelativeStep: d.RelativeStep}
 	for j := range x {
 		box.Lower[j], box.Upper[j] = d.Bounds(j)
 	}
-	if slices.Contains(given, false) {
-		differences := deriv.NewJacobian(t.Layout.Pattern, d.N, given, box, x)
-		differences.Audit()
+	if m.Box = box; m.estimatesJacobian() {
+		differences := m.newRowDifferences(x)
 		// The forward differences test the steps, and the later ones are checked against them.
 		for _, scheme := range []deriv.Scheme{deriv.Forward, deriv.Extrapolated} {
-			if err := differences.Estimate(t.Slopes, t.Errors, m.ConstraintsAsVector, x, t.Values, scheme); err != nil {
+			if err := differences.Estimate(t.Slopes, t.Errors, m.estimatedRowsAsVector, x, t.Values, scheme); err != nil {
 				return nil, err
 			}
 		}

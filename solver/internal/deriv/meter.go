@@ -1,0 +1,232 @@
+package deriv
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"malm/solver/internal/vec"
+)
+
+const (
+	// faintestNoise is the share of a row's terms below which noise counts as rounding.
+	faintestNoise = 1e-11
+	// noiseDeviations turns a standard deviation into a bound.
+	noiseDeviations = 3
+	// Noise shows alike, within the factor levelSpread, in the differences of three orders from lowestOrder on.
+	lowestOrder, levelSpread = 3, 4
+	// One kink or jump reaches at most lowestOrder differences. Noise lifts more of them above this share of the largest.
+	denseShare = 0.03
+	// Where a shorter spacing has shown a smooth row, noise stays below this share of the row's change. Kinks do not.
+	jumpShare = 0.02
+	// finestMeterSpacing tells noise from a smooth feature that the other spacings jump.
+	finestMeterSpacing = 1e-12
+)
+
+var (
+	// The nodes are uneven, so that the stairs of a rounded function cannot fall into step with them.
+	meterNodes = [...]float64{0, 1.137, 1.921, 3.083, 3.863, 5.171, 5.953, 7.109, 8}
+	// The spacings are shares of the variables' sizes. The last serves only rows that the others leave still.
+	meterSpacings = [...]float64{1.1e-6, 3.3e-5, 1.1e-3, 0.021, 0.15}
+)
+
+// Meter measures the noise of functions by Moré and Wild's method, ECnoise. Along a line with a short spacing, the
+// differences of a smooth function vanish as their order rises, while those of noise keep their size and change sign.
+// A table costs eight calls, whatever the numbers of variables and rows.
+type Meter struct {
+	// Size is the length on which the functions vary with each variable. The caller sets it.
+	Size []float64
+	// Floor is the noise that each row would have from rounding, or +Inf to leave the row out. The caller sets it.
+	Floor []float64
+	// Noise bounds the error of each row's values. It is 0 where nothing above Floor was found.
+	Noise []float64
+
+	box        Box
+	rows       []meterRow
+	point, out []float64
+	announce   Announcer
+}
+
+type meterRow struct {
+	values [len(meterNodes)]float64
+	// highest is the largest value that the row has had.
+	highest float64
+	// open says that the row needs another table, and smooth that one has shown it to be smooth.
+	open, smooth bool
+	// suspect says that its noise is so loud that it may be the function's own shape.
+	suspect bool
+}
+
+// NewMeter prepares for so many rows.
+func NewMeter(rows int, box Box) *Meter {
+	n := len(box.Lower)
+	return &Meter{Size: make([]float64, n), Floor: make([]float64, rows), Noise: make([]float64, rows), box: box,
+		rows: make([]meterRow, rows), point: make([]float64, n), out: make([]float64, rows)}
+}
+
+// Measure fills Noise for f at x, where f is fx. It takes longer spacings while a row stands still. If thorough, it
+// does so for smooth rows too: an adaptive integrator is smooth between the jumps at which it changes its steps.
+func (m *Meter) Measure(f Function, x, fx []float64, thorough bool) error {
+	for i, value := range fx {
+		r := &m.rows[i]
+		*r = meterRow{open: finite(m.Floor[i]), highest: max(r.highest, math.Abs(value))}
+		r.values[0] = value
+	}
+	clear(m.Noise)
+	for rung, spacing := range meterSpacings {
+		filled, err := m.fill(f, x, spacing)
+		if err == nil && filled && m.judge(rung, thorough) && rung == 0 {
+			err = m.dropFeatures(f, x)
+		}
+		if errors.Is(err, ErrUndefined) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// place puts the point at a node. Each variable moves away from 0 if it has room, since domains often end there.
+func (m *Meter) place(x []float64, spacing float64, node int) []float64 {
+	const span = float64(len(meterNodes) - 1)
+	vec.Scatter(m.point, 1)
+	for j, value := range x {
+		step := max(spacing*m.Size[j], m.box.givenStep(j, value)) * (1.25 + m.point[j]/4)
+		m.point[j] = m.box.clip(j, value+m.box.outward(j, value, span*step)*(meterNodes[node]/span))
+	}
+	return m.point
+}
+
+// fill takes a table, from the far end. It stops there if no open row has changed.
+func (m *Meter) fill(f Function, x []float64, spacing float64) (bool, error) {
+	const last = len(meterNodes) - 1
+	if !slices.ContainsFunc(m.rows, func(r meterRow) bool { return r.open }) {
+		return false, nil
+	}
+	for node := last; node > 0; node-- {
+		if err := f(m.out, m.place(x, spacing, node)); err != nil {
+			return false, err
+		}
+		changed := false
+		for i, value := range m.out {
+			r := &m.rows[i]
+			r.values[node], changed = value, changed || r.open && value != r.values[0]
+		}
+		if node == last && !changed {
+			return false, nil
+		}
+		for ahead := last - 1; node == last && ahead > 0 && m.announce != nil && m.announce(m.place(x, spacing, ahead)); {
+			ahead--
+		}
+	}
+	return true, nil
+}
+
+// judge reads a table, and reports whether some row has become suspect.
+func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
+	const longest = len(meterSpacings) - 1
+	for i := range m.rows {
+		r := &m.rows[i]
+		if !r.open {
+			continue
+		}
+		still, change := r.changes()
+		deviation := r.deviation()
+		if 2*still >= len(meterNodes)-1 {
+			if deviation = 0; rung == longest {
+				deviation = r.stair() / math.Sqrt(12)
+			}
+		}
+		size := vec.MaxAbs(r.values[:])
+		if deviation > max(m.Floor[i], faintestNoise*size) && (!r.smooth || deviation < jumpShare*change) {
+			m.Noise[i], r.open = noiseDeviations*deviation, false
+			r.suspect = deviation > loudestNoise*size
+			suspect = suspect || r.suspect
+		} else if still == 0 {
+			r.smooth, r.open = true, thorough && rung+1 < longest
+		}
+	}
+	return suspect
+}
+
+// dropFeatures takes back suspect noise that is gone at the finest spacing. A faint ripple is noise to a solver,
+// however smooth it is, so that gets another table: unlike a lone feature, it shows there too.
+func (m *Meter) dropFeatures(f Function, x []float64) error {
+	for node := 1; node < len(meterNodes); node++ {
+		if err := f(m.out, m.place(x, finestMeterSpacing, node)); err != nil {
+			return err
+		}
+		for i, value := range m.out {
+			m.rows[i].values[node] = value
+		}
+	}
+	for i := range m.rows {
+		r := &m.rows[i]
+		if still, _ := r.changes(); r.suspect && still == 0 && lastingFall*r.level(lowestOrder) < m.Noise[i] {
+			m.Noise[i], r.open = 0, m.Noise[i] < noiseDeviations*loudestNoise*r.highest
+		}
+	}
+	return nil
+}
+
+// changes counts the neighbours with equal values, and returns the mean change between neighbours.
+func (r *meterRow) changes() (still int, mean float64) {
+	for k, value := range r.values[1:] {
+		if mean += math.Abs(value-r.values[k]) / float64(len(meterNodes)-1); value == r.values[k] {
+			still++
+		}
+	}
+	return still, mean
+}
+
+// stair returns the least jump from one level stretch to another, or 0.
+func (r *meterRow) stair() (least float64) {
+	for k, v := 1, &r.values; k+2 < len(v); k++ {
+		if jump := math.Abs(v[k+1] - v[k]); v[k-1] == v[k] && v[k+1] == v[k+2] && jump > 0 && (least == 0 || jump < least) {
+			least = jump
+		}
+	}
+	return least
+}
+
+// difference is the divided difference from a node on, scaled so that noise keeps its standard deviation in it.
+func (r *meterRow) difference(from, order int) float64 {
+	var sum, squares float64
+	for p := from; p <= from+order; p++ {
+		weight := 1.0
+		for q := from; q <= from+order; q++ {
+			if q != p {
+				weight /= meterNodes[p] - meterNodes[q]
+			}
+		}
+		sum, squares = sum+weight*(r.values[p]-r.values[from]), squares+weight*weight
+	}
+	return sum / math.Sqrt(squares)
+}
+
+// level is the root mean square of the differences of one order.
+func (r *meterRow) level(order int) (norm float64) {
+	count := len(meterNodes) - order
+	for from := range count {
+		norm = math.Hypot(norm, r.difference(from, order))
+	}
+	return norm / math.Sqrt(float64(count))
+}
+
+// deviation returns the standard deviation of the row's noise, or 0 if the table does not look like noise.
+func (r *meterRow) deviation() float64 {
+	var sizes [len(meterNodes) - lowestOrder]float64
+	var positive, negative bool
+	for from := range sizes {
+		value := r.difference(from, lowestOrder)
+		sizes[from], positive, negative = math.Abs(value), positive || value > 0, negative || value < 0
+	}
+	slices.Sort(sizes[:])
+	dense := sizes[len(sizes)-1-lowestOrder] > denseShare*sizes[len(sizes)-1]
+	a, b, c := r.level(lowestOrder), r.level(lowestOrder+1), r.level(lowestOrder+2)
+	if positive && negative && dense && finite(a) && max(a, b, c) <= levelSpread*min(a, b, c) {
+		return a
+	}
+	return 0
+}
