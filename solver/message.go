@@ -39,6 +39,8 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 	case best.Claim == optimality.Infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", violatedRows(best, problem))
+	case end.Noise > 0:
+		return Stalled, describeNoise(end)
 	case end.Cause == phase.Noisy || best.NoiseLimited:
 		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
 			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", vec.MaxAbs(best.Multipliers), best.UserError)
@@ -50,6 +52,15 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 			"Try check_derivatives, another start or a larger tol, and make sure that the functions are smooth.",
 			end.Steps, options.Tol, figures(best))
 	}
+}
+
+func describeNoise(end *driver.Ending) string {
+	function := "the objective"
+	if end.Noisiest >= 0 {
+		function = "row " + strconv.Itoa(end.Noisiest)
+	}
+	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation, and it hides "+
+		"any further gain. %s Compute the function more precisely, give its derivatives, or raise tol.", function, end.Noise, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.

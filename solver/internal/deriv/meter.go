@@ -51,6 +51,8 @@ type meterRow struct {
 	values [len(meterNodes)]float64
 	// highest is the largest value that the row has had.
 	highest float64
+	// unexplained is the size of the highest differences in the last table.
+	unexplained float64
 	// open says that the row needs another table, and smooth that one has shown it to be smooth.
 	open, smooth bool
 	// suspect says that its noise is so loud that it may be the function's own shape.
@@ -74,7 +76,7 @@ func (m *Meter) Measure(f Function, x, fx []float64, thorough bool) error {
 	}
 	clear(m.Noise)
 	for rung, spacing := range meterSpacings {
-		filled, err := m.fill(f, x, spacing)
+		filled, err := m.fill(f, x, spacing, rung+1 < len(meterSpacings))
 		if err == nil && filled && m.judge(rung, thorough) && rung == 0 {
 			err = m.dropFeatures(f, x)
 		}
@@ -98,8 +100,8 @@ func (m *Meter) place(x []float64, spacing float64, node int) []float64 {
 	return m.point
 }
 
-// fill takes a table, from the far end. It stops there if no open row has changed.
-func (m *Meter) fill(f Function, x []float64, spacing float64) (bool, error) {
+// fill takes a table, from the far end. If hasty, it stops there if no open row has changed.
+func (m *Meter) fill(f Function, x []float64, spacing float64, hasty bool) (bool, error) {
 	const last = len(meterNodes) - 1
 	if !slices.ContainsFunc(m.rows, func(r meterRow) bool { return r.open }) {
 		return false, nil
@@ -113,7 +115,7 @@ func (m *Meter) fill(f Function, x []float64, spacing float64) (bool, error) {
 			r := &m.rows[i]
 			r.values[node], changed = value, changed || r.open && value != r.values[0]
 		}
-		if node == last && !changed {
+		if node == last && hasty && !changed {
 			return false, nil
 		}
 		for ahead := last - 1; node == last && ahead > 0 && m.announce != nil && m.announce(m.place(x, spacing, ahead)); {
@@ -139,12 +141,15 @@ func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 			}
 		}
 		size := vec.MaxAbs(r.values[:])
-		if deviation > max(m.Floor[i], faintestNoise*size) && (!r.smooth || deviation < jumpShare*change) {
+		if deviation > max(m.Floor[i], faintestNoise*size) && (!r.smooth || deviation < max(jumpShare*change, levelSpread*r.unexplained)) {
 			m.Noise[i], r.open = noiseDeviations*deviation, false
-			r.suspect = deviation > loudestNoise*size
+			r.suspect = deviation > loudestNoise*min(size, r.highest)
 			suspect = suspect || r.suspect
 		} else if still == 0 {
-			r.smooth, r.open = true, thorough && rung+1 < longest
+			// A table can fail to look like noise by chance. Its highest differences then stay large.
+			r.smooth, r.unexplained = true, r.level(lowestOrder+2)
+			doubtful := r.unexplained > max(m.Floor[i], faintestNoise*size, r.level(lowestOrder)/(levelSpread*levelSpread))
+			r.open = rung+1 < longest && (thorough || doubtful)
 		}
 	}
 	return suspect

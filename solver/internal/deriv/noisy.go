@@ -36,8 +36,12 @@ func (d *Jacobian) CanExtrapolate() bool {
 	return true
 }
 
-// Listen measures the noise of f at x with all care, for a solver whose steps have failed. An estimate must have been made.
+// Listen measures the noise of f at x with all care, for a solver whose steps have failed. An estimate must have
+// been made at x. Noise that is known is measured again only if it may have changed.
 func (d *Jacobian) Listen(f Function, x, fx []float64) error {
+	if slices.ContainsFunc(d.rows, func(r row) bool { return r.heard > 0 }) && !d.magnitudeChanged(worthwhile) {
+		return nil
+	}
 	d.begin(f, x, fx)
 	defer d.end()
 	d.thorough = true
@@ -105,8 +109,13 @@ func (d *Jacobian) noiseIsStale(scheme Scheme) bool {
 	if !d.listened {
 		return scheme != Forward && !d.fresh && slices.ContainsFunc(d.groups.Index, d.takesLongSteps)
 	}
+	return d.magnitudeChanged(relistenFactor)
+}
+
+// magnitudeChanged reports whether that of a noisy row has, by this factor, since its noise was measured.
+func (d *Jacobian) magnitudeChanged(factor float64) bool {
 	for i := range d.rows {
-		if r := &d.rows[i]; r.heard > 0 && r.heardAt > 0 && max(r.magnitude/r.heardAt, r.heardAt/r.magnitude) > relistenFactor {
+		if r := &d.rows[i]; r.heard > 0 && r.heardAt > 0 && max(r.magnitude/r.heardAt, r.heardAt/r.magnitude) > factor {
 			return true
 		}
 	}

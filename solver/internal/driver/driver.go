@@ -48,6 +48,9 @@ type Ending struct {
 	Cause                 phase.Reason
 	Steps, Factorizations int
 	Calls                 nlp.Calls
+	// Noise is the largest that was measured, or 0. Noisiest is its row, or −1 for f.
+	Noise    float64
+	Noisiest int
 }
 
 // driver is one solve.
@@ -105,6 +108,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 
 func (d *driver) end(err error) Ending {
 	end := Ending{Best: d.best, Err: err, Cause: d.cause, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end.Noisiest, end.Noise = d.Noisiest()
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {

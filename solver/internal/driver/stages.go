@@ -70,6 +70,9 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 		return phase.Exhausted, nil
 	}
 	first := d.attempt == attempt{}
+	if !first && d.Noisy() && d.best.Feasible(d.Tol) { // another attempt would meet the same noise
+		return phase.Exhausted, nil
+	}
 	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
 	d.plans = d.plans[1:]
 	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits, Check: first && d.options.CheckDerivatives}
@@ -109,6 +112,8 @@ func (d *driver) findRoot() (phase.Reason, error) {
 		return phase.Minimal, err
 	case !d.Constant:
 		return phase.Skipped, d.MoveInside(nlp.BoundPush)
+	case d.Drowned():
+		return phase.Noisy, nil
 	case d.Now.Feasible(d.Tol): // the fit finishes what rounding or a singular root has left
 		return phase.Skipped, nil
 	case !d.attempt.userUnits:
@@ -149,6 +154,8 @@ func (d *driver) solveEquations() (phase.Reason, error) {
 		return phase.Going, err
 	case d.Constant && d.Now.Acceptable(d.Tol):
 		return phase.Minimal, nil
+	case d.Constant && d.Drowned():
+		return phase.Noisy, nil
 	case d.Constant && reason == phase.Minimal && d.HardRowsAreLinear():
 		return phase.Blocked, nil
 	default:
@@ -169,6 +176,8 @@ func (d *driver) fitPenalty() (phase.Reason, error) {
 	switch {
 	case err != nil || !d.Constant:
 		return phase.Skipped, err
+	case reason == phase.Noisy:
+		return reason, nil
 	case reason == phase.Minimal && d.HardRows == 0 && d.Now.Acceptable(d.Tol):
 		return phase.Minimal, nil
 	default:
@@ -279,6 +288,11 @@ func (d *driver) restart() (phase.Reason, error) {
 // giveUp drops the remaining attempts, which would meet the same limit of precision.
 func (d *driver) giveUp() (phase.Reason, error) {
 	d.plans, d.attempt.last = nil, true
+	// Among noisy values the lowest is the luckiest, and the slopes are a better guide.
+	if d.Noisy() && optimality.RowsHoldToRounding(&d.Problem, d.At) &&
+		(!d.best.Feasible(d.Tol) || d.Now.Value() <= d.best.Value()+4*d.LagrangianNoise()/d.Scale.F) {
+		d.keep(optimality.Nothing)
+	}
 	return phase.Done, nil
 }
 

@@ -34,7 +34,8 @@ const (
 	certifyInfeasible
 )
 
-// next lists the stage that follows each reason. After any other, the solve finishes.
+// next lists the stage that follows each reason. Noisy leads to giveUp from any stage, and after any other
+// reason the solve finishes.
 type next [phase.Reasons]stage
 
 // table is the whole course of a solve.
@@ -54,7 +55,7 @@ var table = [...]struct {
 
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,
-		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
+		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp,
 		phase.Exhausted: reviewBest}},
 	escape:          {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: startNear, phase.Exhausted: reviewBest}},
 	restore:         {(*driver).restore, next{phase.Done: iterate, phase.Blocked: leastViolation, phase.Stalled: reviewBest, phase.Exhausted: reviewBest}},
@@ -83,7 +84,9 @@ func (d *driver) follow() error {
 		} else if err != nil {
 			return err
 		}
-		now = table[now].next[reason]
+		if now = table[now].next[reason]; reason == phase.Noisy {
+			now = giveUp
+		}
 	}
 	return nil
 }

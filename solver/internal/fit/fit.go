@@ -79,6 +79,8 @@ const (
 	crawlGain, crawlSteps = 1e-3, 200
 	futileGain            = 1e-9
 	maxEscapes            = 10
+	// noiseShare of a row's measured noise counts. That is a bound, where the rounding beside it is a typical value.
+	noiseShare = 0.1
 )
 
 // Reserve binds the fit to a state, and takes its vectors from the pool.
@@ -89,7 +91,7 @@ func (f *Fit) Reserve(pool *vec.Pool, state *phase.State) {
 	f.gradient.Reserve(pool, f.N)
 }
 
-// Run steps from the current point. It returns Done, Minimal if Φ is, or Stalled.
+// Run steps from the current point. It returns Done, Minimal if Φ is, Noisy, or Stalled.
 func (f *Fit) Run(task Task) (phase.Reason, error) {
 	f.task, f.escapes = task, 0
 	f.begin()
@@ -105,6 +107,14 @@ func (f *Fit) Run(task Task) (phase.Reason, error) {
 		if err == nil && !moved && f.Coarse() {
 			moved, err = true, f.SharpenDerivatives()
 			f.begin()
+		}
+		if err == nil && !moved && task.Rows == Penalty && f.HardRows == 0 {
+			var reason phase.Reason
+			if reason, err = f.BlameNoise(0); reason == phase.Noisy {
+				return reason, err
+			} else if moved = reason == phase.Going; moved {
+				f.begin()
+			}
 		}
 		if err == nil && !moved {
 			moved, err = f.leaveSaddle()
@@ -191,7 +201,8 @@ func (f *Fit) measure() {
 		}
 		f.weights[i] = -excess / delta
 		f.value += excess * excess * weight / 2
-		f.noise += vec.Epsilon * size * (math.Abs(excess) + vec.Epsilon*size) * weight
+		noise := vec.Epsilon*size + f.RowNoise(i)*noiseShare
+		f.noise += noise * (math.Abs(excess) + noise) * weight
 	}
 	f.updateColumns(columns)
 	if clear(p.Y); f.task.Rows == Penalty {

@@ -20,6 +20,8 @@ type progress struct {
 	multiplier float64
 	// raises counts the rises of μ since then.
 	raises int
+	// drowned counts the steps to points whose residuals are mere noise.
+	drowned int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -47,7 +49,9 @@ const (
 // observe enters the last step.
 func (m *Method) observe() {
 	w, q := &m.progress, &m.Now
-	w.idle++
+	if w.idle++; m.Drowned() {
+		w.drowned++
+	}
 	if e := q.Error(); e < usefulFall*w.leastError {
 		w.leastError, w.idle = e, 0
 	}
@@ -83,7 +87,7 @@ func (m *Method) observe() {
 // isExhausted reports whether the steps have stopped gaining.
 func (m *Method) isExhausted() bool {
 	w := &m.progress
-	return w.failed || w.idle >= patienceFar || w.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
+	return w.failed || w.drowned >= phase.PatienceInNoise || w.idle >= patienceFar || w.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
 }
 
 // HasEscaped reports whether x is so far, or has been far for so long, that it will not return.

@@ -61,10 +61,10 @@ func (m *Model) Noisy() bool {
 }
 
 // MeasureNoise measures that of all functions at a complete point. It is allowed a few times in an attempt.
-func (p *Problem) MeasureNoise(at *Point) (measured bool, err error) {
+func (p *Problem) MeasureNoise(at *Point) (err error) {
 	const allowed = 3
 	if p.noise.measurements++; p.noise.measurements > allowed {
-		return false, nil
+		return nil
 	}
 	if p.Objective != nil && !p.Constant {
 		err = p.measureObjectiveNoise(at)
@@ -72,7 +72,7 @@ func (p *Problem) MeasureNoise(at *Point) (measured bool, err error) {
 	if err == nil && p.M > 0 {
 		err = p.measureRowNoise(at)
 	}
-	return true, err
+	return err
 }
 
 func (p *Problem) measureObjectiveNoise(at *Point) error {

@@ -74,10 +74,10 @@ func leansOnFarLimit(p *nlp.Problem, at *nlp.Point) bool {
 	return false
 }
 
-// RowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms.
+// RowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms and to their noise.
 func RowsHoldToRounding(p *nlp.Problem, at *nlp.Point) bool {
 	for i := range p.M {
-		if p.IsHard(i) && math.Abs(p.Excess(at.C[i], i)) > LooseTol*max(1, p.RowTerms(at, i)) {
+		if p.IsHard(i) && math.Abs(p.Excess(at.C[i], i)) > LooseTol*max(1, p.RowTerms(at, i))+rowNoises*p.RowNoise(i) {
 			return false
 		}
 	}

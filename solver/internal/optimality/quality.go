@@ -155,6 +155,10 @@ func (g *gauge) measureVariables() {
 	p, q := g.problem, g.Quality
 	visible, perSlope, perValue := q.UserError, 1/g.slope, 1/g.userValue
 	perSize, perF := 1/vec.Max(g.slope, g.value), 1/p.Scale.F
+	credible := 1.0 / pessimism
+	if p.Estimates() && p.Noisy() { // noise that was measured is all there
+		credible = 1
+	}
 	for j, scale := range p.Scale.Variable {
 		x, z, terms := g.at.X[j], g.dual.Value[j], g.dual.Size[j]
 		rounding, room := RoundingAllowance*terms, p.Room(j, x, z)
@@ -169,7 +173,7 @@ func (g *gauge) measureVariables() {
 		if noise > excused && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
 			excused = vec.Max(excused, LooseTol*terms)
 		}
-		doubt := vec.Max(0, noise*(1.0/pessimism)-excused)
+		doubt := vec.Max(0, noise*credible-excused)
 		q.UserError = vec.Max(q.UserError, (size+doubt)*weight)
 		q.LenientError = vec.Max(q.LenientError, (vec.Max(0, size-vec.Min(noise, excused))+doubt)*weight)
 		visible = vec.Max(visible, (size-noise)*weight)

@@ -112,6 +112,10 @@ func (s *State) MoveInside(distance float64) error {
 // SharpenDerivatives moves on to more accurate differences, and assesses the current point with them.
 func (s *State) SharpenDerivatives() error {
 	s.Sharpen()
+	return s.reviseDerivatives()
+}
+
+func (s *State) reviseDerivatives() error {
 	at, trial := s.At, s.Trial
 	copy(trial.X, at.X)
 	copy(trial.C, at.C)

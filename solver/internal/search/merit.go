@@ -20,7 +20,7 @@ import (
 // baseline describes the current point and the step from it.
 type baseline struct {
 	theta, phiSlope, meritSlope float64
-	// These are the changes that rounding alone can cause.
+	// These are the changes that rounding and noise alone can cause.
 	thetaNoise, phiNoise, meritNoise float64
 }
 
@@ -60,9 +60,10 @@ func (s *Search) measureBaseline() (b baseline) {
 	for j, x := range p.X {
 		size += math.Abs(p.G[j] * x)
 	}
-	b.phiNoise, b.meritNoise = noiseFactor*size, noiseFactor*size
+	b.phiNoise = noiseFactor*size + 2*s.ObjectiveNoise()
+	b.meritNoise = b.phiNoise
 	for i, y := range p.Y {
-		e, noise := s.RowError(p, i), noiseFactor*s.RowTerms(p, i)
+		e, noise := s.RowError(p, i), noiseFactor*s.RowTerms(p, i)+2*s.RowNoise(i)
 		b.theta += e * e
 		b.thetaNoise += noise * noise
 		b.phiNoise += noiseFactor * s.Omega[i] * y * y
