@@ -59,8 +59,12 @@ func describeNoise(end *driver.Ending) string {
 	if end.Noisiest >= 0 {
 		function = "row " + strconv.Itoa(end.Noisiest)
 	}
-	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation, and it hides "+
-		"any further gain. %s Compute the function more precisely, give its derivatives, or raise tol.", function, end.Noise, figures(&end.Best))
+	effect := "No step makes progress, and that may be why."
+	if end.Cause == phase.Noisy {
+		effect = "It hides any further gain, so x is as good as these values can tell."
+	}
+	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation. %s %s "+
+		"Compute the function more precisely, give its derivatives, or raise tol.", function, end.Noise, effect, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.

@@ -148,6 +148,10 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 				e.err = d.confirmedError(j, k)
 			}
 			values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err
+			// A solver chooses its units from the first slopes, and would take a speck of noise for a huge unit.
+			if d.fresh && math.Abs(e.slope) < d.rounding(j, k) {
+				values[d.slot[k]], errs[d.slot[k]] = 0, min(e.err+math.Abs(e.slope), math.MaxFloat64)
+			}
 		}
 		d.plan(j)
 	}

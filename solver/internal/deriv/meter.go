@@ -55,8 +55,8 @@ type meterRow struct {
 	unexplained float64
 	// open says that the row needs another table, and smooth that one has shown it to be smooth.
 	open, smooth bool
-	// suspect says that its noise is so loud that it may be the function's own shape.
-	suspect bool
+	// suspect says that its noise may be a smooth shape that the spacing has jumped, and trusted that this is ruled out.
+	suspect, trusted bool
 }
 
 // NewMeter prepares for so many rows.
@@ -71,13 +71,13 @@ func NewMeter(rows int, box Box) *Meter {
 func (m *Meter) Measure(f Function, x, fx []float64, thorough bool) error {
 	for i, value := range fx {
 		r := &m.rows[i]
-		*r = meterRow{open: finite(m.Floor[i]), highest: max(r.highest, math.Abs(value))}
+		*r = meterRow{open: finite(m.Floor[i]), trusted: m.Noise[i] > 0, highest: max(r.highest, math.Abs(value))}
 		r.values[0] = value
 	}
 	clear(m.Noise)
 	for rung, spacing := range meterSpacings {
 		filled, err := m.fill(f, x, spacing, rung+1 < len(meterSpacings))
-		if err == nil && filled && m.judge(rung, thorough) && rung == 0 {
+		if err == nil && filled && m.judge(rung, thorough) {
 			err = m.dropFeatures(f, x)
 		}
 		if errors.Is(err, ErrUndefined) {
@@ -103,7 +103,7 @@ func (m *Meter) place(x []float64, spacing float64, node int) []float64 {
 // fill takes a table, from the far end. If hasty, it stops there if no open row has changed.
 func (m *Meter) fill(f Function, x []float64, spacing float64, hasty bool) (bool, error) {
 	const last = len(meterNodes) - 1
-	if !slices.ContainsFunc(m.rows, func(r meterRow) bool { return r.open }) {
+	if !slices.ContainsFunc(m.rows, func(r meterRow) bool { return r.open || r.suspect }) {
 		return false, nil
 	}
 	for node := last; node > 0; node-- {
@@ -113,7 +113,7 @@ func (m *Meter) fill(f Function, x []float64, spacing float64, hasty bool) (bool
 		changed := false
 		for i, value := range m.out {
 			r := &m.rows[i]
-			r.values[node], changed = value, changed || r.open && value != r.values[0]
+			r.values[node], changed = value, changed || (r.open || r.suspect) && value != r.values[0]
 		}
 		if node == last && hasty && !changed {
 			return false, nil
@@ -134,22 +134,20 @@ func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 			continue
 		}
 		still, change := r.changes()
-		deviation := r.deviation()
+		deviation, floor := r.deviation(), max(m.Floor[i], faintestNoise*vec.MaxAbs(r.values[:]))
 		if 2*still >= len(meterNodes)-1 {
 			if deviation = 0; rung == longest {
 				deviation = r.stair() / math.Sqrt(12)
 			}
 		}
-		size := vec.MaxAbs(r.values[:])
-		if deviation > max(m.Floor[i], faintestNoise*size) && (!r.smooth || deviation < max(jumpShare*change, levelSpread*r.unexplained)) {
-			m.Noise[i], r.open = noiseDeviations*deviation, false
-			r.suspect = deviation > loudestNoise*min(size, r.highest)
+		if deviation > floor && (!r.smooth || deviation < max(jumpShare*change, levelSpread*r.unexplained)) {
+			m.Noise[i], r.open, r.suspect = noiseDeviations*deviation, false, !r.trusted
 			suspect = suspect || r.suspect
 		} else if still == 0 {
 			// A table can fail to look like noise by chance. Its highest differences then stay large.
 			r.smooth, r.unexplained = true, r.level(lowestOrder+2)
-			doubtful := r.unexplained > max(m.Floor[i], faintestNoise*size, r.level(lowestOrder)/(levelSpread*levelSpread))
-			r.open = rung+1 < longest && (thorough || doubtful)
+			doubtful := r.unexplained > max(floor, r.level(lowestOrder)/(levelSpread*levelSpread))
+			r.open, r.trusted = rung+1 < longest && (thorough || doubtful), r.trusted || !doubtful
 		}
 	}
 	return suspect
@@ -158,21 +156,16 @@ func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 // dropFeatures takes back suspect noise that is gone at the finest spacing. A faint ripple is noise to a solver,
 // however smooth it is, so that gets another table: unlike a lone feature, it shows there too.
 func (m *Meter) dropFeatures(f Function, x []float64) error {
-	for node := 1; node < len(meterNodes); node++ {
-		if err := f(m.out, m.place(x, finestMeterSpacing, node)); err != nil {
-			return err
-		}
-		for i, value := range m.out {
-			m.rows[i].values[node] = value
-		}
-	}
+	filled, err := m.fill(f, x, finestMeterSpacing, true)
 	for i := range m.rows {
 		r := &m.rows[i]
-		if still, _ := r.changes(); r.suspect && still == 0 && lastingFall*r.level(lowestOrder) < m.Noise[i] {
-			m.Noise[i], r.open = 0, m.Noise[i] < noiseDeviations*loudestNoise*r.highest
+		if still, _ := r.changes(); filled && r.suspect && still == 0 && lastingFall*r.level(lowestOrder) < m.Noise[i] {
+			r.open, r.trusted, r.smooth = m.Noise[i] < noiseDeviations*loudestNoise*r.highest, true, false
+			m.Noise[i] = 0
 		}
+		r.suspect = false
 	}
-	return nil
+	return err
 }
 
 // changes counts the neighbours with equal values, and returns the mean change between neighbours.

@@ -85,7 +85,7 @@ func (d *driver) follow() error {
 			return err
 		}
 		if now = table[now].next[reason]; reason == phase.Noisy {
-			now = giveUp
+			now, d.cause = giveUp, reason
 		}
 	}
 	return nil
