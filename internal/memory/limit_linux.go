@@ -3,7 +3,6 @@ package memory
 import (
 	"math"
 	"os"
-	"path"
 	"runtime"
 	"strconv"
 	"strings"
@@ -29,7 +28,7 @@ var processLimits = [...]struct {
 func systemLimit() float64 {
 	status, idle := read("/proc/self/status"), heapBytes("free")
 	machine := 1024 * numberAfter(read("/proc/meminfo"), "MemAvailable:", math.Inf(1))
-	group := groupLimit("/sys/fs/cgroup", read("/proc/self/cgroup")) - 1024*numberAfter(status, "RssAnon:", 0)
+	group := groupLimit("/sys/fs/cgroup", read("/proc/self/cgroup"))
 	limit := min(machine, group) + idle
 	if room := processRoom(status); !math.IsInf(room, 1) {
 		// Go may start a thread at any time, however many it has.
@@ -81,29 +80,6 @@ func resourceLimit(resource int) float64 {
 	return float64(allowed.Cur)
 }
 
-// groupLimit is the least limit of the control groups in membership, the text of /proc/self/cgroup, and of their
-// ancestors. A container's limit is at the root, and a batch system's or systemd's further down.
-func groupLimit(root, membership string) float64 {
-	limit := math.Inf(1)
-	for line := range strings.Lines(membership) {
-		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
-		if len(fields) < 3 || fields[1] != "" && fields[1] != "memory" {
-			continue
-		}
-		file := "memory.max"
-		if fields[1] == "memory" { // the first version of control groups
-			file = "memory.limit_in_bytes"
-		}
-		for group := path.Clean("/" + fields[2]); ; group = path.Dir(group) {
-			limit = min(limit, numberAfter(read(path.Join(root, fields[1], group, file)), "", math.Inf(1)))
-			if group == "/" {
-				break
-			}
-		}
-	}
-	return limit
-}
-
 func read(file string) string {
 	text, _ := os.ReadFile(file) // a missing file sets no limit
 	return string(text)
@@ -111,7 +87,8 @@ func read(file string) string {
 
 func numberAfter(text, label string, fallback float64) float64 {
 	_, rest, _ := strings.Cut(text, label)
-	word, _, _ := strings.Cut(strings.TrimSpace(rest), " ")
+	line, _, _ := strings.Cut(strings.TrimSpace(rest), "\n")
+	word, _, _ := strings.Cut(line, " ")
 	number, err := strconv.ParseFloat(word, 64)
 	if err != nil {
 		return fallback

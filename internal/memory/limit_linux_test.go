@@ -44,6 +44,12 @@ func TestLimitsOfEnclosingGroupsAreRespected(t *testing.T) {
 	for name, text := range map[string]string{
 		"memory.max": "900\n", "jobs/memory.max": "500\n", "jobs/7/memory.max": "max\n",
 		"memory/old/memory.limit_in_bytes": "300\n",
+		"jobs/full/memory.max":             "400\n", "jobs/full/memory.current": "390\n", "jobs/full/step/memory.current": "5\n",
+		"jobs/cached/memory.max": "400\n", "jobs/cached/memory.current": "390\n",
+		"jobs/cached/memory.stat": "anon 80\ninactive_file 200\nactive_file 100\nslab_reclaimable 10\n",
+		"jobs/slowed/memory.high": "200\n", "jobs/over/memory.high": "200\n", "jobs/over/memory.current": "250\n",
+		"cpu,memory/both/memory.limit_in_bytes": "700\n", "cpu,memory/both/memory.usage_in_bytes": "650\n",
+		"cpu,memory/both/memory.stat": "inactive_file 1\ntotal_inactive_file 50\n",
 	} {
 		file := filepath.Join(root, name)
 		if err := os.MkdirAll(filepath.Dir(file), 0o700); err != nil {
@@ -56,6 +62,8 @@ func TestLimitsOfEnclosingGroupsAreRespected(t *testing.T) {
 	for membership, want := range map[string]float64{
 		"0::/\n": 900, "0::/jobs/7\n": 500, "0::/not/mounted\n": 900, "0::/../..\n": 900,
 		"5:cpu:/jobs\n4:memory:/old/step\n": 300, "5:cpu:/jobs\n": math.Inf(1), "": math.Inf(1),
+		"0::/jobs/full/step\n": 10, "0::/jobs/cached\n": 320, "0::/jobs/slowed\n": 200, "0::/jobs/over\n": 0,
+		"3:cpu,memory:/both\n": 100, "3:memory,cpu:/both\n": 100,
 	} {
 		if got := groupLimit(root, membership); got != want {
 			t.Errorf("in %q the limit is %g, want %g", membership, got, want)

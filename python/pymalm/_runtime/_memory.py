@@ -5,6 +5,7 @@ from __future__ import annotations
 import mmap
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 # Below this, asking the system costs more than the allocation.
@@ -21,7 +22,12 @@ _GIB = 1 << 30
 # Go reserves about 1.5 GiB of address space as it starts, and ends the process if it cannot.
 _RUNTIME_BYTES = 7 * _GIB // 4
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
+# For each version of control groups: the files of limits, that of the usage, and the lines of memory.stat that count
+# what the system takes back when memory is short.
+_FIRST_VERSION = (("memory.limit_in_bytes",), "memory.usage_in_bytes", ("total_active_file", "total_inactive_file"))
+_SECOND_VERSION = (("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file", "slab_reclaimable"))
 
 
 def check_dense(entries: int, what: str, remedy: str) -> None:
@@ -75,9 +81,27 @@ def _memory_limit() -> int:
 
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    for name in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):  # no such control group, or "max"
+    return min([*(limit for limit in limits if limit > 0), *_room_in_groups()])
+
+
+def _room_in_groups() -> Iterator[int]:
+    """Yields what each limit leaves, of this process's control groups and their ancestors."""
+    for line in _read(_MEMBERSHIP).splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if controllers and "memory" not in controllers.split(","):
             continue
-    return min(limit for limit in limits if limit > 0)
+        limits, usage, caches = _FIRST_VERSION if controllers else _SECOND_VERSION
+        own = Path(os.path.normpath(f"/{group}").lstrip("/"))
+        for mount in _GROUPS.glob("*memory*") if controllers else [_GROUPS]:
+            for folder in (mount / part for part in (own, *own.parents)):
+                counts = dict(entry.partition(" ")[::2] for entry in _read(folder / "memory.stat").splitlines())
+                used = int(_read(folder / usage) or 0) - sum(int(counts.get(name, 0)) for name in caches)
+                for text in filter(str.isdecimal, (_read(folder / name) for name in limits)):  # or it is "max"
+                    yield max(0, int(text) - max(0, used))
+
+
+def _read(file: Path) -> str:
+    try:
+        return file.read_text(errors="replace").strip()
+    except OSError:  # a missing file sets no limit
+        return ""
