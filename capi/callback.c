@@ -47,4 +47,16 @@ int callback_progress(malm_solver *solver, const double *x) {
     return invoke(solver, solver->problem.progress);
 }
 
+int callback_watch(malm_solver *solver, const double *x, const double *gradient, const double *constraints,
+                   const double *multipliers, const double *bound_multipliers, const double *dual_residual) {
+    solver->call = (malm_call){.gradient = gradient, .constraints = constraints, .multipliers = multipliers,
+                               .bound_multipliers = bound_multipliers, .dual_residual = dual_residual};
+    return callback_progress(solver, x);
+}
+
+int callback_loss(malm_solver *solver, const double *z, double *out) {
+    solver->call = (malm_call){.weights = z, .out = out};
+    return invoke(solver, solver->problem.loss);
+}
+
 int callback_poll(malm_solver *solver) { return invoke(solver, solver->problem.poll); }

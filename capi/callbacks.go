@@ -24,8 +24,13 @@ func (s *session) bindCallbacks() {
 	if given.hessian != nil {
 		s.problem.Hessian = s.hessian
 	}
-	s.solver.Progress, s.solver.Poll = nil, nil
-	if given.progress != nil {
+	if given.loss != nil {
+		s.problem.Loss = s.lossFunction()
+	}
+	s.solver.Progress, s.solver.Watch, s.solver.Poll = nil, nil, nil
+	if given.progress != nil && given.detailed_progress != 0 {
+		s.solver.Watch = s.watch
+	} else if given.progress != nil {
 		s.solver.Progress = s.progress
 	}
 	if given.poll != nil {
@@ -57,6 +62,27 @@ func (s *session) hessian(out, x []float64, sigma float64, weights []float64) er
 func (s *session) progress(step solver.Step, x []float64) bool {
 	s.state.step = stepRecord(&step)
 	return C.callback_progress(s.state, doubles(x)) == C.MALM_OK
+}
+
+func (s *session) watch(step solver.Step, at *solver.Iterate) bool {
+	s.state.step = stepRecord(&step)
+	return C.callback_watch(s.state, doubles(at.X), doubles(at.Gradient), doubles(at.Constraints),
+		doubles(at.Multipliers), doubles(at.BoundMultipliers), doubles(at.DualResidual)) == C.MALM_OK
+}
+
+func (s *session) lossFunction() solver.Loss {
+	var out []float64
+	return func(value, slope, curvature, z []float64) error {
+		m := len(z)
+		if out == nil { // only now has the problem been checked for its size
+			out = make([]float64, 3*m)
+		}
+		err := errorOf(C.callback_loss(s.state, doubles(z), doubles(out)))
+		copy(value, out)
+		copy(slope, out[m:])
+		copy(curvature, out[2*m:])
+		return err
+	}
 }
 
 func (s *session) poll() bool { return C.callback_poll(s.state) == C.MALM_OK }

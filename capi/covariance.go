@@ -73,4 +73,6 @@ func storeLinearisation(out *C.malm_covariance, linear *solver.Linearisation) {
 	copy(floats(out.jacobian, len(linear.Jacobian)), linear.Jacobian)
 	copy(view((*int8)(out.active_bounds), len(linear.ActiveBounds)), linear.ActiveBounds)
 	copy(view((*int8)(out.active_rows), len(linear.ActiveRows)), linear.ActiveRows)
+	copy(floats(out.loss_slopes, len(linear.LossSlopes)), linear.LossSlopes)
+	copy(floats(out.loss_curvatures, len(linear.LossCurvatures)), linear.LossCurvatures)
 }

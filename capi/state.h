@@ -28,6 +28,9 @@ int callback_evaluate(malm_solver *solver, malm_function function, const double 
 int callback_hessian(malm_solver *solver, const double *x, double *out, size_t count, double sigma,
                      const double *weights);
 int callback_progress(malm_solver *solver, const double *x);
+int callback_watch(malm_solver *solver, const double *x, const double *gradient, const double *constraints,
+                   const double *multipliers, const double *bound_multipliers, const double *dual_residual);
+int callback_loss(malm_solver *solver, const double *z, double *out);
 int callback_poll(malm_solver *solver);
 
 #endif

@@ -80,7 +80,7 @@ typedef struct malm_solver malm_solver;
 
 /* The point after one Newton step. */
 typedef struct malm_step {
-    int64_t number;     /* counts from 1 */
+    int64_t number;     /* counts from 1; 0 is the start */
     double objective;   /* f(x) */
     double penalty;     /* the sum over the rows with omega > 0 */
     double violation;   /* the largest violation of a hard row */
@@ -94,12 +94,19 @@ typedef struct malm_step {
 
 /* The argument of every callback. It has one address for a whole solve; its pointers hold for one call. */
 typedef struct malm_call {
-    const double *x;       /* the point: n values within the bounds; null for poll */
+    const double *x;       /* the point: n values within the bounds; null for poll and loss */
     double *out;           /* where the values go; not cleared, so write them all; null for progress and poll */
     double sigma;          /* for hessian: the weight of f */
-    const double *weights; /* for hessian: the m weights of the rows */
+    const double *weights; /* for hessian: the m weights of the rows; for loss: the m values of z */
     void *data;            /* the problem's data */
     const malm_step *step; /* for progress: the step just taken; otherwise null */
+
+    /* For progress, if the problem sets detailed_progress; otherwise null. The first four are as in malm_result. */
+    const double *gradient;          /* n values */
+    const double *constraints;       /* m values */
+    const double *multipliers;       /* m values */
+    const double *bound_multipliers; /* n values */
+    const double *dual_residual;     /* n values: grad f - J'y - z */
 } malm_call;
 
 /* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
@@ -154,6 +161,13 @@ typedef struct malm_problem {
     const double *x_scale;   /* n values */
     const double *row_scale; /* m values */
     double objective_scale;  /* for f */
+
+    int64_t detailed_progress; /* if not 0, progress also sees the start as step 0, and the multipliers */
+
+    /* A robust loss rho, in place of the option "loss". With C the option "f_scale", a row with omega > 0 costs
+     * C^2 rho(z) / 2, where z = dist^2 / (omega C^2); a hard row has z = 0. It reads z from weights, and writes m values
+     * each of rho, rho' and rho'' to out. It uses none of the buffers. rho must not fall below rho(0). */
+    malm_function loss;
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */
@@ -204,6 +218,10 @@ typedef struct malm_covariance {
     int64_t degrees_of_freedom; /* the number of residuals less rank */
     int64_t undetermined;       /* the number of unknowns whose variance is infinite */
     double reduced_chi_square;  /* the sum of residual^2 / omega over degrees_of_freedom; NaN when that is 0 */
+
+    /* More of the caller's arrays, filled with linearise_only too. Without a loss they hold ones. */
+    double *loss_slopes;     /* m values: rho', the factor on each residual's part of the gradient */
+    double *loss_curvatures; /* m values: rho' + 2 z rho'' but at least 2^-52, the factor on its part of J'J */
 } malm_covariance;
 
 /* Describes an option. The library owns it and its strings, which stay valid. */

@@ -9,6 +9,7 @@ import (
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/driver"
 	"malm/solver/internal/hessian"
+	"malm/solver/internal/loss"
 	"malm/solver/internal/spread"
 )
 
@@ -42,7 +43,7 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 	} else if p.HessianPattern != nil {
 		e.hessian = float64(len(p.HessianPattern.Rows))
 	}
-	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source)
+	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source) + e.lossBytes(p, options)
 	if options.CheckDerivatives {
 		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
 	}
@@ -52,7 +53,7 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 // admitFit refuses a fit whose linearisation does not fit in memory, with its covariance if that is wanted.
 func admitFit(p *Problem, options *Options, covariance bool) error {
 	e := firstOrderExtent(p)
-	needed := e.storageBytes() + e.differenceBytes(p)
+	needed := e.storageBytes() + e.differenceBytes(p) + e.lossBytes(p, options)
 	if covariance {
 		needed += spread.Bytes(e.n) + floatBytes*e.n*e.n
 	}
@@ -62,6 +63,13 @@ func admitFit(p *Problem, options *Options, covariance bool) error {
 
 func (e extent) storageBytes() float64 {
 	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian)
+}
+
+func (e extent) lossBytes(p *Problem, options *Options) float64 {
+	if lossOf(p, options) == nil {
+		return 0
+	}
+	return loss.BytesPerRow * e.m
 }
 
 // differenceBytes is for the first derivatives that the problem leaves out, and their errors.

@@ -70,6 +70,7 @@ type Covariance struct {
 // A fit has no Objective. Its residuals are the rows with ω > 0, and ω is their variance. With J their Jacobian and
 // Z a basis of the directions that keep the active bounds and hard rows, the covariance is Z(ZᵀJᵀΩ⁻¹JZ)⁻¹Zᵀ, times
 // ReducedChiSquare for EstimatedVariance. It is of first order: the curvature of the rows is left out.
+// With a loss, Ω⁻¹ is multiplied by LossCurvatures, and twice the penalty stands for Σ residual²/ω.
 //
 // The context, Poll and MaxTime end it at once, with an error. A factorisation that is under way then finishes in
 // the background.
@@ -88,7 +89,7 @@ func (s *Solver) Covariance(ctx context.Context, problem *Problem, at Start, var
 		return nil, err
 	}
 	interrupt := s.watch(ctx)
-	t, err := tangentAt(problem, at, interrupt)
+	t, err := tangentAt(problem, &s.Options, at, interrupt)
 	if err != nil {
 		return nil, err
 	}

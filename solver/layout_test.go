@@ -11,7 +11,7 @@ import (
 // floors lists the internal packages from the top, as docs/architecture.md does.
 var floors = [][]string{
 	{"driver"}, {"malm", "fit", "root", "sqp", "saddle"}, {"search"}, {"phase"}, {"optimality", "newton"}, {"hessian", "tangent"},
-	{"nlp"}, {"deriv", "kkt", "spread"}, {"ldl"}, {"front", "order", "vec"}, {"kernel"}, {"sparse", "team", "arena"},
+	{"loss"}, {"nlp"}, {"deriv", "kkt", "spread"}, {"ldl"}, {"front", "order", "vec"}, {"kernel"}, {"sparse", "team", "arena"},
 }
 
 func TestImportsPointDownwards(t *testing.T) {

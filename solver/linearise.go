@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"malm/solver/internal/loss"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/tangent"
 )
@@ -19,6 +20,9 @@ type Linearisation struct {
 	// ActiveBounds and ActiveRows are −1 at a lower limit, 1 at an upper one and 0 otherwise. Equal limits count as
 	// lower. A row with ω > 0 is active when it is a residual: its limits are equal, or it lies beyond one.
 	ActiveBounds, ActiveRows []int8
+	// LossSlopes and LossCurvatures are the factors that a loss puts on each residual's part of the gradient and of
+	// JᵀJ: ρ′, and ρ′ + 2zρ″ but at least 2⁻⁵². They are 1 without a loss, and for other rows.
+	LossSlopes, LossCurvatures []float64
 }
 
 // Linearise returns the part of a Covariance that has no limit on its size.
@@ -29,7 +33,7 @@ func (s *Solver) Linearise(ctx context.Context, problem *Problem, at Start) (*Li
 	if err := admitFit(problem, &s.Options, false); err != nil {
 		return nil, err
 	}
-	t, err := tangentAt(problem, at, s.watch(ctx))
+	t, err := tangentAt(problem, &s.Options, at, s.watch(ctx))
 	if err != nil {
 		return nil, err
 	}
@@ -54,16 +58,22 @@ func validateFit(p *Problem, at *Start, options *Options) error {
 	return nil
 }
 
-func tangentAt(p *Problem, at Start, interrupt func() error) (*tangent.Fit, error) {
-	t, err := tangent.At(p.definition(), at.X, at.Multipliers, at.BoundMultipliers, interrupt)
+func tangentAt(p *Problem, options *Options, at Start, interrupt func() error) (*tangent.Fit, error) {
+	definition := p.definition()
+	var robust *loss.Rows
+	if rho := lossOf(p, options); rho != nil {
+		robust = loss.NewRows(definition, rho, options.lossScale())
+	}
+	t, err := tangent.At(definition, robust, at.X, at.Multipliers, at.BoundMultipliers, interrupt)
 	if errors.Is(err, ErrUndefined) {
 		return nil, fmt.Errorf("%w: the rows or their derivatives have no value at x: %w", ErrInvalid, err)
 	}
-	return t, err
+	return t, blameLoss(err)
 }
 
 func linearisationOf(t *tangent.Fit) *Linearisation {
-	return &Linearisation{Jacobian: t.ListedSlopes(), ActiveBounds: t.ActiveBounds, ActiveRows: t.ActiveRows}
+	return &Linearisation{Jacobian: t.ListedSlopes(), ActiveBounds: t.ActiveBounds, ActiveRows: t.ActiveRows,
+		LossSlopes: t.LossSlopes, LossCurvatures: t.LossCurvatures}
 }
 
 // watch returns a function that gives an error once the context, Poll or MaxTime ends the call.

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"malm/solver/internal/loss"
 	"malm/solver/internal/malm"
 )
 
@@ -36,6 +37,8 @@ type Options struct {
 	MaxMemory        float64
 	Threads          int
 	CheckDerivatives bool
+	Loss             string
+	FScale           float64
 }
 
 // OptionInfo describes an option to users of any language.
@@ -68,6 +71,12 @@ var optionList = []OptionInfo{
 	{"check_derivatives", "bool", "false", "true or false",
 		"Compares the given derivatives with differences at the start, and refuses the problem if an entry is wrong.",
 		func(o *Options, text string) bool { return parseBool(&o.CheckDerivatives, text) }},
+	{"loss", "string", "linear", "linear, huber, soft_l1, cauchy or arctan",
+		"Any but linear makes the rows with omega > 0 cost less than their square when they are far off, as outliers are.",
+		func(o *Options, text string) bool { o.Loss = strings.ToLower(text); return text != "" }},
+	{"f_scale", "float", "1", "above 0",
+		"The size of a row's excess, divided by the square root of its omega, from which the loss softens it.",
+		func(o *Options, text string) bool { return parseFloat(&o.FScale, text) && o.FScale != 0 }},
 }
 
 var defaultOptions = func() (options Options) {
@@ -122,6 +131,10 @@ func (o *Options) outOfRange() string {
 		return "max_memory"
 	case o.Threads < 0 || o.Threads > maxThreads:
 		return "threads"
+	case !o.isLinear() && loss.Named[o.Loss] == nil:
+		return "loss"
+	case !(o.FScale >= 0 && o.FScale <= math.MaxFloat64):
+		return "f_scale"
 	}
 	return ""
 }

@@ -48,6 +48,9 @@ type Problem struct {
 	// They replace the solver's own estimates, except where they are nil or 0.
 	XScale, RowScale []float64
 	ObjectiveScale   float64
+
+	// Loss is a robust loss of the caller's own, which takes the place of Options.Loss.
+	Loss Loss
 }
 
 // Pattern lists the positions of a sparse matrix's values. Indices start at 0 and repeats are summed.

@@ -87,6 +87,12 @@ type Step struct {
 	Seconds float64
 }
 
+// Iterate is a point of a solve that is under way, with the meanings of Result. Its slices hold for one call.
+// DualResidual is ∇f − Jᵀy − z.
+type Iterate struct {
+	X, Gradient, Constraints, Multipliers, BoundMultipliers, DualResidual []float64
+}
+
 // WarmStart returns a start that continues from the result.
 func (r *Result) WarmStart() Start {
 	return Start{X: r.X, Multipliers: r.Multipliers, BoundMultipliers: r.BoundMultipliers,

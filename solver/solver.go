@@ -8,6 +8,7 @@ import (
 	"malm/internal/memory"
 	"malm/solver/internal/driver"
 	"malm/solver/internal/kkt"
+	"malm/solver/internal/loss"
 )
 
 // Solver solves problems one after another, and keeps its analysis while their patterns stay the same.
@@ -19,6 +20,8 @@ type Solver struct {
 	// Poll, if set, is called about every 20 ms of long computations, on the goroutine that called Solve.
 	// Returning false ends the solve with Stopped.
 	Poll func() bool
+	// Watch, if set, is like Progress, but sees all of each point, and the start as step 0.
+	Watch func(step Step, at *Iterate) bool
 
 	analysis *driver.Analysis
 }
@@ -39,6 +42,11 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 		return nil, err
 	}
 	definition := problem.definition()
+	var robust *loss.Problem
+	if rho := lossOf(problem, &s.Options); rho != nil {
+		robust = loss.Wrap(definition, rho, s.Options.lossScale())
+		definition = &robust.Definition
+	}
 	budget, err := factorBudget(problem, driver.ShapeOf(definition), &s.Options)
 	if err != nil {
 		return nil, err
@@ -51,11 +59,19 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	// The solve holds the analysis alone, so that one from within a callback makes its own.
 	analysis := s.analysis
 	s.analysis = nil
-	var end driver.Ending
-	end, s.analysis = driver.Solve(ctx, definition, driver.Start(start), driver.Options{
+	steering := driver.Options{
 		Setting: settings[options.Method], Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
 		Threads: memory.Workers(options.Threads), FactorBytes: budget, CheckDerivatives: options.CheckDerivatives,
-		Observe: observe, Poll: s.Poll}, analysis)
+		Observe: observe, Poll: s.Poll}
+	if watch := s.Watch; watch != nil {
+		steering.Watch = func(step driver.Step, at *driver.Iterate) bool { return watch(Step(step), (*Iterate)(at)) }
+	}
+	var end driver.Ending
+	if robust != nil {
+		end, s.analysis = driveRobustly(ctx, robust, driver.Start(start), steering, analysis)
+	} else {
+		end, s.analysis = driver.Solve(ctx, definition, driver.Start(start), steering, analysis)
+	}
 	if refused := refusal(end.Err); refused != nil {
 		return nil, refused
 	}
@@ -69,7 +85,7 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 
 // refusal returns the error for an ending that gives no result, or nil.
 func refusal(err error) error {
-	if errors.Is(err, ErrWrongDerivative) {
+	if errors.Is(err, ErrWrongDerivative) || errors.Is(err, loss.ErrFalling) {
 		return err
 	}
 	if large := (*kkt.TooLargeError)(nil); errors.As(err, &large) {

@@ -81,7 +81,7 @@ def test_subclass_is_its_own_model():
     model = Model()
     x, info = model.solve([10, 10])
     assert_allclose(x, [1, 1], atol=1e-6)
-    assert model.counts == list(range(1, info["malm"].nit + 1))
+    assert model.counts == list(range(info["malm"].nit + 1))
 
 
 def test_hessian_structure_in_the_upper_triangle():

@@ -3,6 +3,7 @@
 `minimize` takes functions in SciPy's manner, and `Problem` takes models with fixed sparse patterns.
 """
 
+from ._curve_fit import CurveFit, curve_fit
 from ._history import History, Step
 from ._least_squares import least_squares
 from ._minimize import minimize
@@ -16,6 +17,7 @@ from ._scipy import scipy_method
 from ._sweep import Sweep, sweep
 
 __all__ = [
+    "CurveFit",
     "History",
     "Option",
     "Problem",
@@ -23,6 +25,7 @@ __all__ = [
     "Status",
     "Step",
     "Sweep",
+    "curve_fit",
     "describe_options",
     "least_squares",
     "minimize",

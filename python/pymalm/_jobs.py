@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import pickle
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ._report._text import printable
 from ._runtime._extras import require
 
 Task = tuple[int, Any]
@@ -31,7 +32,7 @@ class Outcome:
 
     @classmethod
     def failure(cls, index: int, error: BaseException) -> Outcome:
-        trace = "".join(traceback.format_exception(error))
+        trace = printable("".join(traceback.format_exception(error)))
         traceback.clear_frames(error.__traceback__)  # or each failed start would keep its solver's memory
         return cls(index, None, error, trace)
 
@@ -46,7 +47,7 @@ class Outcome:
 
 def describe(error: BaseException) -> str:
     """Returns the exception's type and message."""
-    return "".join(traceback.format_exception_only(error)).strip()
+    return printable("".join(traceback.format_exception_only(error)).strip())
 
 
 def _restore_failure(index: int, packed: bytes, description: str, trace: str) -> Outcome:
@@ -60,17 +61,17 @@ def _restore_failure(index: int, packed: bytes, description: str, trace: str) ->
 
 
 class Job:
-    """Applies a function to tasks, and turns its exceptions into outcomes."""
+    """Applies a function to tasks, and turns its exceptions into outcomes. `shared` are its further arguments."""
 
-    def __init__(self, function: Callable[[Any], Any] | None, packed: bytes = b"") -> None:
+    def __init__(self, function: Callable[..., Any] | None, packed: bytes = b"") -> None:
         self._function, self._packed = function, packed
 
-    def __call__(self, task: Task) -> Outcome:
+    def __call__(self, task: Task, shared: Sequence[Any] = ()) -> Outcome:
         index, item = task
         try:
             if self._function is None:  # loaded late, so that a module that the worker lacks is an ordinary failure
                 self._function = pickle.loads(self._packed)
-            return Outcome(index, self._function(item))
+            return Outcome(index, self._function(item, *shared))
         except Exception as error:
             return Outcome.failure(index, error)
 

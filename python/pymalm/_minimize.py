@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ._labels import labelling
 from ._modelling._assembly import Assembly, Objective
 from ._modelling._functions import Function
 from ._modelling._limits import read_start
@@ -15,6 +16,7 @@ from ._solving import _observers, _restarts
 from ._solving._callbacks import Observer
 
 
+@labelling("x0", "cons", "warm_start")
 def minimize(
     fun: Function | None,
     cons: Any = None,
@@ -93,6 +95,7 @@ def minimize(
         jac_sparsity=settings.pop("jac_sparsity", None),
         hess_sparsity=settings.pop("hess_sparsity", None),
         scales=(x_scale, row_scale, objective_scale),
+        loss=settings.pop("loss") if callable(settings.get("loss")) else None,
     )
     result = _restarts.solve(assembly, start, warm_start, settings, _observers.join(observers))
     if disp:

@@ -44,3 +44,5 @@ class Model(NamedTuple):
     row_gaps: bytes | None = None
     objective_gaps: int = 0
     scales: Scales = Scales()
+    loss: Callable[..., Any] | None = None
+    """loss(z) returns ρ, ρ′ and ρ″ for all the rows."""

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from . import _futures
 from ._arrays import Array, as_vector
 from ._history import History
 from ._jobs import Job, Outcome, describe
+from ._labels import add_labels, labels_of, spell_index
 from ._minimize import minimize
 from ._modelling._functions import Function
 from ._report import _html
@@ -65,6 +67,7 @@ def multistart(
             - A `concurrent.futures` executor. A `ProcessPoolExecutor` breaks when a process dies; the starts that it
               held then run in new processes, without its initializer.
             - A Dask `Client` (the extra `dask`), whose workers need pymalm. A lost worker's starts run again.
+              Futures in `args`, such as scattered data, arrive as their values.
             - A callable used as `workers(function, items)`, such as `pool.map`. Surviving a death is up to it:
               `multiprocessing.Pool` waits for ever.
 
@@ -80,11 +83,13 @@ def multistart(
 
     if "x0" in settings:
         raise TypeError("multistart takes starts, not x0")
-    points = _read_starts(starts)
-    job = Job(partial(_solve, fun, reusable(cons), {name: reusable(value) for name, value in settings.items()}))
+    points, labels = _read_starts(starts)
+    problem = (reusable(cons), {name: reusable(value) for name, value in settings.items()})
+    (cons, settings), shared = _futures.take_out(problem, _workers.is_dask_client(workers))
+    job = Job(partial(_solve, fun, cons, settings))
     outcomes = []
     with (
-        closing(_workers.run(job, list(enumerate(points)), workers)) as arrivals,
+        closing(_workers.run(job, list(enumerate(points)), workers, shared)) as arrivals,
         progress_bar(progress, len(points), "multistart") as advance,
     ):
         for outcome in arrivals:
@@ -93,27 +98,32 @@ def multistart(
     outcomes.sort(key=lambda outcome: outcome.index)
     if outcomes[0].error is not None and all(outcome.error is not None for outcome in outcomes):
         raise outcomes[0].error
-    return Ranking(sorted((_as_result(outcome, points[outcome.index]) for outcome in outcomes), key=_rank))
+    results = (add_labels(_as_result(outcome, points[outcome.index]), labels) for outcome in outcomes)
+    return Ranking(sorted(results, key=_rank))
 
 
-def _solve(fun: Function | None, cons: Any, settings: dict[str, Any], start: Array) -> Result:
+def _solve(fun: Function | None, cons: Any, settings: dict[str, Any], start: Array, *shared: Any) -> Result:
+    if shared:
+        cons, settings = _futures.put_back((cons, settings), shared)
     return minimize(fun, cons, start, **settings)
 
 
-def _read_starts(starts: Any) -> list[Array]:
+def _read_starts(starts: Any) -> tuple[list[Array], list[str] | None]:
+    labels = spell_index(starts.columns) if hasattr(starts, "columns") else None
     try:
         rows = iter(starts.to_numpy() if hasattr(starts, "to_numpy") else starts)  # a DataFrame iterates over its names
     except TypeError:
         raise TypeError(f"starts must be a matrix or an iterable of starts, not a {type(starts).__name__}") from None
     points: list[Array] = []
     for index, row in enumerate(rows):
+        labels = labels or labels_of(row)
         point = as_vector(row, f"starts[{index}]", len(points[0]) if points else None).copy()
         if not np.isfinite(point).all():
             raise ValueError(f"starts[{index}] holds NaN or infinity; expected finite numbers")
         points.append(point)
     if not points:
         raise ValueError("starts is empty; expected at least one start")
-    return points
+    return points, labels
 
 
 def _as_result(outcome: Outcome, start: Array) -> Result:

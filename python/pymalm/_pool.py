@@ -22,6 +22,11 @@ from ._jobs import Job, Outcome, Task
 _SECONDS_BETWEEN_CHECKS = 0.5
 
 
+_starting = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child is born while its parent holds the lock
+    os.register_at_fork(after_in_child=lambda: globals().update(_starting=threading.Lock()))
+
+
 class _Worker:
     """A process and its pipe. It says that it is ready, receives the job, and then answers one task at a time."""
 
@@ -29,7 +34,7 @@ class _Worker:
         self.task: Task | None = None
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end,), name="pymalm-worker")
-        with far_end:
+        with far_end, _children_allowed():
             self.process.start()
 
     def give(self, job: Job, task: Task) -> None:
@@ -106,6 +111,21 @@ def _choose_context() -> Any:
     """Follows multiprocessing's start method, except that JAX would deadlock in a forked child."""
     method = multiprocessing.get_start_method()
     return multiprocessing.get_context("spawn" if method == "fork" and "jax" in sys.modules else method)
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """Lets a daemon, such as a worker of Dask or of a Pool, start processes. Ours end with it, and are no orphans."""
+    process = multiprocessing.current_process()
+    if not process.daemon and not _starting.locked():
+        yield
+        return
+    with _starting:
+        was_daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = was_daemon
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_indices, as_matrix
+from ._labels import labelling
 from ._model import Model, Pattern
 from ._modelling._functions import Function
 from ._modelling._layout import SparseLayout, entry_keys, symmetric_keys
@@ -36,8 +37,9 @@ class Problem:
     - `hessian(x, w, sigma)` returns those of σ∇²f + Σ wᵢ∇²cᵢ at `hessianstructure()`, in the lower triangle.
     - `intermediate(...)` sees each step, and ends the solve by returning False.
 
-    A missing structure means dense by rows, and an empty one a matrix of zeros. A limit at or beyond ±1e19 is no
-    limit. With neither `cl` nor `cu` the rows equal 0. `omega` is one number or one for each row; 0 makes a row hard.
+    A missing structure means dense by rows, and an empty one a matrix of zeros, except that without `hessian` it says
+    nothing. A limit at or beyond ±1e19 is no limit.
+    With neither `cl` nor `cu` the rows equal 0. `omega` is one number or one for each row; 0 makes a row hard.
 
     `linear` is one bool, or one for each row, and promises that those rows have no curvature. None is estimated for
     them, and if all hard rows are linear and cannot be met, the solve says so without trying other starts.
@@ -100,6 +102,7 @@ class Problem:
         """The number of rows."""
         return self._model.m
 
+    @labelling("x0", "warm_start")
     def solve(
         self,
         x0: Any = None,
@@ -213,6 +216,8 @@ def _read_pattern(model: Any, name: str, dense_size: int, function: Function | N
     rows, columns = as_indices(rows, name), as_indices(columns, name)
     if len(rows) != len(columns):
         raise ValueError(f"{name} has {len(rows)} rows and {len(columns)} columns; expected one of each for an entry")
+    if len(rows) == 0 and function is None and name == "hessianstructure":  # how cyipopt's models say "no Hessian"
+        return Pattern(0)
     return Pattern(len(rows), rows.tobytes(), columns.tobytes())
 
 

@@ -13,6 +13,7 @@ from ._history import History, Step
 from ._record import Record
 from ._report import _html, _plots
 from ._report._status import Status
+from ._report._text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,6 +73,8 @@ class Result(Record):
     """The method's last μ, which a warm start continues from."""
     history: History
     """One record for each step."""
+    labels: list[str]
+    """The unknowns' names. It is there only if the start had any, as a pandas Series does."""
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draws the convergence with matplotlib, on `ax` or in a new figure, and returns the axes.
@@ -96,10 +99,10 @@ class Result(Record):
         printer.text(repr(self))
 
     def __repr__(self) -> str:
-        width = max((len(str(name)) for name in self), default=0)
+        width = max((len(printable(str(name))) for name in self), default=0)
         indent = " " * (width + 2)
         lines = (
-            f"{name!s:>{width}}: " + _show(value, _PRINT_WIDTH - len(indent)).replace("\n", "\n" + indent)
+            f"{printable(str(name)):>{width}}: " + _show(value, _PRINT_WIDTH - len(indent)).replace("\n", "\n" + indent)
             for name, value in self.items()
         )
         return "\n".join(lines) or "Result()"
@@ -124,10 +127,12 @@ def _show(value: Any, width: int) -> str:
     if isinstance(value, History):
         return _count(value)
     if isinstance(value, np.ndarray):
-        return np.array2string(value, max_line_width=width, threshold=_PRINTED_ELEMENTS)
+        return printable(np.array2string(value, max_line_width=width, threshold=_PRINTED_ELEMENTS))
+    if isinstance(value, list) and len(value) > _PRINTED_ELEMENTS:
+        return printable(f"{str(value[:3])[:-1]}, ..., {str(value[-3:])[1:]}")
     if isinstance(value, str):
-        return "\n".join(textwrap.fill(line, width) for line in value.splitlines())
-    return str(value)
+        return "\n".join(textwrap.fill(line, width) for line in printable(value).splitlines())
+    return printable(str(value))
 
 
 def _encode(value: Any) -> tuple[str, Any]:

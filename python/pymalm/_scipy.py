@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Array, as_scalar
+from ._arrays import Array
 from ._minimize import minimize
-from ._modelling._functions import Function, is_jax, read_function
+from ._modelling._functions import Function, is_jax, parameters_of, read_function
+from ._modelling._limits import read_bounds, read_gappy_bounds
 from ._modelling._rows import read_constraints
 from ._options import describe_options
 from ._report._status import Status
 from ._result import Result
 from ._runtime._warn import warn
+from ._scipy_options import smallest_tolerance
 from ._scipy_result import as_scipy_result, as_scipy_state
+from ._solving._observers import with_states
 
 # These tune parts of SLSQP and trust-constr that MALM does not have, or that it tunes for itself.
 _STEP_OPTIONS = ("eps", "finite_diff_rel_step")
@@ -33,8 +36,8 @@ _IGNORED_OPTIONS = (
     "workers",
 )
 
-# Scripts write 0 or 1e-30 for "as well as you can", and 1 for "roughly".
-_TIGHTEST_TOL, _LOOSEST_TOL = 1e-14, 0.1
+_SLSQP_OPTIONS = ("ftol", "iprint", "eps")
+_TRUST_CONSTR_OPTIONS = ("gtol", "xtol", "barrier_tol", "verbose", "initial_tr_radius", "sparse_jacobian")
 
 
 def scipy_method(
@@ -68,8 +71,8 @@ def scipy_method(
     began = time.perf_counter()
     if is_jax(hess):
         jac = hess
-    elif hessp is not None and not callable(hess):
-        hess = functools.partial(_operator, read_function(hessp, "hessp"))
+    hess, bounds = read_scipy_hessian(hess, hessp), read_scipy_bounds(bounds, np.size(x0))
+    callback = _offer_state(callback, options)
     unused_steps = [name for name in _STEP_OPTIONS if options.get(name) is not None]
     verbosity, tol, warm_start = _pop_verbosity(options), _pop_tolerance(options), options.pop("warm_start", None)
     if isinstance(options.get("maxiter"), (float, np.floating)):
@@ -85,7 +88,7 @@ def scipy_method(
         bounds=bounds,
         constraints=blocks,
         tol=tol,
-        callback=None if callback is None else _with_scipy_states(callback),
+        callback=with_states(callback, lambda step: as_scipy_state(step, blocks, bounds is not None)),
         warm_start=getattr(warm_start, "malm", warm_start),
         options=_known_options(options),
         disp=verbosity >= 2,
@@ -104,6 +107,21 @@ def scipy_method(
 vars(scipy_method)["lower"] = lambda: "_custom"
 
 
+def read_scipy_bounds(bounds: Any, n: int) -> Array | None:
+    """Returns a (low, high) pair for each unknown. SciPy's methods take NaN for no limit even in a `Bounds`."""
+    if bounds is None:
+        return None
+    is_object = hasattr(bounds, "lb") and hasattr(bounds, "ub")
+    return np.column_stack(read_gappy_bounds(bounds.lb, bounds.ub, n) if is_object else read_bounds(bounds, n))
+
+
+def read_scipy_hessian(hess: Any, hessp: Function | None) -> Any:
+    """Returns `hess`, or else what `hessp` makes of it."""
+    if hessp is None or callable(hess) or is_jax(hess):
+        return hess
+    return functools.partial(_operator, read_function(hessp, "hessp"))
+
+
 def _operator(hessp: Function, x: Array, *args: Any) -> Any:
     from scipy.sparse.linalg import LinearOperator
 
@@ -118,14 +136,9 @@ def _pop_verbosity(options: dict[str, Any]) -> int:
 
 def _pop_tolerance(options: dict[str, Any]) -> float | None:
     """As in SciPy, `tol` counts only where the method's own tolerances are not given."""
-    values = {name: options.pop(name, None) for name in ("ftol", "gtol", "tol")}
-    given = {name: as_scalar(value, name) for name, value in values.items() if value is not None}
-    for name, value in given.items():
-        if not value >= 0:
-            raise ValueError(f"{name} is {value}; expected a number >= 0")
-    if len(given) > 1:
-        given.pop("tol", None)
-    return min(max(min(given.values()), _TIGHTEST_TOL), _LOOSEST_TOL) if given else None
+    ftol, gtol, tol = (options.pop(name, None) for name in ("ftol", "gtol", "tol"))
+    fallback = smallest_tolerance(tol=tol)
+    return smallest_tolerance(ftol=ftol, gtol=gtol) or fallback
 
 
 def _known_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -139,14 +152,33 @@ def _known_options(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in known}
 
 
-def _with_scipy_states(callback: Function) -> Function:
-    """The wrapper keeps the callback's signature, from which `minimize` tells what it wants."""
+def _offer_state(callback: Any, options: dict[str, Any]) -> Any:
+    """SLSQP calls callback(x) and trust-constr callback(x, state), so one that takes both forms needs a guess.
 
-    def convert(value: Any) -> Any:
-        return as_scipy_state(value) if isinstance(value, Result) else value
+    The options tell which method the script was written for. Failing that, `*args` and a second parameter that defaults
+    to None get the state, but not one that binds data, as in `lambda x, seen=seen`.
+    """
+    parameters = parameters_of(callback)
+    second = next((p for p in parameters[1:2] if p.kind <= p.POSITIONAL_OR_KEYWORD), None)
+    if second is None and not any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        return callback
+    if not any(name in options for name in _TRUST_CONSTR_OPTIONS) and (
+        any(name in options for name in _SLSQP_OPTIONS) or (second is not None and second.default is not None)
+    ):
+        return callback
+    takes_state = True
 
-    @functools.wraps(read_function(callback, "callback"), updated=())
-    def relay(*values: Any, **named: Any) -> Any:
-        return callback(*map(convert, values), **{name: convert(value) for name, value in named.items()})
+    def relay(x: Array, state: Result) -> Any:
+        nonlocal takes_state
+        if takes_state:
+            try:
+                answer = callback(x.copy(), state)
+                return isinstance(answer, (int, np.bool_)) and answer
+            except TypeError as error:  # `*args` may pass them on to a function of x alone
+                if state.nit > 1 or second is not None or "argument" not in str(error):
+                    raise
+        takes_state = False
+        callback(x)
+        return False
 
     return relay

@@ -23,41 +23,45 @@ _ABSENT_PARTS = {
 }
 
 
-def as_scipy_state(step: Result) -> Any:
+def as_scipy_state(step: Result, blocks: list[Block], bounded: bool) -> Any:
     """Returns what a callback sees, with trust-constr's names beside MALM's."""
     from scipy.optimize import OptimizeResult
 
-    return OptimizeResult(step, **_trust_constr_figures(step, step["seconds"]))
+    figures = _trust_constr_fields(step, blocks, bounded, step["seconds"])
+    return OptimizeResult(step, lagrangian_grad=step["dual_residual"], **figures)
 
 
 def as_scipy_result(result: Result, blocks: list[Block], bounded: bool, seconds: float) -> Any:
-    """Returns an OptimizeResult. As in trust-constr, lists have an item for each constraint and one for the bounds."""
+    """Returns an OptimizeResult with the fields of both methods."""
     from scipy.optimize import OptimizeResult
 
-    ends = np.cumsum([block.size for block in blocks], dtype=int)
-    values, multipliers = np.split(result.constr.copy(), ends)[:-1], np.split(result.multipliers, ends)[:-1]
-    lagrangian_gradient = _lagrangian_gradient(result, blocks, multipliers)
+    multipliers = _split(result.multipliers, blocks)
     converted = OptimizeResult(
         {name: result[name] for name in _SHARED_FIELDS},
         multipliers=_slsqp_multipliers(blocks, multipliers),
         bound_multipliers=result.bound_multipliers,
-        grad=result.jac,
-        lagrangian_grad=lagrangian_gradient,
+        lagrangian_grad=_lagrangian_gradient(result, blocks, multipliers),
         optimality=result.optimality,
-        constr=values + [result.x.copy()] * bounded,
-        v=[-y for y in multipliers] + [-result.bound_multipliers] * bounded,
-        constr_nfev=[0 if block.matrix is not None else block.nfev for block in blocks] + [0] * bounded,
-        constr_njev=[block.njev for block in blocks] + [0] * bounded,
-        constr_nhev=[block.nhev for block in blocks] + [0] * bounded,
-        method="malm",
-        **_trust_constr_figures(result, seconds),
+        **_trust_constr_fields(result, blocks, bounded, seconds),
     )
     vars(converted)["malm"] = result  # not an item, or SciPy would print all of it
     return converted
 
 
-def _trust_constr_figures(point: Result, seconds: float) -> dict[str, Any]:
+def _split(values: Array, blocks: list[Block]) -> list[Array]:
+    return np.split(values.copy(), np.cumsum([block.size for block in blocks], dtype=int))[:-1]
+
+
+def _trust_constr_fields(point: Result, blocks: list[Block], bounded: bool, seconds: float) -> dict[str, Any]:
+    """Lists have an item for each constraint and one for the bounds."""
     return {
+        "grad": point.jac,
+        "constr": _split(point.constr, blocks) + [point.x.copy()] * bounded,
+        "v": _split(-point.multipliers, blocks) + [-point.bound_multipliers] * bounded,
+        "constr_nfev": [0 if block.matrix is not None else block.nfev for block in blocks] + [0] * bounded,
+        "constr_njev": [block.njev for block in blocks] + [0] * bounded,
+        "constr_nhev": [block.nhev for block in blocks] + [0] * bounded,
+        "method": "malm",
         "niter": point.nit,
         "constr_violation": point.maxcv,
         "barrier_parameter": point.barrier,

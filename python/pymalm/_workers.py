@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 import sys
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent import futures
 from typing import Any
 
@@ -15,17 +15,19 @@ from ._jobs import Job, Outcome, Task
 Outcomes = Generator[Outcome, None, None]
 
 
-def run(job: Job, tasks: list[Task], workers: Any) -> Outcomes:
-    """Yields one outcome for each task, in any order. Closing the generator cancels what is left."""
+def run(job: Job, tasks: list[Task], workers: Any, shared: Sequence[Any] = ()) -> Outcomes:
+    """Yields one outcome for each task, in any order. Closing the generator cancels what is left.
+
+    `shared` are futures of the Dask client in `workers`, whose values the job gets.
+    """
     if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
         if workers == 1:
             return (job(task) for task in tasks)
         return _pool.run(job, tasks, _count_processes(int(workers)))
-    distributed = sys.modules.get("distributed")
-    if distributed is not None and isinstance(workers, distributed.Client):
+    if is_dask_client(workers):
         if workers.asynchronous:
             raise TypeError("workers is an asynchronous Dask client; expected a blocking one")
-        return _on_dask(job, tasks, workers, distributed)
+        return _on_dask(job, tasks, workers, list(shared))
     if isinstance(workers, futures.Executor):
         return _on_executor(job, tasks, workers)
     if callable(workers):
@@ -34,6 +36,11 @@ def run(job: Job, tasks: list[Task], workers: Any) -> Outcomes:
         "workers must be a number of processes, a map-like callable such as pool.map, a concurrent.futures executor "
         f"or a Dask client, not a {type(workers).__name__}"
     )
+
+
+def is_dask_client(workers: Any) -> bool:
+    """Recognises one without importing Dask."""
+    return isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ()))
 
 
 def _count_processes(workers: int) -> int:
@@ -92,9 +99,10 @@ def _failed_future(error: Exception) -> futures.Future[Outcome]:
     return future
 
 
-def _on_dask(job: Job, tasks: list[Task], client: Any, distributed: Any) -> Outcomes:
+def _on_dask(job: Job, tasks: list[Task], client: Any, shared: list[Any]) -> Outcomes:
+    distributed = sys.modules["distributed"]
     job.pack()
-    submitted = client.map(job, tasks, key="pymalm-multistart", pure=False)
+    submitted = client.map(job, tasks, key="pymalm-multistart", pure=False, shared=shared)
     pending = dict(zip(submitted, tasks, strict=True))
     suspects: list[Task] = []
     try:
@@ -113,4 +121,4 @@ def _on_dask(job: Job, tasks: list[Task], client: Any, distributed: Any) -> Outc
             client.cancel(submitted)
     # Dask blames a death on every task that the worker held. Run alone, only the guilty one fails again.
     for task in suspects:
-        yield from _on_dask(job, [task], client, distributed)
+        yield from _on_dask(job, [task], client, shared)

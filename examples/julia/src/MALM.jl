@@ -13,13 +13,14 @@ const Pattern = Union{Nothing,Tuple{AbstractVector{<:Integer},AbstractVector{<:I
 
 """
     Problem(; m, objective, gradient, constraints, jacobian, hessian, omega, x_lower, x_upper, c_lower, c_upper,
-            jacobian_pattern, hessian_pattern, progress, linear, x_scale, row_scale, objective_scale)
+            jacobian_pattern, hessian_pattern, progress, linear, x_scale, row_scale, objective_scale, loss)
 
 A problem with `m` rows. The functions are `objective(x)`, `gradient(g, x)`, `constraints(c, x)`, `jacobian(J, x)` and
 `hessian(H, x, sigma, weights)`; all but the first fill their first argument. A missing derivative is estimated.
 A pattern is `(rows, columns)`, from 1, and makes `J` or `H` a vector. `progress(step, x)` stops by returning `false`.
 Without `objective`, f = 0. `linear` is a `Bool`, or one for each row, and promises that those rows have no curvature.
 The scales are the sizes of a typical change of each unknown, of each row and of f; 0 leaves one to the solver.
+`loss(z)` returns `(ρ, ρ′, ρ″)` of a robust loss of your own; the usual ones are the option `loss`.
 """
 Base.@kwdef struct Problem
     m::Int = 0
@@ -40,10 +41,11 @@ Base.@kwdef struct Problem
     x_scale::Values = nothing
     row_scale::Values = nothing
     objective_scale::Union{Nothing,Real} = nothing
+    loss::Any = nothing
 end
 
 # The positional form of 0.1.0, which ends at `progress`.
-Problem(fields::Vararg{Any,14}) = Problem(fields..., false, nothing, nothing, nothing)
+Problem(fields::Vararg{Any,14}) = Problem(fields..., false, nothing, nothing, nothing, nothing)
 
 "The end of a solve. The fields mean what those of `malm_result` do."
 struct Result

@@ -43,6 +43,11 @@ struct malm_call
     weights::Ptr{Cdouble}
     data::Ptr{Cvoid}
     step::Ptr{malm_step}
+    gradient::Ptr{Cdouble}
+    constraints::Ptr{Cdouble}
+    multipliers::Ptr{Cdouble}
+    bound_multipliers::Ptr{Cdouble}
+    dual_residual::Ptr{Cdouble}
 end
 
 Base.@kwdef struct malm_problem
@@ -76,6 +81,8 @@ Base.@kwdef struct malm_problem
     x_scale::Ptr{Cdouble} = C_NULL
     row_scale::Ptr{Cdouble} = C_NULL
     objective_scale::Cdouble = 0
+    detailed_progress::Int64 = 0
+    loss::Ptr{Cvoid} = C_NULL
 end
 
 Base.@kwdef struct malm_result

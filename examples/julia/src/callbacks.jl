@@ -86,6 +86,13 @@ end
 # Lets Ctrl-C in during long factorisations.
 on_poll(address::Ptr{malm_call})::Cint = guarded((problem, n, call) -> OK, address)
 
+function on_loss(address::Ptr{malm_call})::Cint
+    guarded(address) do problem, n, call
+        triples = map(problem.loss, read_values(call.weights, problem.m))
+        write_values(call.out, [triple[k] for k in 1:3 for triple in triples], 3 * problem.m)
+    end
+end
+
 function callback_pointers(problem::Problem)
     only_if(given, callback) = given === nothing ? C_NULL : callback
     return (
@@ -96,5 +103,6 @@ function callback_pointers(problem::Problem)
         hessian = only_if(problem.hessian, @cfunction(on_hessian, Cint, (Ptr{malm_call},))),
         progress = only_if(problem.progress, @cfunction(on_progress, Cint, (Ptr{malm_call},))),
         poll = @cfunction(on_poll, Cint, (Ptr{malm_call},)),
+        loss = only_if(problem.loss, @cfunction(on_loss, Cint, (Ptr{malm_call},))),
     )
 end

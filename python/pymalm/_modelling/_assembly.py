@@ -16,6 +16,7 @@ from ._hessian import Hessian
 from ._jax import Traced
 from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega, read_scales
+from ._loss import read_loss
 from ._rows import Block
 from ._stack import Stack
 
@@ -57,6 +58,7 @@ class Assembly:
         jac_sparsity: Any,
         hess_sparsity: Any,
         scales: tuple[Any, Any, Any],
+        loss: Function | None = None,
     ) -> None:
         self._objective = objective
         self._bounds: tuple[bytes | None, bytes | None] = (None, None)
@@ -70,6 +72,7 @@ class Assembly:
         if self._omega is not None:
             self._omega = self._omega.ljust(8 * stack.m, b"\0")
         self._scales = read_scales(*scales, stack.n, stack.m)
+        self._loss = None if loss is None else read_loss(loss, self._omega)
         stack.declare(jac_sparsity)
         if objective.uses_jax:
             _differentiate(objective, stack, traced, probe, hess_sparsity)
@@ -102,6 +105,7 @@ class Assembly:
             stack.row_gaps(),
             _abi.NO_HESSIAN if uncovered else 0,
             self._scales,
+            self._loss,
         )
 
     def owner(self, row: int) -> tuple[str, int]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from .._arrays import Array, as_vector
+from .._arrays import Array, as_vector, is_sparse
 
 Function = Callable[..., Any]
 
@@ -15,6 +17,38 @@ _DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
 def with_args(function: Function, args: tuple[Any, ...]) -> Function:
     """Appends `args` to every call."""
     return (lambda *leading: function(*leading, *args)) if args else function
+
+
+def with_keywords(function: Any, keywords: Mapping[str, Any] | None) -> Any:
+    """Adds `keywords` to every call. Anything but a function stays as it is."""
+    return functools.partial(function, **keywords) if keywords and callable(function) else function
+
+
+def parameters_of(function: Any) -> list[inspect.Parameter]:
+    """Returns no parameters for a built-in function that has no signature."""
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+
+
+def read_args(args: Any, function: Any, whole: tuple[type, ...] = ()) -> tuple[Any, ...]:
+    """SciPy spreads any collection over the arguments after x. Here one that fits only as a whole is one argument.
+
+    So is a string, a dict or one of the types in `whole`, if it fits both ways.
+    """
+    if isinstance(args, (tuple, list)):
+        return tuple(args)
+    if not isinstance(args, Collection) or getattr(args, "ndim", 1) == 0 or is_sparse(args):
+        return (args,)
+    parameters = parameters_of(function)
+    positional = [parameter for parameter in parameters if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD]
+    least = sum(parameter.default is parameter.empty for parameter in positional) - 1
+    endless = not parameters or any(parameter.kind is parameter.VAR_POSITIONAL for parameter in parameters)
+    fits_whole, fits_spread = (least <= count and (endless or count < len(positional)) for count in (1, len(args)))
+    if fits_whole and (not fits_spread or isinstance(args, (str, bytes, Mapping, *whole))):
+        return (args,)
+    return tuple(args)
 
 
 def read_function(function: Any, name: str, args: tuple[Any, ...] = ()) -> Function:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+import sys
 from typing import Any
 
 import numpy as np
@@ -23,18 +24,27 @@ _PROBE_MARGIN = 1e-2
 
 
 def read_bounds(bounds: Any, n: int) -> tuple[Array, Array]:
-    """Reads SciPy's `Bounds`, or a sequence of (low, high) pairs in which None is no limit."""
+    """Reads SciPy's `Bounds`, or a sequence of (low, high) pairs in which None and NaN are no limit."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         return read_limits(bounds.lb, bounds.ub, n, "bounds")
+    if hasattr(bounds, "columns"):  # a DataFrame iterates over its names
+        bounds = bounds.to_numpy(object, na_value=None)
     if isinstance(bounds, np.ndarray) and bounds.ndim == 2 and bounds.shape[1] == 2:
-        return read_limits(bounds[:, 0], bounds[:, 1], n, "bounds")
+        return read_gappy_bounds(bounds[:, 0], bounds[:, 1], n)
     try:
         pairs = [(low, high) for low, high in bounds]
     except (TypeError, ValueError):
         raise ValueError(f"bounds must be a Bounds object or {n} (low, high) pairs") from None
     if len(pairs) not in (1, n):
         raise ValueError(f"bounds has {len(pairs)} (low, high) pairs; expected {n}, one for each unknown")
-    return read_limits([low for low, _ in pairs], [high for _, high in pairs], n, "bounds")
+    return read_gappy_bounds([low for low, _ in pairs], [high for _, high in pairs], n)
+
+
+def read_gappy_bounds(lower: Any, upper: Any, n: int) -> tuple[Array, Array]:
+    """Reads bounds in which NaN is no limit, which is what pandas makes of None."""
+    low = read_side(lower, -np.inf, n, "the lower limit of bounds")
+    high = read_side(upper, np.inf, n, "the upper limit of bounds")
+    return read_limits(np.fmax(low, -np.inf), np.fmin(high, np.inf), n, "bounds")
 
 
 def read_limits(lower: Any, upper: Any, size: int, what: str) -> tuple[Array, Array]:
@@ -52,7 +62,8 @@ def read_side(value: Any, absent: float, size: int, what: str) -> Array:
     if value is None:
         value = absent
     elif isinstance(value, (list, tuple)) or (isinstance(value, np.ndarray) and value.dtype.kind == "O"):
-        value = [absent if item is None else item for item in np.array(value, object, ndmin=1)]
+        missing = getattr(sys.modules.get("pandas"), "NA", None)
+        value = [absent if item is None or item is missing else item for item in np.array(value, object, ndmin=1)]
     return broadcast(value, what, size)
 
 

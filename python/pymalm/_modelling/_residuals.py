@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array, as_matrix, as_real, as_vector, broadcast, is_sparse
+from .._runtime._memory import check_dense
 from ._functions import Function
 from ._rows import Block
 
@@ -82,13 +83,17 @@ class Residuals:
 
     weights: Weights
 
-    def __init__(self, fun: Function, jac: Function | None, sigma: Any) -> None:
+    def __init__(self, fun: Function, jac: Function | None, sigma: Any, sparsity: Any) -> None:
         self._fun, self._sigma = fun, sigma
         self.m = 0
-        self.sparse_type: Any = None
+        self.sparse_type: Any = type(sparsity.tocsr()) if is_sparse(sparsity) else None
         """The CSR class that goes with the user's sparse matrices."""
         weighted_jac = None if jac is None else lambda x: self._weigh_rows(jac(x), len(x))
         self.block = Block("fun", self._values, "jac", weighted_jac, parts=[self._traced_values])
+
+    def undo(self, rows: Array) -> Array:
+        """Returns the residuals in the user's units, from the values of all the rows."""
+        return self.weights.undo(rows[: self.m])
 
     def _values(self, x: Array) -> Any:
         return self._weigh(as_vector(self._fun(x), "the value of fun"))
@@ -108,6 +113,9 @@ class Residuals:
         return self.weights.apply(values)
 
     def _weigh_rows(self, value: Any, n: int) -> Any:
+        if hasattr(value, "matmat"):  # a LinearOperator
+            check_dense(max(self.m, n) * n, "Jacobian", "a SciPy sparse matrix in place of the LinearOperator")
+            value = value.matmat(np.eye(value.shape[1]))
         matrix = self.weights.apply_to_rows(as_matrix(value, "the value of jac", (self.m, n)))
         if self.sparse_type is None and is_sparse(matrix):
             self.sparse_type = type(matrix.tocsr())

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array, as_real, as_vector, is_sparse
 from .._runtime._warn import warn
-from ._functions import Function, read_derivative, read_function, with_args
+from ._functions import Function, read_args, read_derivative, read_function, with_args
 
 
 @dataclass
@@ -148,7 +148,7 @@ def _from_dict(item: dict[str, Any], name: str) -> Block:
     if "fun" not in item:
         raise ValueError(f"{name} has no 'fun'")
     args = item.get("args", ())
-    args = tuple(args) if isinstance(args, (tuple, list, np.ndarray)) else (args,)
+    args = tuple(args) if isinstance(args, np.ndarray) and args.ndim else read_args(args, item["fun"])
     jac_name = f"{name}['jac']"
     return Block(
         name,

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._status import Status
+from ._text import printable
 
 Item = TypeVar("Item")
 
@@ -36,7 +37,7 @@ _MAIN_FIELDS = {
     "x": "the point",
     "fun": "f(x)",
     "stderr": "standard errors",
-    "cost": "half the sum of squares",
+    "cost": "half the sum of squares, or of the loss",
     "reduced_chi_square": "2·cost / dof",
     "penalty": "‖c‖²/(2ω)",
     "constr": "c(x)",
@@ -58,7 +59,7 @@ def abridge(value: Any) -> str:
     if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
         return _abridge_array(value)
     text = reprlib.repr(value) if type(value) in (list, tuple, set, dict) else str(value)
-    return text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…"
+    return printable(text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + "…")
 
 
 def _abridge_array(array: Any) -> str:
@@ -98,12 +99,27 @@ def result_table(result: Mapping[str, Any]) -> str:
     main = [name for name in _MAIN_FIELDS if name in result and not _is_idle(name, result[name])]
     if "cost" in result:
         main = [name for name in main if name not in _MINOR_IN_FITS]
-    rest = list(islice((name for name in result if name not in main and name != "message"), _MOST_FIELDS))
-    parts = [headline(result.get("status"), result.get("message", "")), _fields(result, main, _MAIN_FIELDS)]
+    columns = _labelled_columns(result)
+    shown = {*main, "message", *columns}
+    rest = list(islice((name for name in result if name not in shown), _MOST_FIELDS))
+    parts = [headline(result.get("status"), result.get("message", ""))]
+    if columns:
+        unknowns = range(len(result["labels"]))
+        parts.append(listing(["", *columns[1:]], unknowns, lambda j: [result[name][j] for name in columns]))
+    parts.append(_fields(result, [name for name in main if name not in columns], _MAIN_FIELDS))
     if rest:
         summary = f'<summary style="cursor:pointer;opacity:0.7;display:list-item">{len(rest)} more fields</summary>'
         parts.append(f"<details>{summary}{_fields(result, rest, {})}</details>")
     return f"<div>{''.join(parts)}</div>"
+
+
+def _labelled_columns(result: Mapping[str, Any]) -> list[str]:
+    """Returns the fields that get a table with a row for each unknown, which they do if those have labels."""
+    labels = result.get("labels")
+    if not isinstance(labels, list):
+        return []
+    columns = [name for name in ("x", "stderr") if getattr(result.get(name), "shape", None) == (len(labels),)]
+    return ["labels", *columns] if columns else []
 
 
 def _is_idle(name: str, value: Any) -> bool:

@@ -39,6 +39,11 @@ class Call(Structure):
         ("weights", c_void_p),
         ("data", c_void_p),
         ("step", c_void_p),
+        ("gradient", c_void_p),
+        ("constraints", c_void_p),
+        ("multipliers", c_void_p),
+        ("bound_multipliers", c_void_p),
+        ("dual_residual", c_void_p),
     )
 
 
@@ -76,6 +81,8 @@ class Problem(Structure):
         ("x_scale", c_char_p),
         ("row_scale", c_char_p),
         ("objective_scale", c_double),
+        ("detailed_progress", c_int64),
+        ("loss", c_void_p),
     )
 
 
@@ -122,6 +129,8 @@ class Covariance(Structure):
         ("degrees_of_freedom", c_int64),
         ("undetermined", c_int64),
         ("reduced_chi_square", c_double),
+        ("loss_slopes", c_void_p),
+        ("loss_curvatures", c_void_p),
     )
 
 

@@ -27,7 +27,9 @@ _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # For each version of control groups: the files of limits, that of the usage, and the lines of memory.stat that count
 # what the system takes back when memory is short.
 _FIRST_VERSION = (("memory.limit_in_bytes",), "memory.usage_in_bytes", ("total_active_file", "total_inactive_file"))
-_SECOND_VERSION = (("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file", "slab_reclaimable"))
+_SECOND_VERSION = (
+    ("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file", "slab_reclaimable"),
+)  # fmt: skip
 
 
 def check_dense(entries: int, what: str, remedy: str) -> None:

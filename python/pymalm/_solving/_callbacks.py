@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof
+from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof, string_at
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +20,12 @@ from .._runtime import _abi
 from .._runtime._abi import ABORT, OK, UNDEFINED
 
 Observer = Callable[[Step, Array], bool]
-"""Sees each step and its point, and returns whether to go on."""
+"""Sees each step and its point, and returns whether to go on. The step has the items of `ITERATE_FIELDS` too.
+
+One whose attribute `sees_start` is true also sees the start, as step 0.
+"""
+
+ITERATE_FIELDS = ("jac", "constr", "multipliers", "bound_multipliers", "dual_residual")
 
 Server = Generator[int, int, None]
 
@@ -32,7 +37,7 @@ _X_START, _WEIGHTS_START = _LARGEST_BUFFER, 2 * _LARGEST_BUFFER
 
 _WHOLE = slice(None)
 
-_OBJECTIVE, _JACOBIAN, _HESSIAN = 0, 3, 4
+_OBJECTIVE, _JACOBIAN, _HESSIAN, _LOSS = 0, 3, 4, 5
 
 
 def address_of(array: Array) -> int:
@@ -68,9 +73,10 @@ class Callbacks:
         self._outs: Any = None
         self._addresses: tuple[int, int, int | None] = (0, 0, None)
         self._out, self._first = self._memory.data[:_LARGEST_BUFFER], address_of(self._memory)
-        self._servers = [*map(self._evaluate, range(5)), self._notify(observed=True), self._notify(observed=False)]
+        self._servers = [*map(self._evaluate, range(6)), self._notify(observed=True), self._notify(observed=False)]
         self._pointers = [_start(server) for server in self._servers]
-        *self._entries, self._progress, self._poll = (cast(pointer, c_void_p).value for pointer in self._pointers)
+        addresses = (cast(pointer, c_void_p).value for pointer in self._pointers)
+        *self._entries, self._loss, self._progress, self._poll = addresses
 
     @classmethod
     def take(cls) -> Callbacks:
@@ -96,7 +102,7 @@ class Callbacks:
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
-        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps, scales = model
+        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps, scales, loss = model
         self._model, self._observer, self._functions = model, observer, functions
         sizes = (1, n, m, jacobian.size, hessian.size)
         if sizes != self._sizes:
@@ -109,6 +115,7 @@ class Callbacks:
             0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
             *self._addresses, None if observer is None else self._progress, self._poll, *scales,
+            observer is not None, None if loss is None else self._loss,
         )  # fmt: skip
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
@@ -139,14 +146,16 @@ class Callbacks:
                 try:
                     if kind == _HESSIAN:
                         value = self._functions[kind](self._copy_x(), self._copy_weights(), self._weights[-1])
-                    else:
+                    elif kind != _LOSS:
                         value = self._functions[kind](self._copy_x())
+                    else:
+                        value = self._model.loss(_read_array(_abi.Call.from_address(call).weights, self._model.m))
                 except ArithmeticError as error:
                     if type(error).__name__ != "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
                         raise
                     code = UNDEFINED
                 else:
-                    out = self._outs[kind] if self._outs else self._wrap_out(kind, call)
+                    out = self._outs[kind] if self._outs and kind != _LOSS else self._wrap_out(kind, call)
                     if kind == _OBJECTIVE:
                         out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
                     else:
@@ -174,7 +183,7 @@ class Callbacks:
             while True:
                 if failures:
                     break
-                stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._copy_x())
+                stop = observed and not self._observe(_abi.Call.from_address(call))
                 call = yield ABORT if stop else OK
         except BaseException as error:
             if not self.running:
@@ -183,8 +192,16 @@ class Callbacks:
         while True:
             yield ABORT
 
+    def _observe(self, call: _abi.Call) -> bool:
+        step, n, m = read_step(call.step), self._model.n, self._model.m
+        if step.nit == 0 and not getattr(self._observer, "sees_start", False):
+            return True
+        arrays = (call.gradient, call.constraints, call.multipliers, call.bound_multipliers, call.dual_residual)
+        step.update(zip(ITERATE_FIELDS, map(_read_array, arrays, (n, m, m, n, n)), strict=True))
+        return bool(self._observer(step, self._copy_x()))
+
     def _wrap_out(self, kind: int, call: int) -> Any:
-        size = self._sizes[kind]
+        size = 3 * self._model.m if kind == _LOSS else self._sizes[kind]
         if size == 0:
             return self._out[:0]
         return memoryview((c_double * size).from_address(_abi.Call.from_address(call).out)).cast("B").cast("d")
@@ -202,6 +219,10 @@ class Callbacks:
             elif kind == _HESSIAN and model.hessian_pattern.rows is None:
                 values = as_matrix(values, subject, (model.n, model.n))[np.tri(model.n, dtype=np.bool_)]
         np.asarray(out)[:] = as_vector(values, subject, len(out))
+
+
+def _read_array(address: int, size: int) -> Array:
+    return np.frombuffer(bytearray(string_at(address, 8 * size))) if size else np.empty(0)
 
 
 def _start(server: Server) -> Any:

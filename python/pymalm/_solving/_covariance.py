@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
     stderr: Array | None
     figures: _abi.Covariance
     message: str
+    loss_slopes: Array
+    loss_curvatures: Array
 
 
 def size_fault(n: int, m: int) -> str | None:
@@ -46,6 +48,8 @@ def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, abso
     matrix, stderr = (np.empty((n, n)), np.empty(n)) if wanted else (None, None)
     addresses = [None if array is None else array.ctypes.data for array in (matrix, stderr, jacobian, active)]
     figures = _abi.Covariance(sizeof(_abi.Covariance), absolute_sigma, not wanted, *addresses)
+    slopes, curvatures = np.ones(model.m), np.ones(model.m)
+    figures.loss_slopes, figures.loss_curvatures = slopes.ctypes.data, curvatures.ctypes.data
     x, y, z = (np.ascontiguousarray(solved[name]) for name in ("x", "multipliers", "bound_multipliers"))
     outcome = _abi.Result(sizeof(_abi.Result), 0, 0, y.ctypes.data, z.ctypes.data)
 
@@ -71,7 +75,7 @@ def estimate(handle: Handle, model: Model, solved: Result, *, wanted: bool, abso
         raise UnavailableError(str(handle.refusal(code)))
     if code != 0:
         raise handle.refusal(code)
-    return Estimate(jacobian, active, matrix, stderr, figures, handle.message())
+    return Estimate(jacobian, active, matrix, stderr, figures, handle.message(), slopes, curvatures)
 
 
 class UnavailableError(Exception):

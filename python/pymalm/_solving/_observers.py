@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from .._history import HEADER, Step, format_step
-from .._modelling._functions import Function, read_function
+from .._modelling._functions import Function, parameters_of, read_function
 from .._result import Result
 from . import _live
 from ._callbacks import Observer
@@ -40,18 +42,23 @@ def join(observers: list[Observer]) -> Observer | None:
     """Shows each step to the observers in turn, until one stops the solve."""
     if not observers:
         return None
-    return lambda step, x: all(observer(step, x.copy()) for observer in observers)
+    early = [observer for observer in observers if getattr(observer, "sees_start", False)]
+
+    def observe(step: Step, x: Array) -> bool:
+        return all(observer(step, x.copy()) for observer in (observers if step.nit else early))
+
+    vars(observe)["sees_start"] = bool(early)
+    return observe
 
 
 def from_callback(callback: Any) -> Observer:
     """Adapts callback(x), callback(intermediate_result) and trust-constr's callback(x, state)."""
     function = read_function(callback, "callback")
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):  # some built-in functions have no signature
-        parameters = []
+    parameters = parameters_of(function)
     wants_result = [parameter.name for parameter in parameters] == ["intermediate_result"]
-    wants_both = sum(p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD for p in parameters) == 2
+    positional = [parameter for parameter in parameters if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD]
+    required = sum(parameter.default is parameter.empty for parameter in positional)
+    wants_both = required == 2 or [parameter.name for parameter in positional[1:2]] == ["state"]
 
     def observe(step: Step, x: Array) -> bool:
         try:
@@ -67,7 +74,23 @@ def from_callback(callback: Any) -> Observer:
             return False
         return True
 
+    vars(observe)["sees_start"] = getattr(callback, "sees_start", False) is True
     return observe
+
+
+def with_states(callback: Any, convert: Callable[[Result], Any]) -> Function | None:
+    """Converts the results that a callback sees. The wrapper keeps its signature, which tells what it wants."""
+    if callback is None:
+        return None
+
+    def converted(value: Any) -> Any:
+        return convert(value) if isinstance(value, Result) else value
+
+    @functools.wraps(read_function(callback, "callback"), updated=())
+    def relay(*values: Any, **named: Any) -> Any:
+        return callback(*map(converted, values), **{name: converted(value) for name, value in named.items()})
+
+    return relay
 
 
 def from_intermediate(intermediate: Function, x0: Array) -> Observer:
@@ -75,7 +98,7 @@ def from_intermediate(intermediate: Function, x0: Array) -> Observer:
     last = x0.copy()
 
     def observe(step: Step, x: Array) -> bool:
-        moved = float(np.abs(x - last).max())
+        moved = float(np.abs(x - last).max()) if step.nit else 0.0
         last[:] = x
         figures = (step.fun, step.maxcv, step.optimality, step.barrier, moved, step.shift, step.length, step.length)
         answer = intermediate(0, step.nit, *figures, 0)

@@ -36,6 +36,7 @@ func newPoint(x []float64, rows int) Point {
 
 // Offer keeps the current point if it is the best so far.
 func (d *driver) Offer() {
+	d.watchStart()
 	if best := &d.best; best.scheme < d.Scheme() { // its residuals came from coarser differences
 		best.UserError, best.LenientError = math.Inf(1), math.Inf(1)
 	}

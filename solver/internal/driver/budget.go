@@ -61,10 +61,7 @@ func (d *driver) MayStep() error {
 // Record counts a step to the current point, which must have been assessed.
 func (d *driver) Record(length float64) error {
 	d.steps++
-	step := Step{Number: d.steps, Objective: d.Now.Objective, Penalty: d.Now.Penalty, Violation: d.Now.Violation,
-		Optimality: d.Now.Optimality, OmegaTilde: d.Last.OmegaTilde, Barrier: d.Last.Mu / d.Scale.F, Shift: d.Last.Shift,
-		Length: length, Seconds: time.Since(d.began).Seconds()}
-	if !d.options.Observe(step, d.UserX(d.At.X)) {
+	if step := d.currentStep(length); !d.options.Observe(step, d.UserX(d.At.X)) || !d.watch(step) {
 		return ErrStopped
 	}
 	return nil

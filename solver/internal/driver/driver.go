@@ -27,6 +27,8 @@ type Options struct {
 	// Observe sees each step, and Poll may be nil. Either ends the solve by returning false.
 	Observe func(step Step, x []float64) bool
 	Poll    func() bool
+	// Watch, which may be nil, sees the start too, and all of each point.
+	Watch func(step Step, at *Iterate) bool
 }
 
 // Start has the fields of solver.Start.
@@ -73,6 +75,7 @@ type driver struct {
 	began        time.Time
 	polled       time.Duration
 	interruption error
+	watcher      *watcher
 }
 
 // usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.

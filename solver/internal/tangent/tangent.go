@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/solver/internal/loss"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/spread"
 	"malm/solver/internal/vec"
@@ -21,20 +22,27 @@ type Fit struct {
 	ActiveBounds, ActiveRows []int8
 	FreeColumns              []int
 	ChiSquare                float64
+	// LossSlopes and LossCurvatures are those of solver.Linearisation.
+	LossSlopes, LossCurvatures []float64
 
-	// weights is 1/√ω, or 1 for a hard row.
+	// weights is √(LossCurvatures/ω), or 1 for a hard row.
 	weights                []float64
 	residualRows, heldRows []int
 }
 
-// At evaluates a fit at x, with the multipliers y and z, which may be nil.
-func At(p *nlp.Definition, x, y, z []float64, interrupt func() error) (*Fit, error) {
+// At evaluates a fit at x, with the multipliers y and z, which may be nil. So may its loss.
+func At(p *nlp.Definition, robust *loss.Rows, x, y, z []float64, interrupt func() error) (*Fit, error) {
 	rows, err := p.TangentAt(x, interrupt)
 	if err != nil {
 		return nil, err
 	}
+	if robust != nil {
+		if err := robust.Set(rows.Values); err != nil {
+			return nil, err
+		}
+	}
 	t := &Fit{Tangent: rows, ActiveBounds: make([]int8, p.N), ActiveRows: make([]int8, p.M)}
-	t.findActiveLimits(p, x, y, z, t.findResiduals(p))
+	t.findActiveLimits(p, x, y, z, t.findResiduals(p, robust))
 	return t, nil
 }
 
@@ -58,7 +66,8 @@ func (t *Fit) ListedSlopes() []float64 {
 }
 
 // findResiduals sorts out the rows with ω > 0, and returns the hard rows.
-func (t *Fit) findResiduals(p *nlp.Definition) (hard []int) {
+func (t *Fit) findResiduals(p *nlp.Definition, robust *loss.Rows) (hard []int) {
+	t.LossSlopes, t.LossCurvatures = slices.Repeat([]float64{1}, p.M), slices.Repeat([]float64{1}, p.M)
 	t.weights = make([]float64, p.M)
 	for i, value := range t.Values {
 		if t.weights[i] = 1; p.Omega[i] == 0 {
@@ -76,7 +85,12 @@ func (t *Fit) findResiduals(p *nlp.Definition) (hard []int) {
 		}
 		t.weights[i] = 1 / math.Sqrt(p.Omega[i])
 		residual := (value - max(low, min(value, high))) * t.weights[i]
-		t.ChiSquare += residual * residual
+		square := residual * residual
+		if robust != nil {
+			square, t.LossSlopes[i], t.LossCurvatures[i] = robust.Weigh(i)
+			t.weights[i] *= math.Sqrt(t.LossCurvatures[i])
+		}
+		t.ChiSquare += square
 		t.residualRows = append(t.residualRows, i)
 	}
 	return hard
