@@ -1,5 +1,9 @@
 """Scripts written for cyipopt, with only the import changed."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -152,3 +156,92 @@ def test_option_without_a_counterpart_warns():
     with pytest.warns(RuntimeWarning, match="constr_viol_tol") as caught:
         problem_of(hock_schittkowski_71()).add_option("constr_viol_tol", 1e-3)
     assert caught[0].filename == __file__
+
+
+def test_empty_hessian_structure_without_a_hessian_says_nothing():
+    case = Case(lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2, [-1.2, 1], lambda x, y: [x + y], cl=-9, cu=9)
+    case.hessian, case.hessianstructure = None, lambda: ([], [])
+    x, info = problem_of(case).solve(case.x0)
+    assert (info["status"], info["malm"].nit < 100) == (0, True)
+    assert_allclose(x, 1, atol=1e-6)
+
+
+def test_loose_tolerance_still_meets_the_constraints():
+    case = hock_schittkowski_71()
+    problem = problem_of(case)
+    problem.add_option("tol", 1.0)
+    _, info = problem.solve(case.x0)
+    assert (info["status"], info["g"][1]) == (0, pytest.approx(40, rel=1e-4))
+
+
+@pytest.mark.parametrize(("make", "factor"), [(hock_schittkowski_71, 1.0), (maximised, -1.0)])
+def test_intermediate_sees_each_point_from_the_start(make, factor):
+    case, seen = make(), []
+
+    def intermediate(mode, count, f, *_):
+        at, off = problem.get_current_iterate(), problem.get_current_violations()
+        x, g = at["x"], np.ravel(case.constraints(at["x"]))
+        slope = case.gradient(x) + case.dense_jacobian(x).T @ at["mult_g"] - at["mult_x_L"] + at["mult_x_U"]
+        assert_allclose([f, *at["g"]], [case.objective(x), *g])
+        assert_allclose(off["grad_lag_x"], slope, atol=1e-9)
+        assert_allclose(off["g_violation"], abs(g - g.clip(case.cl, case.cu)), atol=1e-12)
+        assert_allclose(off["compl_x_U"], at["mult_x_U"] * (case.ub - x))
+        seen.append((count, max(abs(values).max() for values in off.values())))
+
+    case.intermediate = intermediate
+    problem = problem_of(case)
+    problem.add_option("obj_scaling_factor", factor)
+    steps = problem.solve(case.x0)[1]["malm"].nit
+    assert [count for count, _ in seen] == list(range(steps + 1))
+    assert seen[-1][1] < 1e-6 < seen[0][1]
+    with pytest.raises(RuntimeError, match="during a call to solve"):
+        problem.get_current_iterate()
+    case.intermediate = lambda *_: False
+    info = problem.solve(case.x0)[1]
+    assert (info["status"], info["malm"].nit) == (5, 0)
+
+
+def test_output_file(tmp_path, capsys):
+    case, log = hock_schittkowski_71(), tmp_path / "ipopt.out"
+    problem = problem_of(case)
+    problem.add_option("output_file", str(log))
+    result = problem.solve(case.x0)[1]["malm"]
+    lines = log.read_text("utf-8").splitlines()
+    assert [line.split()[0] for line in lines] == ["step", *map(str, range(result.nit + 1)), "CONVERGED:"]
+    problem.add_option("file_append", "yes")
+    problem.add_option("file_print_level", 3)
+    problem.solve(case.x0)
+    assert log.read_text("utf-8").splitlines() == [*lines, lines[-1]]
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_minimize_ipopt(sign):
+    weights, points = [], []
+
+    def curvature(x, v, radius, *, unit):
+        weights.append(v)
+        return 2 * unit * v[0] * np.eye(2)
+
+    disc = {
+        "type": "eq", "jac": True, "hess": curvature, "args": (2,), "kwargs": {"unit": 3},
+        "fun": lambda x, radius, *, unit: (unit * (x @ x - radius), 2 * unit * x),
+    }  # fmt: skip
+    result = cyipopt.minimize_ipopt(
+        lambda x, a, *, b: (sign * (a * x[0] + b * x[1]), (sign * a, sign * b)), [0.5, 2], -1, {"b": -1}, jac=True,
+        hess=lambda x, a, *, b: np.zeros((2, 2)), bounds=[(0, None)] * 2, constraints=disc, tol=1e-9,
+        callback=points.append, options={"disp": 0, "maxiter": 50, b"obj_scaling_factor": float(sign)},
+    )  # fmt: skip
+    assert (result.success, result.status, len(points)) == (True, 0, result.nit)
+    assert_allclose([*result.x, result.fun, *result.info["mult_g"]], [1, 1, -2 * sign, sign / 6], atol=1e-7)
+    assert len(weights) > 1
+
+
+def test_install_serves_packages_that_import_cyipopt():
+    script = """
+import pymalm.cyipopt; pymalm.cyipopt.install()
+import cyipopt
+from cyipopt.scipy_interface import minimize_ipopt
+assert cyipopt is pymalm.cyipopt and cyipopt.IPOPT_VERSION >= (3, 14, 0)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(cyipopt.__file__).parents[1], check=True)

@@ -6,6 +6,8 @@ import sys
 import native
 import pytest
 
+from pymalm._runtime import _memory
+
 CAPPED = native.ROOT / "tests" / "capped"
 # In MiB: the least headroom that docs/limits.md asks for, and enough for several sizes.
 TIGHT, ROOMY = 200, 400
@@ -69,3 +71,23 @@ with pytest.raises(MemoryError, match="2,000,000,000 unknowns"):
     pymalm.Problem(2 * 10**9, 0, types.SimpleNamespace(objective=sum), lb=0.0)
 """
     run(sys.executable, "-c", script)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "room"),
+    [
+        ("0::/job", {"job/memory.max": 1024, "job/memory.current": 1000}, 24),
+        ("0::/job/step", {"job/memory.max": "max", "job/memory.high": 50}, 50),
+        ("0::/", {"memory.max": 90, "memory.current": 80, "memory.stat": f"anon 1\ninactive_file {60 << 20}"}, 70),
+        ("4:memory,cpu:/a", {"cpu,memory/a/memory.limit_in_bytes": 60, "cpu,memory/a/memory.usage_in_bytes": 20}, 40),
+    ],
+)
+def test_what_a_control_group_leaves(tmp_path, monkeypatch, membership, files, room):
+    for name, content in {**files, "membership": f"2:pids:/other\n{membership}"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content << 20 if isinstance(content, int) else content}\n")
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "membership")
+    _memory.check_dense((room << 20) // 24, "Jacobian", "")
+    with pytest.raises(MemoryError, match="dense Jacobian"):
+        _memory.check_dense((room << 20) // 24 + 1, "Jacobian", "")

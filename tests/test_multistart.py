@@ -144,6 +144,17 @@ def test_map_that_fails_midway_keeps_what_it_gave():
     assert isinstance(results[-1].error, ConnectionError)
 
 
+def dask_cluster(folder, workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", "allowed_failures": 1},
+        local_directory=str(folder),
+    )
+
+
 def test_dask_survives_lost_workers(tmp_path):
     marker = tmp_path / "died"
 
@@ -152,15 +163,7 @@ def test_dask_survives_lost_workers(tmp_path):
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
 
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0", "allowed_failures": 1},
-        local_directory=str(tmp_path),
-    )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with dask_cluster(tmp_path, 2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         results = multistart(two_wells(die_once), None, [*STARTS[:2], BAD, *STARTS[2:]], workers=client)
         assert marker.exists()
         assert [result.success for result in results] == [True] * 5
@@ -261,3 +264,21 @@ def test_progress_counts_the_starts(capsys):
 def test_bad_input_is_named(settings, error, message):
     with pytest.raises(error, match=message):
         multistart(two_wells(), None, **{"starts": STARTS, **settings})
+
+
+def test_dask_futures_in_arguments_and_processes_inside_a_task(tmp_path):
+    def distance(x, data):
+        return (x - data["centre"]) @ (x - data["centre"])
+
+    def nested():
+        return multistart(lambda x: (x[0] - 3) ** 2, None, STARTS, workers=2), multiprocessing.current_process().daemon
+
+    with dask_cluster(tmp_path, 1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        centre, floor = client.scatter([np.array([2.0]), 2.5])
+        above = {"type": "ineq", "fun": lambda x, floor: x - floor, "args": (floor,)}
+        for workers in (client, 1):
+            results = multistart(distance, None, STARTS, args=({"centre": centre},), constraints=above, workers=workers)
+            assert_allclose([result.x for result in results], 2.5, atol=1e-6)
+        results, is_daemon = client.submit(nested).result()
+        assert is_daemon
+        assert_allclose([result.x for result in results], 3, atol=1e-6)

@@ -25,6 +25,9 @@ assert abs(best.fun - ripples(2 * np.array([np.cos(angles), np.sin(angles)])).mi
 assert results[-1].fun > best.fun + 0.1
 """,
     "constrained_fit": """
+assert abs(plain[0] - truth).max() > 3 * abs(robust[0] - truth).max()
+assert list(np.flatnonzero(robust.result.weights < 0.1)) == [4, 15]
+fit, free = fit.result, free.result
 assert fit.success and free.success and abs(fit.x[0] + fit.x[2] - 1) < 1e-8
 assert (abs(fit.x - truth) < 3 * fit.stderr).all()
 assert np.isclose(fit.stderr[0], fit.stderr[2]) and free.stderr[1] > 1.5 * fit.stderr[1]

@@ -30,6 +30,10 @@ _NEARLY_FEASIBLE = 1e-6
 _CURVE_POINTS = 400
 
 
+class UndefinedStartError(RuntimeError, ValueError):
+    """Scripts catch the first for any fit that fails, and the second is what SciPy's bounded fits raise for this."""
+
+
 class _Data(NamedTuple):
     """What a plot needs beside the result."""
 
@@ -121,7 +125,7 @@ def curve_fit(
         kwargs: Any other arguments of `least_squares`, and `maxfev`, `epsfcn`, `diag` and `col_deriv` of `leastsq`.
 
     Returns:
-        The tuple (popt, pcov), as a `CurveFit`. Entries of `pcov` that cannot be had are infinite, with a warning.
+        The tuple (popt, pcov), as a `CurveFit`. If any of `pcov` cannot be had, all is infinite, with a warning.
 
     Raises:
         RuntimeError: No solution was found. Its attribute `result` holds the best point. A stalled fit only warns.
@@ -156,8 +160,8 @@ def curve_fit(
         warm_start=Result({"x": start, **earlier, "labels": labels}), **kwargs,
     )  # fmt: skip
     _check_ending(result, kwargs.get("covariance", True))
-    pcov = np.full((n, n), np.inf) if result.covariance is None else result.covariance.copy()
-    pcov[np.isnan(pcov)] = np.inf
+    known = result.covariance is not None and np.isfinite(result.covariance).all()
+    pcov = result.covariance.copy() if known else np.full((n, n), np.inf)
     details = {"nfev": result.nfev, "njev": result.njev, "fvec": result["fun"]}
     more = (details, result.message, _CONVERGED if result.success else _STALLED) if full_output else ()
     fit = CurveFit((result.x.copy(), pcov, *more))
@@ -240,7 +244,8 @@ def _misfit(values: Any, y: Array) -> Any:
 
 def _check_ending(result: Result, covariance_wanted: bool) -> None:
     if not result.success and (result.status is not Status.STALLED or not result.maxcv <= _NEARLY_FEASIBLE):
-        error = RuntimeError(f"Optimal parameters not found: {result.message}")
+        kind = UndefinedStartError if result.status is Status.EVALUATION_ERROR else RuntimeError
+        error = kind(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result
         raise error
     if not result.success or (covariance_wanted and result.covariance is None):

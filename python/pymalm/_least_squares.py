@@ -165,6 +165,8 @@ def least_squares(
     result.pop("labels", None)  # a warm start's: they are added once the message is complete
 
     result.update(dict.fromkeys(_ESTIMATED_FIELDS), cost=result.penalty, fun=result.constr[: residuals.m].copy())
+    if not hard:
+        result.message = result.message.replace("the constraint function", "the residual")
     result.residuals = residuals.undo(result.constr)
     if result.status not in (Status.TIME_LIMIT, Status.EVALUATION_ERROR):
         assembly = Assembly(

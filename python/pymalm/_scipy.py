@@ -79,6 +79,9 @@ def scipy_method(
         options["maxiter"] = np.floor(options["maxiter"])
     scales = {name: options.pop(name, None) for name in ("x_scale", "row_scale", "objective_scale")}
     blocks = read_constraints(constraints, np.size(x0))
+    counts = dict.fromkeys(("nfev", "njev", "nhev"), 0)
+    if callback is not None:
+        fun, jac, hess = (_counted(f, counts, name) for f, name in zip((fun, jac, hess), counts, strict=True))
     result = minimize(
         fun,
         x0=x0,
@@ -88,7 +91,7 @@ def scipy_method(
         bounds=bounds,
         constraints=blocks,
         tol=tol,
-        callback=with_states(callback, lambda step: as_scipy_state(step, blocks, bounds is not None)),
+        callback=with_states(callback, lambda step: as_scipy_state(Result(step, **counts), blocks, bounds is not None)),
         warm_start=getattr(warm_start, "malm", warm_start),
         options=_known_options(options),
         disp=verbosity >= 2,
@@ -120,6 +123,16 @@ def read_scipy_hessian(hess: Any, hessp: Function | None) -> Any:
     if hessp is None or callable(hess) or is_jax(hess):
         return hess
     return functools.partial(_operator, read_function(hessp, "hessp"))
+
+
+def _counted(function: Any, counts: dict[str, int], name: str) -> Any:
+    """A callback's state holds the calls so far, which the core tells only at the end."""
+
+    def counting(*arguments: Any) -> Any:
+        counts[name] += 1
+        return function(*arguments)
+
+    return counting if callable(function) else function
 
 
 def _operator(hessp: Function, x: Array, *args: Any) -> Any:

@@ -115,7 +115,8 @@ def _jacobians(blocks: list[Block], x: Any, bounds: Any) -> list[Any]:
 def least_squares(*arguments: Any, **keywords: Any) -> Any:
     """`pymalm.least_squares` with SciPy's `status`: 1 for success, 0 at a limit, −2 if stopped, and otherwise −1.
 
-    The attribute `malm` of the result is MALM's own. Residuals that are not finite at the start raise `ValueError`.
+    The attribute `malm` of the result is MALM's own, which has a covariance only with `covariance=True`. Residuals
+    that are not finite at the start raise `ValueError`.
     """
     names = (parameter.name for parameter in parameters_of(_least_squares.least_squares))
     place = list(names).index("callback")
@@ -123,7 +124,7 @@ def least_squares(*arguments: Any, **keywords: Any) -> Any:
         arguments = (*arguments[:place], with_states(arguments[place], _as_fit_state), *arguments[place + 1 :])
     elif "callback" in keywords:
         keywords["callback"] = with_states(keywords["callback"], _as_fit_state)
-    fit = _least_squares.least_squares(*arguments, **keywords)
+    fit = _least_squares.least_squares(*arguments, **{"covariance": False, **keywords})
     if fit.status is Status.EVALUATION_ERROR:
         raise ValueError(fit.message)
     result = _scipy.OptimizeResult({name: fit[name] for name in _FIT_FIELDS})

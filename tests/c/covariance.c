@@ -51,6 +51,50 @@ CASE(respects_an_active_bound) {
     CHECK_NEAR(matrix[0], 2.0 / 4 / 5);
 }
 
+/* Huber's loss for z > 1, and the square below. */
+static int huber(const malm_call *call) {
+    for (int i = 0; i < 5; i++) {
+        double z = call->weights[i], root = sqrt(z);
+        call->out[i] = z > 1 ? 2 * root - 1 : z;
+        call->out[5 + i] = z > 1 ? 1 / root : 1;
+        call->out[10 + i] = z > 1 ? -0.5 / (root * z) : 0;
+    }
+    return MALM_OK;
+}
+
+/* With the limit 0.5 on a residual's pull, only the third is beyond it: the line rises by (1 - 0.5) / 4. */
+CASE(takes_a_loss_by_name_or_as_a_function) {
+    for (int own = 0; own < 2; own++) {
+        double weights[5];
+        CHECK(malm_set_option(solver, "loss", own ? "cauchy" : "huber") == 0);
+        CHECK(malm_set_option(solver, "f_scale", "0.25") == 0);
+        fit(NULL);
+        problem.loss = own ? huber : NULL;
+        covariance.loss_slopes = weights;
+        CHECK(solve() == MALM_CONVERGED && estimate() == 0);
+        CHECK_NEAR(x[0], 3.125);
+        CHECK_NEAR(weights[0], 1);
+        CHECK_NEAR(weights[2], 0.5 / 1.125);
+    }
+}
+
+static int64_t points_seen;
+
+static int check_point(const malm_call *call) {
+    CHECK(call->step->number == points_seen++);
+    CHECK_NEAR(call->constraints[2], call->x[0] - 2);
+    CHECK_NEAR(call->multipliers[2], -call->constraints[2] / 4);
+    return MALM_OK;
+}
+
+CASE(detailed_progress_begins_at_the_start) {
+    fit(NULL);
+    x[0] = x[1] = 0;
+    problem.progress = check_point;
+    problem.detailed_progress = 1;
+    CHECK(solve() == MALM_CONVERGED && points_seen == result.steps + 1);
+}
+
 CASE(linearises_alone) {
     fit(NULL);
     covariance.linearise_only = 1;

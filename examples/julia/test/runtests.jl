@@ -53,6 +53,13 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test solved(MALM.solve(MALM.Problem((getfield(circle(), k) for k in 1:14)...), start))
     end
 
+    @testset "losses" begin
+        level(; more...) = MALM.Problem(; m = 3, constraints = (c, x) -> c .= x[1] .- [0, 1, 50], omega = 1, more...)
+        soft(z) = (2 * sqrt(1 + z) - 2, 1 / sqrt(1 + z), -0.5 / (1 + z)^1.5)
+        @test MALM.solve(level(), [0.0]; loss = "huber").x[1] ≈ 1 atol = 1e-6
+        @test MALM.solve(level(loss = soft), [0.0]).x ≈ MALM.solve(level(), [0.0]; loss = "soft_l1").x atol = 1e-6
+    end
+
     @testset "scales" begin
         path(; scales...) = [step.objective for step in MALM.solve(circle(; scales...), start).history]
         @test solved(MALM.solve(circle(x_scale = [4, 0], row_scale = 8, objective_scale = 2), start))
