@@ -49,8 +49,11 @@ type Problem struct {
 	XScale, RowScale []float64
 	ObjectiveScale   float64
 
-	// AbsoluteStep and RelativeStep·max(|x|, 1) are each unknown's step in differences; XScale replaces that 1. The
-	// longer one counts, and only measured noise lengthens it. Nil or 0 leaves a step to the solver.
+	// Loss is a robust loss of the caller's own, which takes the place of Options.Loss.
+	Loss Loss
+
+	// AbsoluteStep and RelativeStep·|x| are each unknown's step in differences. The longer one counts, and only
+	// measured noise lengthens it. Nil or 0 leaves a step to the solver.
 	AbsoluteStep, RelativeStep []float64
 
 	// BatchObjective and BatchConstraints, if set, take the points of a difference together, so that they can be

@@ -43,6 +43,12 @@ struct malm_call
     weights::Ptr{Cdouble}
     data::Ptr{Cvoid}
     step::Ptr{malm_step}
+    gradient::Ptr{Cdouble}
+    constraints::Ptr{Cdouble}
+    multipliers::Ptr{Cdouble}
+    bound_multipliers::Ptr{Cdouble}
+    dual_residual::Ptr{Cdouble}
+    count::Int64
 end
 
 Base.@kwdef struct malm_problem
@@ -76,6 +82,12 @@ Base.@kwdef struct malm_problem
     x_scale::Ptr{Cdouble} = C_NULL
     row_scale::Ptr{Cdouble} = C_NULL
     objective_scale::Cdouble = 0
+    detailed_progress::Int64 = 0
+    loss::Ptr{Cvoid} = C_NULL
+    absolute_step::Ptr{Cdouble} = C_NULL
+    relative_step::Ptr{Cdouble} = C_NULL
+    batch_objective::Ptr{Cvoid} = C_NULL
+    batch_constraints::Ptr{Cvoid} = C_NULL
 end
 
 Base.@kwdef struct malm_result

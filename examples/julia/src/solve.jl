@@ -54,6 +54,8 @@ function with_problem(action::Function, context::Context)
         row_gaps = UInt8.(LINEAR .* sized("linear", problem.linear, m)),
         x_scale = sized("x_scale", problem.x_scale, n),
         row_scale = sized("row_scale", problem.row_scale, m),
+        absolute_step = sized("absolute_step", problem.absolute_step, n),
+        relative_step = sized("relative_step", problem.relative_step, n),
     )
     jacobian = indices("jacobian_pattern", problem.jacobian_pattern)
     hessian = indices("hessian_pattern", problem.hessian_pattern)

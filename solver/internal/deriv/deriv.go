@@ -3,7 +3,6 @@
 package deriv
 
 import (
-	"cmp"
 	"errors"
 	"math"
 )
@@ -63,11 +62,11 @@ func (b Box) scale(j int) float64 {
 	return 0
 }
 
-// givenStep returns the user's step for variable j at x, or 0. A relative step is an absolute one below |x| = 1
-// unless the variable has a smaller scale, since it would vanish on the way through 0.
-func (b Box) givenStep(j int, x float64) (step float64) {
+// givenStep returns the user's step for variable j at x, or 0. A relative step does not fall below its share of
+// the variable's size, or it would vanish on the way through 0.
+func (b Box) givenStep(j int, x, size float64) (step float64) {
 	if j < len(b.RelativeStep) {
-		step = b.RelativeStep[j] * max(math.Abs(x), cmp.Or(b.scale(j), 1))
+		step = b.RelativeStep[j] * max(math.Abs(x), size)
 	}
 	if j < len(b.AbsoluteStep) {
 		step = max(step, b.AbsoluteStep[j])

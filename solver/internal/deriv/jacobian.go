@@ -254,7 +254,7 @@ func (d *Jacobian) request(j int32, h float64) {
 		h = centralFraction * d.size(j)
 	}
 	v := &d.variables[j]
-	v.wanted, v.pending = max(h, d.leastStep(j), d.box.givenStep(int(j), d.x[j])), true
+	v.wanted, v.pending = max(h, d.leastStep(j), d.givenStep(j)), true
 	d.step[j] = v.wanted
 }
 

@@ -132,7 +132,7 @@ func (d *Jacobian) listenOnce() error {
 
 // takesLongSteps reports whether noise or the user, and not the function's shape, sets the steps of variable j.
 func (d *Jacobian) takesLongSteps(j int32) bool {
-	return d.variables[j].noisy || d.box.givenStep(int(j), d.x[j]) > longestCentral*d.size(j)
+	return d.variables[j].noisy || d.givenStep(j) > longestCentral*d.size(j)
 }
 
 // settleNoisySteps repeats the central differences of noisy variables until their steps suit the noise and the bends.
@@ -170,7 +170,7 @@ func (d *Jacobian) reviseNoisyStep(j int32) bool {
 		f.unit = max(f.unit, min(stepGrowth*longer, f.neutral))
 		v.central = longer / d.size(j)
 	}
-	better := max(v.central*d.size(j), d.box.givenStep(int(j), d.x[j]))
+	better := max(v.central*d.size(j), d.givenStep(j))
 	return !v.flat && (better > worthwhile*h/2 && !visible || better > worthwhile*h) && h > reach*v.wanted || 2*worthwhile*better < h
 }
 
