@@ -10,7 +10,7 @@ import (
 
 // floors lists the internal packages from the top, as docs/architecture.md does.
 var floors = [][]string{
-	{"driver"}, {"malm", "fit", "root", "sqp", "saddle"}, {"search"}, {"phase"}, {"optimality", "newton"}, {"hessian", "tangent"},
+	{"driver"}, {"malm", "fit", "root", "sqp", "saddle"}, {"search", "qp"}, {"phase"}, {"optimality", "newton"}, {"hessian", "tangent"},
 	{"nlp"}, {"deriv", "kkt", "spread"}, {"ldl"}, {"front", "order", "vec"}, {"kernel"}, {"sparse", "team", "arena"},
 }
 

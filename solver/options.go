@@ -10,12 +10,14 @@ import (
 	"malm/solver/internal/malm"
 )
 
-// Method is the default, or one of the paper's three methods.
+// Method is the default, SQP, or one of the paper's three methods.
 type Method string
 
 const (
 	// MALM is the default: the modified augmented Lagrangian method, with Newton steps on the problem itself wherever they work.
 	MALM Method = "malm"
+	// SQP is stabilised sequential quadratic programming on the same subproblem. If it fails, MALM takes over.
+	SQP Method = "sqp"
 	// Paper is the modified augmented Lagrangian method as the paper states it: λ is fixed in each subproblem, and ω̃ falls from 0.1.
 	Paper Method = "paper"
 	// ALM is the classical augmented Lagrangian method. It needs ω = 0.
@@ -25,7 +27,7 @@ const (
 )
 
 // settings maps each method to its updates. The paper's are those of ALM when ω = 0.
-var settings = map[Method]malm.Setting{MALM: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
+var settings = map[Method]malm.Setting{MALM: malm.Newton, SQP: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
 
 // Options steer a solve. Start from DefaultOptions; OptionList describes each one.
 type Options struct {
@@ -49,8 +51,8 @@ type OptionInfo struct {
 const maxThreads = 1024
 
 var optionList = []OptionInfo{
-	{"method", "string", "malm", "malm, paper, alm or penalty",
-		"malm is the fastest. paper is the paper's own algorithm, and the others are its baselines. alm needs omega = 0.",
+	{"method", "string", "malm", "malm, sqp, paper, alm or penalty",
+		"malm is the fastest. sqp takes active-set steps. paper is the paper's own algorithm, and the others are its baselines. alm needs omega = 0.",
 		func(o *Options, text string) bool { o.Method = Method(strings.ToLower(text)); return true }},
 	{"tol", "float", "1e-8", "above 0 and below 1",
 		"Bounds the relative dual residual, each row's relative residual, and complementarity.",

@@ -53,7 +53,7 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	s.analysis = nil
 	var end driver.Ending
 	end, s.analysis = driver.Solve(ctx, definition, driver.Start(start), driver.Options{
-		Setting: settings[options.Method], Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
+		Setting: settings[options.Method], Sequential: options.Method == SQP, Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
 		Threads: memory.Workers(options.Threads), FactorBytes: budget, CheckDerivatives: options.CheckDerivatives,
 		Observe: observe, Poll: s.Poll}, analysis)
 	if refused := refusal(end.Err); refused != nil {

@@ -13,12 +13,15 @@ import (
 	"malm/solver/internal/malm"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
+	"malm/solver/internal/sqp"
 	"malm/solver/internal/vec"
 )
 
 // Options have the meanings of solver.Options.
 type Options struct {
-	Setting          malm.Setting
+	Setting malm.Setting
+	// Sequential asks for SQP.
+	Sequential       bool
 	Tol, MaxTime     float64
 	MaxIter, Threads int
 	// FactorBytes is the memory that is left for the factorisation.
@@ -45,7 +48,9 @@ type Ending struct {
 	Err       error
 	Undefined string
 	// Cause is why the iteration last stopped.
-	Cause                 phase.Reason
+	Cause phase.Reason
+	// Kink is the row behind phase.Kinked, or −1 for f.
+	Kink                  int
 	Steps, Factorizations int
 	Calls                 nlp.Calls
 }
@@ -56,6 +61,7 @@ type driver struct {
 	points [2]nlp.Point
 	method malm.Method
 	fit    fit.Fit
+	sqp    sqp.Method
 	// z holds multipliers of the bounds on their way into a phase.
 	z []float64
 
@@ -66,6 +72,7 @@ type driver struct {
 	plans   []plan
 	attempt attempt
 	cause   phase.Reason
+	kink    int
 	best    Point
 	// reviewed is the number of steps when the best point was last returned to.
 	steps, reviewed int
@@ -104,7 +111,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 }
 
 func (d *driver) end(err error) Ending {
-	end := Ending{Best: d.best, Err: err, Cause: d.cause, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end := Ending{Best: d.best, Err: err, Cause: d.cause, Kink: d.kink, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {
@@ -138,5 +145,6 @@ func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
 	d.System.Reserve(pool, &d.Problem, &d.Curvature, a.factors)
 	d.method.Reserve(pool, &d.State)
 	d.fit.Reserve(pool, &d.State)
+	d.sqp.Reserve(pool, &d.State)
 	pool.Take(d.N, &d.z)
 }

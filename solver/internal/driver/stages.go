@@ -12,7 +12,6 @@ import (
 	"malm/solver/internal/phase"
 	"malm/solver/internal/root"
 	"malm/solver/internal/saddle"
-	"malm/solver/internal/sqp"
 	"malm/solver/internal/vec"
 )
 
@@ -39,6 +38,8 @@ type attempt struct {
 	plan
 	// warm says that it begins from the user's multipliers, and last that none follows it.
 	warm, last bool
+	// brief lets SQP go on only while it converges at once.
+	brief bool
 	// due is the number of steps at which it is given up.
 	due                             int
 	restorations, restarts, escapes int
@@ -188,19 +189,6 @@ func (d *driver) approachRows() (phase.Reason, error) {
 	}
 	d.attempt.due = math.MaxInt
 	return phase.Done, d.MoveInside(gentlePush)
-}
-
-// activeSet is the first try of a warm start.
-func (d *driver) activeSet() (phase.Reason, error) {
-	if !d.attempt.warm || len(d.Limits) == 0 || d.attempt.setting != malm.Newton {
-		return phase.Stalled, nil
-	}
-	d.recall(d.given.Multipliers, d.given.BoundMultipliers)
-	reason, err := sqp.Run(&d.State, d.z)
-	if err == nil && reason == phase.Stalled {
-		err = d.MoveTo(d.Origin)
-	}
-	return reason, err
 }
 
 func (d *driver) start() (phase.Reason, error) {

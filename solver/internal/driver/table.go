@@ -16,7 +16,12 @@ const (
 	solveEquations
 	fitPenalty
 	approachRows
-	activeSet
+	beginSequential
+	sequential
+	escapeSequential
+	resumeSequential
+	mendRows
+	leaveSequential
 	start
 	startNear
 	iterate
@@ -47,10 +52,18 @@ var table = [...]struct {
 	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt}},
 	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
 	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
-	approachRows:   {(*driver).approachRows, next{phase.Done: activeSet, phase.Exhausted: reviewBest}},
-	activeSet:      {(*driver).activeSet, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Stalled: start}},
+	approachRows:   {(*driver).approachRows, next{phase.Done: beginSequential, phase.Exhausted: reviewBest}},
 	start:          {(*driver).start, next{phase.Done: iterate}},
 	startNear:      {(*driver).startNear, next{phase.Done: iterate}},
+
+	// SQP, which hands over to the iteration if it fails.
+	beginSequential: {(*driver).beginSequential, next{phase.Done: sequential, phase.Skipped: start}},
+	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
+		phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
+	escapeSequential: {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: resumeSequential, phase.Exhausted: leaveSequential}},
+	resumeSequential: {(*driver).resumeSequential, next{phase.Done: sequential}},
+	mendRows:         {(*driver).mendRows, next{phase.Done: sequential, phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
+	leaveSequential:  {(*driver).leaveSequential, next{phase.Done: start}},
 
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,

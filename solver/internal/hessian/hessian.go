@@ -61,6 +61,7 @@ type Hessian struct {
 	problem     *nlp.Problem
 	source      Source
 	secant      secant
+	parts       *partitioned
 	differences *deriv.Hessian
 	// differenced says that differences have taken over from a dense secant.
 	differenced bool
@@ -96,7 +97,7 @@ func (h *Hessian) Begin() {
 	default:
 		h.secant = deriv.NewSecant(p.N)
 	}
-	h.differences, h.differenced = nil, false
+	h.differences, h.differenced, h.parts = nil, false, nil
 }
 
 // IsSecant reports whether steps are taken with a quasi-Newton estimate.
@@ -147,6 +148,22 @@ func (h *Hessian) Product(v []float64) (sum float64) {
 		}
 	}
 	return sum
+}
+
+// Multiply sets out to H·v, with Limited.
+func (h *Hessian) Multiply(out, v []float64) {
+	if clear(out); h.LimitedDiagonal() > 0 {
+		h.Limited.Multiply(out, v)
+	}
+	lower := h.Pattern
+	for i := range lower.Lines() {
+		for k := lower.Start[i]; k < lower.Start[i+1]; k++ {
+			j := lower.Index[k]
+			if out[i] += h.Values[k] * v[j]; int(j) != i {
+				out[j] += h.Values[k] * v[i]
+			}
+		}
+	}
 }
 
 func (h *Hessian) form(at *nlp.Point, sigma float64, y []float64) error {

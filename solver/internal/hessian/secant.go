@@ -18,6 +18,9 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 	if !h.IsSecant() {
 		return
 	}
+	if h.parts != nil {
+		h.parts.learn(h.problem, from, to)
+	}
 	h.weighMissing(to, 1, to.Y)
 	for j, x := range to.X {
 		h.stride[j], h.slope[j] = x-from.X[j], 0
@@ -34,6 +37,9 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 func (h *Hessian) Forget() {
 	if h.secant != nil {
 		h.secant.Reset()
+	}
+	if h.parts != nil {
+		h.parts.reset()
 	}
 	if h.Limited != nil {
 		h.Limited.Reset()

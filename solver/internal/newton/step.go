@@ -85,10 +85,7 @@ func (s *Step) Compute(at *nlp.Point, least, largest float64, solve func() error
 		for j := range system.Primal {
 			system.Primal[j] = s.Sigma[j] + diagonal
 		}
-		err := system.Factorize(at)
-		if err == nil {
-			err = system.includeLowRank()
-		}
+		err := system.FactorizeWhole(at)
 		if err == nil {
 			err = solve()
 		}

@@ -55,6 +55,14 @@ func (s *System) Factorize(at *nlp.Point) error {
 	return err
 }
 
+// FactorizeWhole is Factorize, after which solves also see the part of H that is kept out of the matrix.
+func (s *System) FactorizeWhole(at *nlp.Point) error {
+	if err := s.Factorize(at); err != nil {
+		return err
+	}
+	return s.includeLowRank()
+}
+
 // Solve fills Solution from RHS.
 func (s *System) Solve(accuracy float64) error {
 	reached, err := s.factors.Solve(s.Solution, s.RHS, accuracy)

@@ -33,6 +33,8 @@ const (
 	Stalled
 	Noisy
 	Rounded
+	// Kinked means that they have settled where the slope of a function jumps.
+	Kinked
 	// Exhausted means that the steps or the tries that were allowed are used up.
 	Exhausted
 	// Reasons is their number.

@@ -1,0 +1,271 @@
+// Package qp solves MALM's subproblem, linearised at a point, by active sets. With B = H + ξI it finds the step d and
+// the multipliers y and z of
+//
+//	∇f + B·d − Jᵀy − z = 0        c + J·d − s + ωy + ω̃(y − λ) = 0
+//
+// where x + d and s keep their limits, and each multiplier is 0 unless its limit is reached. Since ω + ω̃ > 0, there is
+// a solution even if the rows are redundant or clash. Each working set is one Newton system, dense or sparse.
+package qp
+
+import (
+	"errors"
+	"math"
+
+	"malm/solver/internal/hessian"
+	"malm/solver/internal/newton"
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+const (
+	// tie is the curvature that holds a variable at its bound, and the δ that lets a row go.
+	tie = 1e30
+	// maxPivots bounds the working sets that block pivoting tries.
+	maxPivots = 8
+	// slack is the share of its terms by which a limit may be crossed, or a multiplier have the wrong sign.
+	slack = 1e-12
+)
+
+// ErrUnsettled reports that block pivoting alone has not found the active limits.
+var ErrUnsettled = errors.New("the working set has not settled")
+
+// Programme is the quadratic programme at one point. Its vectors of length n + m list the variables and then the rows.
+type Programme struct {
+	// Low and High limit d and J·d + ωy + ω̃(y − λ).
+	Low, High []float64
+	// Centre holds estimates of z, and λ.
+	Centre            []float64
+	OmegaTilde, Shift float64
+	// Side is the working set: 1 at a lower limit, −1 at an upper one and 0 for neither. It is the guess for the next solve.
+	Side []float64
+	// Value is d and J·d, and Multiplier is z and y.
+	Value, Multiplier []float64
+	// Exact says that the factorisation in hand is that of Side, without relaxation.
+	Exact bool
+
+	problem *nlp.Problem
+	hessian *hessian.Hessian
+	system  *newton.System
+	at      *nlp.Point
+	// norm is the largest entry of each limit's gradient, and noise the rounding error of its value.
+	norm, noise []float64
+	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
+	anchor, guess []float64
+	slope         nlp.Dual
+	relaxation
+}
+
+// Reserve binds the programme to a system, and takes its vectors from the pool.
+func (q *Programme) Reserve(pool *vec.Pool, p *nlp.Problem, h *hessian.Hessian, system *newton.System) {
+	q.problem, q.hessian, q.system = p, h, system
+	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.noise, &q.anchor, &q.guess,
+		&q.value, &q.force)
+	q.slope.Reserve(pool, p.N)
+}
+
+// Linearise sets Low and High from a point, and λ to its y.
+func (q *Programme) Linearise(at *nlp.Point) {
+	p := q.problem
+	q.at, q.Exact = at, false
+	for j, x := range at.X {
+		q.Low[j], q.High[j], q.norm[j], q.noise[j] = p.Lower[j]-x, p.Upper[j]-x, 1, 0
+	}
+	for i, c := range at.C {
+		k := p.N + i
+		values, _ := p.Row(at, i)
+		q.Low[k], q.High[k], q.Centre[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i]
+		q.norm[k], q.noise[k] = vec.Max(vec.MaxAbs(values), 1e-8), vec.Epsilon*p.RowTerms(at, i)
+	}
+}
+
+// Solve returns newton.ErrSingular if B is not convex on a working set that it meets. Side is then unchanged.
+func (q *Programme) Solve() error {
+	err := q.Pivot()
+	if errors.Is(err, ErrUnsettled) {
+		if err = q.relax(); err != nil {
+			q.restoreGuess()
+		}
+	}
+	return err
+}
+
+// Pivot is the primal-dual active-set method: every limit that is crossed joins the working set, and every one whose
+// multiplier has the wrong sign leaves it. That ends in a step or two from a good guess, but may cycle from a poor one.
+// If Exact is still set, the first solve needs no factorisation.
+func (q *Programme) Pivot() error {
+	copy(q.anchor, q.Centre)
+	for k, side := range q.Side {
+		if q.isEquality(k) {
+			q.Side[k] = 1
+		} else if side != 0 && !vec.Finite(q.limit(k)) {
+			q.Side[k] = 0
+		}
+	}
+	copy(q.guess, q.Side)
+	q.tau = 0
+	before := math.MaxInt
+	for pivot := range maxPivots {
+		err := q.solveWorkingSet()
+		if err != nil && (pivot == 0 || !errors.Is(err, newton.ErrSingular)) {
+			return err
+		} else if err != nil {
+			break
+		}
+		changes := q.exchange()
+		if changes == 0 {
+			q.tidy()
+			return nil
+		}
+		if changes > before {
+			break
+		}
+		before = changes
+	}
+	q.restoreGuess()
+	return ErrUnsettled
+}
+
+func (q *Programme) restoreGuess() {
+	copy(q.Side, q.guess)
+	q.Exact = false
+}
+
+func (q *Programme) isEquality(k int) bool { return q.problem.Lower[k] == q.problem.Upper[k] }
+
+func (q *Programme) limit(k int) float64 {
+	if q.Side[k] > 0 {
+		return q.Low[k]
+	}
+	return q.High[k]
+}
+
+// delta returns the ω + ω̃ of a limit, and its ω̃λ.
+func (q *Programme) delta(k int) (delta, offset float64) {
+	row := k - q.problem.N
+	if row < 0 {
+		return 0, 0
+	}
+	omega := q.problem.Omega[row]
+	tilde := vec.Max(0, q.OmegaTilde-omega)
+	return omega + tilde, tilde * q.Centre[k]
+}
+
+// solveWorkingSet fills Value and Multiplier, with the limits in Side as equalities. It solves for the change from
+// the anchor and from the bounds, which keeps small changes of large multipliers accurate.
+func (q *Programme) solveWorkingSet() error {
+	p, system, n := q.problem, q.system, q.problem.N
+	d := q.Value[:n]
+	for k, side := range q.Side {
+		if q.Value[k], q.Multiplier[k] = 0, 0; side != 0 {
+			q.Value[k], q.Multiplier[k] = q.limit(k), q.anchor[k]
+		}
+	}
+	if err := q.factorize(); err != nil {
+		return err
+	}
+	p.FormDual(&q.slope, q.at, 1, q.Multiplier[n:])
+	moved := vec.MaxAbs(d) > 0
+	if clear(system.RHS); moved {
+		q.hessian.Multiply(system.RHS[:n], d)
+	}
+	for j, slope := range q.slope.Value {
+		system.RHS[j] = q.Multiplier[j] - slope - system.RHS[j] - q.Shift*d[j]
+	}
+	for i := range p.M {
+		if k := n + i; q.Side[k] != 0 {
+			delta, offset := q.delta(k)
+			if system.RHS[k] = q.Value[k] - (delta*q.Multiplier[k] - offset); moved {
+				system.RHS[k] -= p.RowProduct(q.at, i, d)
+			}
+		}
+	}
+	for _, j := range p.Fixed {
+		system.RHS[j] = 0
+	}
+	if err := system.Solve(newton.StepAccuracy); err != nil {
+		q.Exact = false
+		return err
+	}
+	q.collect()
+	return nil
+}
+
+func (q *Programme) collect() {
+	p, n := q.problem, q.problem.N
+	for j, change := range q.system.Solution[:n] {
+		if q.Side[j] != 0 {
+			q.Multiplier[j] -= change * q.stiffness(j)
+		}
+		if q.Side[j] == 0 || q.give(j) > 0 {
+			q.Value[j] += change
+		}
+	}
+	for i, change := range q.system.Solution[n:] {
+		if q.Value[n+i] = p.RowProduct(q.at, i, q.Value); q.Side[n+i] != 0 {
+			q.Multiplier[n+i] -= change
+		}
+	}
+}
+
+func (q *Programme) stiffness(j int) float64 { return 1 / (q.give(j) + 1/tie) }
+
+func (q *Programme) factorize() error {
+	if q.Exact {
+		return nil
+	}
+	system, n, diagonal := q.system, q.problem.N, q.Shift+q.hessian.LimitedDiagonal()
+	for j, side := range q.Side[:n] {
+		if system.Primal[j] = diagonal; side != 0 {
+			system.Primal[j] += q.stiffness(j)
+		}
+	}
+	for i, side := range q.Side[n:] {
+		if system.Dual[i] = tie; side != 0 {
+			delta, _ := q.delta(n + i)
+			system.Dual[i] = delta + q.give(n+i)
+		}
+	}
+	err := q.problem.Interrupt()
+	if err == nil {
+		err = system.FactorizeWhole(q.at)
+	}
+	q.Exact = err == nil && q.tau == 0
+	return err
+}
+
+// exchange is one block pivot. It returns the number of limits that joined or left.
+func (q *Programme) exchange() (changes int) {
+	length, pull := vec.MaxAbs(q.Value[:q.problem.N]), slack*vec.MaxAbs(q.at.G)
+	for k, side := range q.Side {
+		_, offset := q.delta(k)
+		switch value, room := q.Value[k]-offset, q.noise[k]+slack*length*q.norm[k]; {
+		case q.isEquality(k):
+		case side != 0 && side*q.Multiplier[k]*q.norm[k] < -pull:
+			q.Side[k] = 0
+		case side == 0 && value < q.Low[k]-room:
+			q.Side[k] = 1
+		case side == 0 && value > q.High[k]+room:
+			q.Side[k] = -1
+		}
+		if q.Side[k] != side {
+			changes++
+			q.Exact = false
+		}
+	}
+	return changes
+}
+
+// tidy removes what the tolerances have let pass.
+func (q *Programme) tidy() {
+	for k, side := range q.Side {
+		if side*q.Multiplier[k] < 0 && !q.isEquality(k) {
+			q.Multiplier[k] = 0
+		}
+		if k >= q.problem.N {
+			continue
+		}
+		if q.Value[k] = vec.Clamp(q.Value[k], q.Low[k], q.High[k]); side != 0 {
+			q.Value[k] = q.limit(k)
+		}
+	}
+}
