@@ -17,6 +17,10 @@ type partitioned struct {
 	// curved marks the parts that are not 0.
 	curved     []bool
 	step, miss []float64
+	// unexplored projects on the directions that no step has taken, and curvature is the guess for them.
+	unexplored []float64
+	curvature float64
+	Score float64
 }
 
 // largestPartitioned bounds the entries of all parts together.
@@ -37,12 +41,14 @@ func (h *Hessian) BeginParts() {
 		return
 	}
 	size := p.N * (p.N + 1) / 2
-	pool := vec.Pool{Storage: make([]float64, (p.M+1)*size+2*p.N)}
+	pool := vec.Pool{Storage: make([]float64, (p.M+2)*size+2*p.N)}
 	h.parts = &partitioned{parts: make([][]float64, p.M+1), curved: make([]bool, p.M+1)}
 	for k := range h.parts.parts {
 		pool.Take(size, &h.parts.parts[k])
 	}
 	pool.Take(p.N, &h.parts.step, &h.parts.miss)
+	pool.Take(size,&h.parts.unexplored)
+	h.parts.reset()
 }
 
 // Blend fills Values with a share of BFGS, and the rest from the functions' own estimates. It reports false if there are none.
@@ -53,6 +59,7 @@ func (h *Hessian) Blend(share float64, y []float64) bool {
 	for k, value := range h.secant.Values() {
 		h.Values[k] = share * value
 	}
+	kernel.Axpy((1-share)*h.parts.curvature*vec.Knob("GP",1), h.parts.unexplored, h.Values)
 	for k, part := range h.parts.parts {
 		weight := 1 - share
 		if k > 0 {
@@ -70,6 +77,10 @@ func (b *partitioned) reset() {
 		clear(part)
 	}
 	clear(b.curved)
+	clear(b.unexplored)
+	for j := range b.step {
+		b.unexplored[j*(j+3)/2] = 1
+	}
 }
 
 func (b *partitioned) learn(p *nlp.Problem, from, to *nlp.Point) {
@@ -128,5 +139,35 @@ func addOuter(a []float64, factor float64, v []float64) {
 		if v[i] != 0 {
 			kernel.Axpy(factor*v[i], v[:i+1], a)
 		}
+	}
+}
+
+func (h *Hessian) Score() float64 { if h.parts == nil {return 0}; return h.parts.Score }
+
+func (h *Hessian) compare(y []float64) {
+	b := h.parts
+	miss := func() float64 {
+		copy(b.miss, h.slope)
+		addProduct(b.miss, -1, h.Values, h.stride)
+		if vec.Knob("SN", 1) == 1 {
+			return math.Sqrt(kernel.Dot(b.miss, b.miss))+1e-300
+		}
+		return math.Abs(kernel.Dot(b.miss, h.stride))+1e-300
+	}
+	h.Blend(1, y)
+	bfgs := miss()
+	h.Blend(0, y)
+	b.Score = vec.Knob("SM", 0.5)*b.Score + vec.Clamp(math.Log(bfgs/miss()), -3, 3)
+	ss, sy, yy := kernel.Dot(h.stride, h.stride), kernel.Dot(h.stride, h.slope), kernel.Dot(h.slope, h.slope)
+	switch vec.Knob("GK", 0) {
+	case 0:
+		b.curvature = math.Abs(sy)/ss
+	case 1:
+		b.curvature = math.Sqrt(yy/ss)
+	}
+	clear(b.miss)
+	addProduct(b.miss, 1, b.unexplored, h.stride)
+	if along := kernel.Dot(b.miss, h.stride); along > vec.Knob("UE", 1e-6)*ss {
+		addOuter(b.unexplored, -1/along, b.miss)
 	}
 }

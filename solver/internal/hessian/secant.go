@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/nlp"
+"malm/solver/internal/vec"
 )
 
 // secant is a dense quasi-Newton estimate.
@@ -18,14 +19,26 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 	if !h.IsSecant() {
 		return
 	}
-	if h.parts != nil {
-		h.parts.learn(h.problem, from, to)
-	}
 	h.weighMissing(to, 1, to.Y)
 	for j, x := range to.X {
 		h.stride[j], h.slope[j] = x-from.X[j], 0
 	}
 	h.addSlopeChange(h.slope, from, -1)
+	if h.parts != nil {
+		h.compare(to.Y)
+		h.parts.learn(h.problem, from, to)
+		if c := vec.Knob("CU", 0); c > 0 {
+			s := h.stride
+			sy := floats.Dot(s, h.slope)
+			theta := 2*(from.F-to.F) + floats.Dot(from.G, s) + floats.Dot(to.G, s)
+			for i, y := range to.Y {
+				theta -= y*(2*(from.C[i]-to.C[i]) + h.problem.RowProduct(from,i,s)+ h.problem.RowProduct(to,i,s))
+			}
+			if sy > 1e-10*(1+max(to.F,-to.F)) {
+				floats.Scale(vec.Clamp(1+c*theta/sy, vec.Knob("CL",0.3), 3), h.slope)
+			}
+		}
+	}
 	if h.secant != nil {
 		h.secant.Update(h.stride, h.slope)
 	} else if h.problem.Hessian == nil || floats.Dot(h.stride, h.slope) > 0.1*floats.Norm(h.stride, 2)*floats.Norm(h.slope, 2) {

@@ -72,18 +72,17 @@ func lagrangianDecrease(s *phase.State, dx []float64) (float64, error) {
 	for j, x := range p.X {
 		dx[j] = q.X[j] - x
 	}
+	if crossesRow(s, dx) {
+		return 0, nil
+	}
 	if err := s.Values(q); err != nil {
 		return 0, err
 	}
-	decrease, length := p.F-q.F, vec.MaxAbs(dx)
+	decrease := p.F - q.F
 	for i, y := range p.Y {
 		slack, shift := 0.0, s.Omega[i]*y
 		if s.HasSlack(i) {
 			slack = s.RowProduct(p, i, dx)
-			values, _ := s.Row(p, i)
-			if math.Abs(s.Excess(p.C[i]+shift+slack, i)) > s.Tol+crossing*length*vec.MaxAbs(values) {
-				return 0, nil
-			}
 		}
 		if math.Abs(s.Excess(q.C[i]+shift, i)) > escapeRange*(1+s.RowTerms(p, i)) {
 			return 0, nil
@@ -91,6 +90,18 @@ func lagrangianDecrease(s *phase.State, dx []float64) (float64, error) {
 		decrease += y * (q.C[i] - p.C[i] - slack)
 	}
 	return decrease, nil
+}
+
+// crossesRow reports whether dx leaves an inequality already to first order.
+func crossesRow(s *phase.State, dx []float64) bool {
+	p, length := s.At, vec.MaxAbs(dx)
+	for i, y := range p.Y {
+		values, _ := s.Row(p, i)
+		if s.HasSlack(i) && math.Abs(s.Excess(p.C[i]+s.Omega[i]*y+s.RowProduct(p, i, dx), i)) > s.Tol+crossing*length*vec.MaxAbs(values) {
+			return true
+		}
+	}
+	return false
 }
 
 // looksSymmetric reports whether a variable has stayed where it began, or two have moved alike. Without

@@ -128,7 +128,7 @@ func (m *Method) descends() bool {
 // blend replaces the step of BFGS by one with as much of the functions' own estimates as leaves the programme convex.
 func (m *Method) blend() error {
 	q := &m.programme
-	if vec.Knob("BL", 1) == 0 {
+	if vec.Knob("BL", 1) == 0 || m.Curvature.Score() < vec.Knob("SC", 0) {
 		return nil
 	}
 	for _, share := range [...]float64{vec.Knob("B0", 0), vec.Knob("B1", 0.1), vec.Knob("B2", 0.5)} {
