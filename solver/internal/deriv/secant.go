@@ -69,7 +69,7 @@ func (b *Secant) Update(step, change []float64) {
 		return
 	}
 	if !b.scaled && p.yy > 0 && vec.Knob("IS",1)==1 {
-		b.setDiagonal(min(vec.Knob("IM",1e300),vec.Knob("IF",1)*p.lowScale()))
+		b.setDiagonal(min(vec.Knob("IM",1),vec.Knob("IF",1)*p.lowScale()))
 		b.scaled = true
 	}
 	b.Multiply(b.product, step)

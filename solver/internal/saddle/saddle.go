@@ -4,10 +4,8 @@ package saddle
 
 import (
 	"math"
-	"slices"
 
 	"malm/solver/internal/newton"
-	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
 )
@@ -24,13 +22,9 @@ const (
 // Escape looks for negative curvature at the current point, from its x and y alone. It returns Done after a step to
 // a lower point, and otherwise Minimal. work has room for n values.
 func Escape(s *phase.State, work []float64, seed uint64) (phase.Reason, error) {
-	if s.Estimates() && s.Curvature.IsSecant() && !looksSymmetric(s, work) {
-		return phase.Minimal, nil
-	}
-	if known, err := s.Curvature.Exact(s.At, 1, s.At.Y); err != nil || !known {
+	if known, err := formCurvature(s, work); err != nil || !known {
 		return phase.Minimal, err
 	}
-	holdActiveLimits(s, work)
 	curvature, err := s.System.NegativeCurvature(s.At, work, seed)
 	if err != nil || curvature == 0 {
 		return phase.Minimal, err
@@ -47,6 +41,18 @@ func Escape(s *phase.State, work []float64, seed uint64) (phase.Reason, error) {
 	s.Advance()
 	s.Assess()
 	return phase.Done, s.Record(1)
+}
+
+// formCurvature fills H and the diagonal sigma, and reports whether there is anything to look for at a fair price.
+func formCurvature(s *phase.State, sigma []float64) (bool, error) {
+	holdActiveLimits(s, sigma)
+	if s.Estimates() && s.Curvature.IsSecant() && s.Hessian == nil {
+		return formAmongSymmetric(s, sigma)
+	}
+	if s.Estimates() && s.Curvature.IsSecant() && len(symmetricVariables(s)) == 0 {
+		return false, nil
+	}
+	return s.Curvature.Exact(s.At, 1, s.At.Y)
 }
 
 // holdActiveLimits gives each limit the curvature multiplier/distance, as Coleman and Li do. One whose multiplier
@@ -112,22 +118,3 @@ func crossesRow(s *phase.State, dx []float64) bool {
 	return false
 }
 
-// looksSymmetric reports whether a variable has stayed where it began, or two have moved alike. Without
-// derivatives the search for curvature costs n² calls, so it is made only on that suspicion.
-func looksSymmetric(s *phase.State, work []float64) bool {
-	moves := work[:0]
-	for j, x := range s.At.X {
-		if min(x-s.Lower[j], s.Upper[j]-x) > nlp.BoundPush/2 || math.Abs(s.Dual.Value[j]) <= doubt(s, j) && s.Lower[j] < s.Upper[j] {
-			moves = append(moves, math.Abs(x-s.Origin[j]))
-		}
-	}
-	slices.Sort(moves)
-	last := 0.0
-	for _, move := range moves {
-		if move-last <= 1e-5*(1+move) {
-			return true
-		}
-		last = move
-	}
-	return false
-}

@@ -57,6 +57,7 @@ func (m *Method) weigh() float64 {
 		floats.AddConst(extra, m.weights)
 		bought += extra * gained
 	}
+	m.mending = bought/(bought-slope)
 	return slope - bought
 }
 
@@ -109,7 +110,7 @@ func (m *Method) search() (bool, error) {
 			ceiling = max(ceiling, invisible)
 		}
 		change, err := m.try(slope, ceiling, trial == 0)
-		if err == nil && change <= ceiling {
+		if err == nil && (change <= ceiling || trial == 0 && m.mendsRows(change, slope)) {
 			if change, err = m.refine(slope, change, trial); err == nil {
 				err = m.complete(size, trial)
 			}
@@ -135,12 +136,66 @@ func (m *Method) search() (bool, error) {
 
 // refine spends values on a better length, where a gradient costs many of them.
 func (m *Method) refine(slope, change float64, trial int) (float64, error) {
+	low, high := vec.Knob("GL", 0), vec.Knob("GH", 1e300)
+	if m.Gradient == nil && m.Estimates() {
+		low, high = vec.Knob("VL", 0.7), vec.Knob("VH", 1.3)
+	}
+	if !m.Curvature.IsSecant() || m.mending > vec.Knob("ME", 0.3) || -slope < 1e3*m.noise() {
+		return change, nil
+	}
+	for range int(vec.Knob("RN", 3)) {
+		length := m.length
+		factor := vec.Knob("RX", 4)
+		if bend := change - slope*length; bend > 0 {
+			factor = vec.Clamp(-slope*length/(2*bend), 0.1, factor)
+		}
+		if factor >= low && factor <= high || factor > 1 && (trial > 0 && vec.Knob("RT",0)==0 || m.meetsLimit(length*factor)) {
+			break
+		}
+		m.Trial.ExchangeValues(&m.spare)
+		m.length *= factor
+		better, err := m.try(slope, 0, false)
+		if err != nil || better >= change {
+			m.Trial.ExchangeValues(&m.spare)
+			m.length = length
+			return change, phase.IgnoreUndefined(err)
+		}
+		change = better
+	}
 	return change, nil
 }
 
+// meetsLimit reports whether a step beyond the programme's would cross a limit.
+func (m *Method) meetsLimit(length float64) bool {
+	for j, x := range m.At.X {
+		if x += length * m.d[j]; length > 1 && (x < m.Lower[j] || x > m.Upper[j]) && vec.Knob("MB",1)==1 {
+			return true
+		}
+	}
+	for i, c := range m.At.C {
+		if length > 1 && m.side[m.N+i] == 0 && m.Excess(c+length*m.RowProduct(m.At, i, m.d), i) != 0 || length > 1 && m.side[m.N+i] != 0 && m.At.Y[i] == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// mendsRows accepts a point that P rejects, if it is much closer to the rows than any that was accepted so.
+func (m *Method) mendsRows(change, slope float64) bool {
+	var before, after float64
+	for i := range m.M {
+		before, after = before+m.residual(m.At, i), after+m.residual(m.Trial, i)
+	}
+	if m.kinked > 0 || before < vec.Knob("FN", 1e-2) || after > (1-vec.Knob("FS", 0.3)*m.length)*min(before, m.funnel) || change > 1e2*(1+math.Abs(m.At.F)-slope) {
+		return false
+	}
+	m.funnel = after
+	return true
+}
+
 func (m *Method) complete(size float64, trial int) error {
-	m.stride = m.length * size
-	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-6) && vec.Knob("CO", 0) == 0 { // the next point may well be the last
+	m.stride = vec.RelativeSize(m.d, m.At.X)*m.length
+	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.forwardWillDo() { // the next point may well be the last
 		m.Sharpen()
 	}
 	if err := m.Derivatives(m.Trial); err != nil {
@@ -148,8 +203,8 @@ func (m *Method) complete(size float64, trial int) error {
 	}
 	if trial == 0 {
 		m.radius = max(m.radius, 2)
-	} else if vec.Knob("RA", 0) > 0 {
-		m.radius = min(2, vec.Knob("RA", 0)*m.length*vec.MaxAbs(m.d)/(1+vec.MaxAbs(m.At.X)))
+	} else if vec.Knob("RA", 3) > 0 {
+		m.radius = min(2, vec.Knob("RA", 3)*m.length*vec.MaxAbs(m.d)/(1+vec.MaxAbs(m.At.X)))
 	}
 	copy(m.programme.Centre[:m.N], m.programme.Multiplier)
 	if m.elastic { // those multipliers measure the clash, and would spoil H
@@ -227,7 +282,7 @@ func (m *Method) place(d, side []float64) error {
 		}
 	}
 	for i, y := range at.Y {
-		if trial.Y[i] = y + m.length*(m.y[i]-y); m.length == 1 {
+		if trial.Y[i] = y + m.length*(m.y[i]-y); m.length >= 1 {
 			trial.Y[i] = m.y[i]
 		}
 	}

@@ -3,9 +3,11 @@
 package sqp
 
 import (
-	"math"
+	"fmt"
+"math"
 
 	"malm/solver/internal/newton"
+"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/qp"
@@ -23,6 +25,7 @@ type Method struct {
 	// past holds the rows' residuals at the last few points.
 	past [memory][]float64
 	work []float64
+	spare nlp.Point
 	// Kink is the function whose slope jumps, after phase.Kinked: a row, or −1 for f.
 	Kink int
 	run
@@ -47,6 +50,10 @@ type run struct {
 	radius float64
 	// length is the share of the last step that was taken, and stride its relative size.
 	length, stride float64
+	// funnel is the least violation so far that was reached at the cost of P.
+	funnel float64
+	// mending is the share of the predicted fall of P that comes from the rows.
+	mending float64
 	progress
 	kinks
 }
@@ -58,6 +65,7 @@ func (m *Method) Reserve(pool *vec.Pool, state *phase.State) {
 	pool.Take(m.N, &m.d, &m.work)
 	pool.Take(m.M, &m.y, &m.weights)
 	pool.Take(m.N+m.M, &m.side)
+	m.ReserveValues(pool, &m.spare)
 	for k := range m.past {
 		pool.Take(m.M, &m.past[k])
 	}
@@ -67,6 +75,9 @@ func (m *Method) Reserve(pool *vec.Pool, state *phase.State) {
 func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 	m.begin(z, brief)
 	for {
+		if vec.Knob("DB", 0) > 0 {
+			fmt.Printf("%d n=%d calls %d sch %d f %.10g err %.1e len %.1e sc %.1e noise %.1e viol %.1e y %.1e a %.2g stride %.1e bl %v el %v sh %.0e fact %d\n", m.steps, m.N, m.Calls.Objective, m.Scheme(), m.Now.Objective, m.Now.UserError, m.Now.LenientError, m.Now.ScaledError, vec.MaxAbs(m.Dual.Error), m.Now.Violation, vec.MaxAbs(m.At.Y), m.length, m.stride, m.blended, m.elastic, m.Last.Shift, m.System.Factorizations)
+		}
 		if reason := m.review(); reason != phase.Going {
 			return reason, nil
 		}
@@ -81,7 +92,7 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 }
 
 func (m *Method) begin(z []float64, brief bool) {
-	m.run = run{brief: brief, floor: newton.FirstFloor(m.M) * vec.Knob("FL", 1e-2), radius: vec.Knob("R0", 1), progress: newProgress()}
+	m.run = run{brief: brief, funnel: math.Inf(1), floor: newton.FirstFloor(m.M) * vec.Knob("FL", 1e-2), radius: vec.Knob("R0", 1), progress: newProgress()}
 	clear(m.weights)
 	side := m.programme.Side
 	guess := func(k int, value, multiplier float64) {
@@ -110,7 +121,7 @@ func (m *Method) step() (phase.Reason, error) {
 		return phase.Stalled, newton.IgnoreSingular(phase.IgnoreUndefined(err))
 	}
 	if m.adoptMultipliers(); m.hasArrived() {
-		if m.Coarse() && vec.Knob("CO", 0) == 0 {
+		if m.Coarse() && !m.forwardWillDo() {
 			return phase.Going, m.sharpen()
 		}
 		return m.stationaryOrMinimal(), nil
@@ -118,12 +129,13 @@ func (m *Method) step() (phase.Reason, error) {
 	if err := m.MayStep(); err != nil {
 		return phase.Going, err
 	}
+	noise := m.DerivativeNoise()
 	if moved, err := m.search(); err != nil || !moved {
 		return phase.Stalled, err
 	}
 	m.Advance()
 	m.steps++
-	if m.stride > vec.Knob("LS", 1e-7) || !m.Estimates() || m.kinked > 0 {
+	if m.stride > vec.Knob("LS", 10)*noise || m.kinked > 0 {
 		m.Curvature.Learn(m.Trial, m.At)
 	}
 	m.watchKinks()
@@ -168,6 +180,8 @@ func (m *Method) recover() (phase.Reason, error) {
 		return phase.Going, nil
 	case m.kinked > 0 && m.isAtKink():
 		return phase.Kinked, nil
+	case m.Coarse() && acceptable && m.forwardWillDo() && q.UserError <= 100*m.Tol:
+		return phase.Stationary, nil
 	case m.Coarse() && q.Feasible(m.Tol), m.CanSharpen() && !acceptable && (q.NoiseLimited || q.ScaledError < nearSolution):
 		return phase.Going, m.sharpen()
 	case acceptable && q.ScaledError <= optimality.LooseTol:

@@ -94,7 +94,7 @@ func (m *Method) review() phase.Reason {
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) && (m.Coarse() || vec.Knob("LE", 0) == 1) {
+	if m.Estimates() && q.Acceptable(m.Tol) && vec.Knob("LE", 1) == 1 {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
 	if !(residual <= m.Tol) {
@@ -125,4 +125,19 @@ func (m *Method) stationaryOrMinimal() phase.Reason {
 		}
 	}
 	return phase.Minimal
+}
+
+// forwardWillDo reports whether the error of forward differences is too small to decide anything.
+func (m *Method) forwardWillDo() bool {
+	slope := m.Scale.F
+	for j, g := range m.At.G {
+		slope = vec.Max(slope, math.Abs(g)/m.Scale.Variable[j])
+	}
+	for j, noise := range m.Dual.Error {
+		held := m.side[j] != 0 && m.side[j]*m.Dual.Value[j] > noise
+		if !held && noise > vec.Knob("FW", 1000)*m.Tol*slope*m.Scale.Variable[j] {
+			return false
+		}
+	}
+	return true
 }
