@@ -146,5 +146,5 @@ func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
 	d.method.Reserve(pool, &d.State)
 	d.fit.Reserve(pool, &d.State)
 	d.sqp.Reserve(pool, &d.State)
-	pool.Take(d.N, &d.z)
+	pool.Take(d.N, &d.Travel, &d.z)
 }

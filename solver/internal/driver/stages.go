@@ -62,6 +62,7 @@ func (d *driver) begin(a attempt) {
 	d.attempt = a
 	d.method.Begin(a.setting, a.cautious)
 	d.Curvature.Begin()
+	clear(d.Travel)
 }
 
 // nextAttempt returns to x0 in the user's units, and chooses the method's anew.

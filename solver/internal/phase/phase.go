@@ -4,6 +4,7 @@ package phase
 
 import (
 	"errors"
+"math"
 
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
@@ -64,6 +65,8 @@ type State struct {
 	Dual      nlp.Dual
 	Now       optimality.Quality
 	Last      Parameters
+	// Travel is the length of each variable's path in this attempt, if derivatives come from differences.
+	Travel []float64
 	// Curvature holds H.
 	Curvature hessian.Hessian
 	System    newton.System
@@ -86,7 +89,12 @@ func (s *State) Assess() {
 }
 
 // Advance makes the trial point the current one. The old one stays intact in Trial.
-func (s *State) Advance() { s.At, s.Trial = s.Trial, s.At }
+func (s *State) Advance() {
+	s.At, s.Trial = s.Trial, s.At
+	for j := 0; j < s.N && s.Estimates(); j++ {
+		s.Travel[j] += math.Abs(s.At.X[j] - s.Trial.X[j])
+	}
+}
 
 // MoveTo makes x the current point, with the present multipliers.
 func (s *State) MoveTo(x []float64) error {

@@ -33,26 +33,29 @@ func formAmongSymmetric(s *phase.State, sigma []float64) (bool, error) {
 	return s.Curvature.Among(s.At, s.Trial, variables)
 }
 
-// symmetricVariables lists those that have stayed where they began or moved like another, unless a bound holds them.
+// symmetricVariables lists the free ones that have stayed where they began or travelled as far as another, and those
+// that lie on a bound which does not hold them.
 func symmetricVariables(s *phase.State) (symmetric []int) {
 	var free []int
 	for j, x := range s.At.X {
-		if min(x-s.Lower[j], s.Upper[j]-x) > nlp.BoundPush/2 || math.Abs(s.Dual.Value[j]) <= s.Tol+s.Dual.Error[j] && s.Lower[j] < s.Upper[j] {
+		switch gap := min(x-s.Lower[j], s.Upper[j]-x); {
+		case s.Lower[j] == s.Upper[j] || gap <= nlp.BoundPush/2 && math.Abs(s.Dual.Value[j]) > doubt(s, j):
+		case gap <= phase.SharpenAt:
+			symmetric = append(symmetric, j)
+		default:
 			free = append(free, j)
 		}
 	}
-	move := func(k int) float64 {
-		if k < 0 {
-			return 0
+	slices.SortFunc(free, func(i, j int) int { return cmp.Compare(s.Travel[i], s.Travel[j]) })
+	alike := func(k int) bool {
+		travel, before := s.Travel[free[k]], 0.0
+		if k > 0 {
+			before = s.Travel[free[k-1]]
 		}
-		return math.Abs(s.At.X[free[k]] - s.Origin[free[k]])
+		return travel-before <= 1e-5*(1+travel)
 	}
-	alike := func(k int) bool { return k < len(free) && move(k)-move(k-1) <= 1e-5*(1+move(k)) }
-	slices.SortFunc(free, func(i, j int) int {
-		return cmp.Compare(math.Abs(s.At.X[i]-s.Origin[i]), math.Abs(s.At.X[j]-s.Origin[j]))
-	})
 	for k, j := range free {
-		if alike(k) || alike(k+1) {
+		if alike(k) || k+1 < len(free) && alike(k+1) {
 			symmetric = append(symmetric, j)
 		}
 	}

@@ -45,7 +45,7 @@ func (m *Method) solveProgramme() error {
 		}
 	}
 	m.keep()
-	if m.distrust = max(0, m.distrust-1); m.distrust == 0 && !m.elastic && m.steps > 0 {
+	if m.distrust = max(0, m.distrust-1); m.distrust == 0 && !m.elastic && m.steps > 0 && !m.isAtKink() {
 		if err := m.blend(); err != nil {
 			return err
 		}

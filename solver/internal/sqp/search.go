@@ -72,7 +72,7 @@ func (m *Method) allowance() (above float64) {
 		k := (m.steps - back) % memory
 		above = max(above, m.pastValue[k]-m.pastValue[now]+floats.Dot(m.weights, m.past[k])-floats.Dot(m.weights, m.past[now]))
 	}
-	if m.kinked > 0 {
+	if m.kinked {
 		return 0
 	}
 	return above * vec.Knob("AL", 1)
@@ -104,6 +104,7 @@ func (m *Method) search() (bool, error) {
 	if m.Curvature.IsSecant() || m.Last.Shift > 0 || size > 100 {
 		m.length = min(1, m.radius*(1+vec.MaxAbs(m.At.X))/vec.MaxAbs(m.d))
 	}
+	rejected := 0.0
 	for trial := range maxTrials {
 		ceiling := allowance + sufficientDecrease*m.length*slope
 		if trial == 0 && -slope <= invisible {
@@ -111,14 +112,19 @@ func (m *Method) search() (bool, error) {
 		}
 		change, err := m.try(slope, ceiling, trial == 0)
 		if err == nil && (change <= ceiling || trial == 0 && m.mendsRows(change, slope)) {
-			if change, err = m.refine(slope, change, trial); err == nil {
+			if trial > 0 && (m.kinked || trial >= int(vec.Knob("GT",2))) && -slope*m.length > 10*noise {
+				err = m.bisect(slope, change, rejected)
+			} else {
+				_, err = m.refine(slope, change, trial)
+			}
+			if err == nil {
 				err = m.complete(size, trial)
 			}
 			if err == nil {
 				return true, nil
 			}
 		}
-		switch {
+		switch rejected = m.length; {
 		case errors.Is(err, nlp.ErrUndefined):
 			m.wary = m.wary || m.landsOnBound()
 			m.length *= 0.3
@@ -137,7 +143,7 @@ func (m *Method) search() (bool, error) {
 // refine spends values on a better length, where a gradient costs many of them.
 func (m *Method) refine(slope, change float64, trial int) (float64, error) {
 	low, high := vec.Knob("GL", 0), vec.Knob("GH", 1e300)
-	if m.Gradient == nil && m.Estimates() {
+	if m.Gradient == nil && m.Estimates() && m.N >= int(vec.Knob("VN",4)) {
 		low, high = vec.Knob("VL", 0.7), vec.Knob("VH", 1.3)
 	}
 	if !m.Curvature.IsSecant() || m.mending > vec.Knob("ME", 0.3) || -slope < 1e3*m.noise() {
@@ -165,6 +171,26 @@ func (m *Method) refine(slope, change float64, trial int) (float64, error) {
 	return change, nil
 }
 
+// bisect lengthens a step along which P is still straight, towards one that was rejected. This is Goldstein's rule.
+// It takes the step across a kink, where backtracking alone would jam in front of it.
+func (m *Method) bisect(slope, change, rejected float64) error {
+	for k := 0; k < int(vec.Knob("BN",8)) && change < vec.Knob("GO",0.9)*slope*m.length; k++ {
+		accepted := m.length
+		m.Trial.ExchangeValues(&m.spare)
+		m.length = math.Sqrt(accepted * rejected)
+		longer, err := m.try(slope, 0, false)
+		if err == nil && longer <= sufficientDecrease*slope*m.length {
+			change = longer
+			continue
+		}
+		m.Trial.ExchangeValues(&m.spare)
+		if rejected, m.length = m.length, accepted; phase.IgnoreUndefined(err) != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // meetsLimit reports whether a step beyond the programme's would cross a limit.
 func (m *Method) meetsLimit(length float64) bool {
 	for j, x := range m.At.X {
@@ -186,7 +212,7 @@ func (m *Method) mendsRows(change, slope float64) bool {
 	for i := range m.M {
 		before, after = before+m.residual(m.At, i), after+m.residual(m.Trial, i)
 	}
-	if m.kinked > 0 || before < vec.Knob("FN", 1e-2) || after > (1-vec.Knob("FS", 0.3)*m.length)*min(before, m.funnel) || change > 1e2*(1+math.Abs(m.At.F)-slope) {
+	if m.kinked || before < vec.Knob("FN", 1e300) || after > (1-vec.Knob("FS", 0.3)*m.length)*min(before, m.funnel) || change > 1e2*(1+math.Abs(m.At.F)-slope) {
 		return false
 	}
 	m.funnel = after
@@ -195,7 +221,7 @@ func (m *Method) mendsRows(change, slope float64) bool {
 
 func (m *Method) complete(size float64, trial int) error {
 	m.stride = vec.RelativeSize(m.d, m.At.X)*m.length
-	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.forwardWillDo() { // the next point may well be the last
+	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.forwardWillDo() && !m.kinked { // the next point may well be the last
 		m.Sharpen()
 	}
 	if err := m.Derivatives(m.Trial); err != nil {

@@ -35,7 +35,7 @@ type Method struct {
 type run struct {
 	// brief gives up unless the steps converge at once.
 	brief bool
-	steps int
+	steps, nullSteps int
 	// pastValue belongs to past.
 	pastValue [memory]float64
 	// lastShift is the last ξ above 0, and floor the ω̃ of consistent rows.
@@ -76,7 +76,7 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 	m.begin(z, brief)
 	for {
 		if vec.Knob("DB", 0) > 0 {
-			fmt.Printf("%d n=%d calls %d sch %d f %.10g err %.1e len %.1e sc %.1e noise %.1e viol %.1e y %.1e a %.2g stride %.1e bl %v el %v sh %.0e fact %d\n", m.steps, m.N, m.Calls.Objective, m.Scheme(), m.Now.Objective, m.Now.UserError, m.Now.LenientError, m.Now.ScaledError, vec.MaxAbs(m.Dual.Error), m.Now.Violation, vec.MaxAbs(m.At.Y), m.length, m.stride, m.blended, m.elastic, m.Last.Shift, m.System.Factorizations)
+			fmt.Printf("%d n=%d calls %d sch %d f %.10g err %.1e len %.1e sc %.1e noise %.1e viol %.1e y %.1e a %.2g stride %.1e bl %v el %v sh %.0e fact %d kink %v %d\n", m.steps, m.N, m.Calls.Objective, m.Scheme(), m.Now.Objective, m.Now.UserError, m.Now.LenientError, m.Now.ScaledError, vec.MaxAbs(m.Dual.Error), m.Now.Violation, vec.MaxAbs(m.At.Y), m.length, m.stride, m.blended, m.elastic, m.Last.Shift, m.System.Factorizations, m.kinked, m.calm)
 		}
 		if reason := m.review(); reason != phase.Going {
 			return reason, nil
@@ -129,19 +129,28 @@ func (m *Method) step() (phase.Reason, error) {
 	if err := m.MayStep(); err != nil {
 		return phase.Going, err
 	}
-	noise := m.DerivativeNoise()
-	if moved, err := m.search(); err != nil || !moved {
-		return phase.Stalled, err
+	scheme, noise := m.Scheme(), m.DerivativeNoise()
+	if moved, err := m.search(); err != nil {
+		return phase.Going, err
+	} else if !moved {
+		if learnt, err := m.stepAcross(); learnt || err != nil {
+			return phase.Going, err
+		}
+		return phase.Stalled, nil
 	}
+	m.nullSteps = 0
 	m.Advance()
 	m.steps++
-	if m.stride > vec.Knob("LS", 10)*noise || m.kinked > 0 {
+	if m.Scheme() == scheme || m.stride > 1e3*noise {
 		m.Curvature.Learn(m.Trial, m.At)
 	}
-	m.watchKinks()
+	if err := m.watchKinks(); err != nil {
+return phase.Going, err
+}
 	m.rescale()
 	m.Assess()
 	m.observe()
+	m.observeLevel()
 	return phase.Going, m.Record(m.length)
 }
 
@@ -178,7 +187,7 @@ func (m *Method) recover() (phase.Reason, error) {
 	case m.blended && !m.isExhausted() && !acceptable:
 		m.distrust = 2
 		return phase.Going, nil
-	case m.kinked > 0 && m.isAtKink():
+	case m.isAtKink() && q.Feasible(m.Tol) && !acceptable:
 		return phase.Kinked, nil
 	case m.Coarse() && acceptable && m.forwardWillDo() && q.UserError <= 100*m.Tol:
 		return phase.Stationary, nil

@@ -83,7 +83,7 @@ func (m *Method) review() phase.Reason {
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At), m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
 		return phase.Stalled
-	case m.kinked > 0 && m.hasSettledAtKink():
+	case m.hasSettledAtKink():
 		return phase.Kinked
 	default:
 		return phase.Going
