@@ -72,7 +72,6 @@ type driver struct {
 	plans   []plan
 	attempt attempt
 	cause   phase.Reason
-	kink    int
 	best    Point
 	// reviewed is the number of steps when the best point was last returned to.
 	steps, reviewed int
@@ -111,7 +110,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 }
 
 func (d *driver) end(err error) Ending {
-	end := Ending{Best: d.best, Err: err, Cause: d.cause, Kink: d.kink, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end := Ending{Best: d.best, Err: err, Cause: d.cause, Kink: d.sqp.Kink, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {

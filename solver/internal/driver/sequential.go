@@ -38,9 +38,7 @@ func (d *driver) beginSequential() (phase.Reason, error) {
 
 func (d *driver) sequential() (phase.Reason, error) {
 	reason, err := d.sqp.Run(d.z, d.attempt.brief)
-	if d.cause = reason; reason == phase.Kinked {
-		d.kink = d.sqp.Kink
-	}
+	d.cause = reason
 	clear(d.z)
 	return reason, err
 }
@@ -69,6 +67,10 @@ func (d *driver) mendRows() (phase.Reason, error) {
 
 // leaveSequential returns to the start, for the barrier.
 func (d *driver) leaveSequential() (phase.Reason, error) {
+	if d.sqp.IsAtKink() && d.best.Feasible(d.Tol) { // the barrier would only spend calls
+d.cause = phase.Kinked
+return phase.Kinked, nil
+}
 	if vec.Knob("ONLY", 0) == 1 {
 		return phase.Going, nil
 	}

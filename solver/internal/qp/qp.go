@@ -9,7 +9,9 @@ package qp
 
 import (
 	"errors"
-	"math"
+	"fmt"
+"time"
+"math"
 
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
@@ -20,6 +22,8 @@ import (
 const (
 	// tie is the curvature that holds a variable at its bound, and the δ that lets a row go.
 	tie = 1e30
+	// absurdStep is the relative length at which a step shows that its system is singular after all.
+	absurdStep = 1e12
 	// maxPivots bounds the working sets that block pivoting tries.
 	maxPivots = 8
 	// slack is the share of its terms by which a limit may be crossed, or a multiplier have the wrong sign.
@@ -186,6 +190,10 @@ func (q *Programme) solveWorkingSet() error {
 		q.Exact = false
 		return err
 	}
+	if !(vec.RelativeSize(system.Solution, q.at.X) <= absurdStep) {
+q.Exact = false
+return newton.ErrSingular
+}
 	q.collect()
 	return nil
 }
@@ -224,6 +232,11 @@ func (q *Programme) factorize() error {
 			delta, _ := q.delta(n + i)
 			system.Dual[i] = delta + q.give(n+i)
 		}
+	}
+	if vec.Knob("DB", 0) > 1 {
+		held := 0
+		for _, s := range q.Side { if s != 0 { held++ } }
+		fmt.Println("   qp", q.tau, q.Shift, q.OmegaTilde, held, time.Now().UnixMilli()%100000)
 	}
 	err := q.problem.Interrupt()
 	if err == nil {

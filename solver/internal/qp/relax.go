@@ -14,6 +14,8 @@ import (
 // towards it cannot cycle. At the minimiser the anchor moves, τ falls, and the working set is tried without τ.
 type relaxation struct {
 	tau float64
+	// budget is the number of working sets that may still be tried.
+	budget int
 	// value is the iterate, as d and J·d. force holds multipliers that would make it stationary. Both are linear
 	// along a search, so the slope of ψ needs no product with a matrix.
 	value, force []float64
@@ -36,6 +38,7 @@ func (q *Programme) give(k int) float64 {
 
 func (q *Programme) relax() error {
 	tau := firstGive / (vec.MaxAbs(q.hessian.Values) + q.hessian.LimitedDiagonal() + q.Shift + 1e-10)
+	q.budget = 100 + min(2*q.problem.N, 400)
 	for round := range maxRounds {
 		q.tau = tau
 		if err := q.minimise(round == 0); err != nil {
@@ -85,7 +88,7 @@ func (q *Programme) minimise(fresh bool) error {
 	if !fresh {
 		q.follow(q.value)
 	}
-	for range 50 + 2*len(q.Side) {
+	for ; q.budget > 0; q.budget-- {
 		if err := q.solveWorkingSet(); err != nil {
 			return err
 		}
@@ -110,7 +113,7 @@ func (q *Programme) minimise(fresh bool) error {
 		fresh = false
 		q.follow(q.value)
 	}
-	return newton.ErrSingular
+	return ErrUnsettled
 }
 
 // resistance returns the multiplier that ψ gives an inequality at a value, and its rate of change.
@@ -155,14 +158,14 @@ func (q *Programme) slopeAt(length float64) (slope, curvature float64) {
 
 // search finds a zero of the slope by Newton's method within a bracket. It returns 0 if ψ does not descend.
 func (q *Programme) search() float64 {
-	first, _ := q.slopeAt(0)
+	first, bend := q.slopeAt(0)
 	if !(first < 0) {
 		return 0
 	}
 	low, high, length := 0.0, 1.0, 1.0
 	for range maxSearches {
 		slope, curvature := q.slopeAt(length)
-		if math.Abs(slope) <= -flatSlope*first || slope < 0 && length == 1 {
+		if math.Abs(slope) <= -flatSlope*first && (slope >= 0 || curvature > 2*bend) || slope < 0 && length == 1 {
 			return length
 		}
 		if slope < 0 {

@@ -82,8 +82,8 @@ func (m *Method) watchKinks() error {
 	return nil
 }
 
-// isAtKink reports whether the latest steps have crossed one.
-func (m *Method) isAtKink() bool { return m.kinked && m.calm <= 3 }
+// IsAtKink reports whether the latest steps have crossed one.
+func (m *Method) IsAtKink() bool { return m.kinked && m.calm <= 3 }
 
 // observeLevel counts the steps that leave the value and the rows as they are, to within tol.
 func (m *Method) observeLevel() {
@@ -93,7 +93,7 @@ func (m *Method) observeLevel() {
 	}
 }
 
-func (m *Method) hasSettledAtKink() bool { return m.isAtKink() && m.flat >= 3+m.N/2 }
+func (m *Method) hasSettledAtKink() bool { return m.IsAtKink() && m.flat >= 3+m.N/2 }
 
 // stepAcross follows a search that has failed. The slopes at its last trial show BFGS what lies in the way.
 func (m *Method) stepAcross() (learnt bool, err error) {

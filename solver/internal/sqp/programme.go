@@ -14,8 +14,6 @@ import (
 
 const (
 	firstShift, leastShift, shiftFall, shiftRise = 1e-4, 1e-20, 5, 6
-	// absurdStep is the relative length at which a step shows that the programme is singular after all.
-	absurdStep = 1e10
 )
 
 // solveProgramme fills d and y.
@@ -45,7 +43,7 @@ func (m *Method) solveProgramme() error {
 		}
 	}
 	m.keep()
-	if m.distrust = max(0, m.distrust-1); m.distrust == 0 && !m.elastic && m.steps > 0 && !m.isAtKink() {
+	if m.distrust = max(0, m.distrust-1); m.distrust == 0 && !m.elastic && m.steps > 0 && !m.IsAtKink() {
 		if err := m.blend(); err != nil {
 			return err
 		}
@@ -58,6 +56,13 @@ func (m *Method) linearise() {
 	q := &m.programme
 	q.Linearise(m.At)
 	copy(m.side, q.Side)
+	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened. They hold well enough by now.
+	for i, y := range m.At.Y {
+		if k := m.N + i; m.IsHard(i) && math.Abs(y) > vec.Knob("DY",1e3)*max(1, vec.MaxAbs(m.At.G)) && m.Now.Infeasibility <= m.Tol/10 {
+			excess := m.Excess(m.At.C[i], i)
+			q.Low[k], q.High[k] = q.Low[k]+excess, q.High[k]+excess
+		}
+	}
 	for j := 0; m.wary && j < m.N; j++ {
 		q.Low[j] *= phase.BoundaryFraction
 		q.High[j] *= phase.BoundaryFraction
@@ -88,15 +93,25 @@ func (m *Method) multiplierChange() (change float64) {
 // convexify solves the programme with the least shift that gives a step which descends.
 func (m *Method) convexify() error {
 	q := &m.programme
+	last, unsettled := math.Inf(1), 0
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
 		err := q.Solve()
+		if reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X))); err == nil && q.Shift > 0 && reach > vec.Knob("TR",3) && reach < last/2 {
+			q.Shift, last = q.Shift*min(reach, 1e3), reach
+			continue
+		}
 		if err == nil && m.descends() {
 			if q.Shift > 0 {
 				m.lastShift = q.Shift
 			}
 			return nil
 		}
-		if err = newton.IgnoreSingular(err); err != nil {
+		if errors.Is(err, qp.ErrUnsettled) { // the more convex a programme is, the easier
+			if unsettled++; unsettled == 3 {
+				break
+			}
+			q.Shift *= 10
+		} else if err = newton.IgnoreSingular(err); err != nil {
 			return err
 		}
 		switch copy(q.Side, m.side); {
@@ -115,9 +130,6 @@ func (m *Method) convexify() error {
 func (m *Method) descends() bool {
 	q := &m.programme
 	d := q.Value[:m.N]
-	if !(vec.RelativeSize(d, m.At.X) <= absurdStep) {
-		return false
-	}
 	if !m.Now.Feasible(m.Tol) || floats.Dot(m.At.G, d) <= 0 || vec.RelativeSize(d, m.At.X) < nearSolution {
 		return true
 	}
@@ -146,11 +158,19 @@ func (m *Method) blend() error {
 			m.blended = true
 			return nil
 		}
-		if err != nil && !errors.Is(err, newton.ErrSingular) && !errors.Is(err, qp.ErrUnsettled) {
+		if err = ignoreUnsolved(err); err != nil {
 			return err
 		}
 		copy(q.Side, m.side)
 	}
 	q.Exact = false
 	return m.Curvature.ForStep(m.At)
+}
+
+// ignoreUnsolved returns nil if the error says only that a programme has no solution in hand.
+func ignoreUnsolved(err error) error {
+	if errors.Is(err, qp.ErrUnsettled) {
+		return nil
+	}
+	return newton.IgnoreSingular(err)
 }

@@ -6,7 +6,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"malm/solver/internal/newton"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
@@ -43,6 +42,7 @@ func (m *Method) weigh() float64 {
 	for i, y := range m.y {
 		slope += m.Omega[i] * at.Y[i] * (y - at.Y[i])
 		wanted := vec.Knob("WM", 1.1) * math.Abs(y)
+if m.kinked { wanted *= vec.Knob("WK",2) }
 		if m.weights[i] = max(wanted, (m.weights[i]+wanted)/2, vec.Knob("WD", 0)*m.weights[i]); m.elastic {
 			m.weights[i] = math.Abs(y)
 		} else if m.weights[i] > vec.Knob("WX", 100)*(wanted+1) {
@@ -228,7 +228,9 @@ func (m *Method) complete(size float64, trial int) error {
 		return err
 	}
 	if trial == 0 {
-		m.radius = max(m.radius, 2)
+		if m.radius = max(m.radius, 2); !m.Curvature.IsSecant() {
+m.radius = min(vec.Knob("RG",4)*m.radius, 1e3)
+}
 	} else if vec.Knob("RA", 3) > 0 {
 		m.radius = min(2, vec.Knob("RA", 3)*m.length*vec.MaxAbs(m.d)/(1+vec.MaxAbs(m.At.X)))
 	}
@@ -239,7 +241,7 @@ func (m *Method) complete(size float64, trial int) error {
 				m.Trial.Y[i] = m.At.Y[i] * vec.Knob("EY", 1)
 			}
 		}
-	} else if vec.Knob("FY", 0) == 1 && m.SoftRows == 0 {
+	} else if vec.Knob("FY", 1) == 1 && m.SoftRows == 0 {
 		copy(m.Trial.Y, m.y)
 	}
 	return nil
@@ -329,7 +331,7 @@ func (m *Method) correct(bent float64) (better bool, err error) {
 	if err = q.Solve(); err != nil || floats.Distance(q.Value[:m.N], m.d, 2) > vec.Knob("SD", 0.7)*floats.Norm(m.d, 2) {
 		copy(q.Side, m.side)
 		q.Exact = false
-		return false, newton.IgnoreSingular(err)
+		return false, ignoreUnsolved(err)
 	}
 	if err = m.place(q.Value, q.Side); err == nil && m.bend() < bent {
 		return m.bend() < bent/2, nil

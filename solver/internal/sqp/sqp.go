@@ -187,7 +187,7 @@ func (m *Method) recover() (phase.Reason, error) {
 	case m.blended && !m.isExhausted() && !acceptable:
 		m.distrust = 2
 		return phase.Going, nil
-	case m.isAtKink() && q.Feasible(m.Tol) && !acceptable:
+	case m.IsAtKink() && q.Feasible(m.Tol) && !acceptable:
 		return phase.Kinked, nil
 	case m.Coarse() && acceptable && m.forwardWillDo() && q.UserError <= 100*m.Tol:
 		return phase.Stationary, nil

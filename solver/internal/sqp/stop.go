@@ -18,7 +18,7 @@ const (
 	// The numbers of idle steps after which an acceptable point is taken, and any other is given up.
 	patienceNear, patienceFar = 3, 20
 	// patienceRows is the number of short or elastic steps after which the rows are blocked.
-	patienceRows = 6
+	patienceRows = 12
 	// briefSteps is what a brief run may take, and setback the growth of the error at which it is given up.
 	briefSteps, setback = 8, 1e3
 )
@@ -62,7 +62,9 @@ func (m *Method) observe() {
 	switch {
 	case q.Violation < usefulFall*m.leastViolation || q.Infeasibility < phase.NearlyFeasible:
 		m.leastViolation, m.stuck = q.Violation, 0
-	case m.elastic || m.length < shortStep:
+	case m.elastic:
+m.stuck += 2
+case m.length < shortStep && !m.IsAtKink():
 		m.stuck++
 	default:
 		m.stuck = max(0, m.stuck-1)
