@@ -65,12 +65,21 @@ func (d *driver) mendRows() (phase.Reason, error) {
 	return phase.Done, nil
 }
 
+// handOver keeps what SQP has gained when its steps run out, if it is close to the rows.
+func (d *driver) handOver() (phase.Reason, error) {
+	if d.sqp.IsAtKink() || d.Now.Infeasibility > phase.NearlyFeasible {
+		return phase.Skipped, nil
+	}
+	d.attempt.due, d.attempt.restorations = math.MaxInt, 0
+	return phase.Done, nil
+}
+
 // leaveSequential returns to the start, for the barrier.
 func (d *driver) leaveSequential() (phase.Reason, error) {
 	if d.sqp.IsAtKink() && d.best.Feasible(d.Tol) { // the barrier would only spend calls
-d.cause = phase.Kinked
-return phase.Kinked, nil
-}
+		d.cause = phase.Kinked
+		return phase.Kinked, nil
+	}
 	if vec.Knob("ONLY", 0) == 1 {
 		return phase.Going, nil
 	}

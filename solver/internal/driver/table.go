@@ -21,6 +21,7 @@ const (
 	escapeSequential
 	resumeSequential
 	mendRows
+	handOver
 	leaveSequential
 	start
 	startNear
@@ -59,7 +60,8 @@ var table = [...]struct {
 	// SQP, which hands over to the iteration if it fails.
 	beginSequential: {(*driver).beginSequential, next{phase.Done: sequential, phase.Skipped: start}},
 	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
-		phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
+		phase.Stalled: leaveSequential, phase.Exhausted: handOver}},
+	handOver:         {(*driver).handOver, next{phase.Done: startNear, phase.Skipped: leaveSequential}},
 	escapeSequential: {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: resumeSequential, phase.Exhausted: leaveSequential}},
 	resumeSequential: {(*driver).resumeSequential, next{phase.Done: sequential}},
 	mendRows:         {(*driver).mendRows, next{phase.Done: sequential, phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},

@@ -19,8 +19,8 @@ type partitioned struct {
 	step, miss []float64
 	// unexplored projects on the directions that no step has taken, and curvature is the guess for them.
 	unexplored []float64
-	curvature float64
-	Score float64
+	curvature  float64
+	Score      float64
 }
 
 // largestPartitioned bounds the entries of all parts together.
@@ -47,7 +47,7 @@ func (h *Hessian) BeginParts() {
 		pool.Take(size, &h.parts.parts[k])
 	}
 	pool.Take(p.N, &h.parts.step, &h.parts.miss)
-	pool.Take(size,&h.parts.unexplored)
+	pool.Take(size, &h.parts.unexplored)
 	h.parts.reset()
 }
 
@@ -59,7 +59,7 @@ func (h *Hessian) Blend(share float64, y []float64) bool {
 	for k, value := range h.secant.Values() {
 		h.Values[k] = share * value
 	}
-	kernel.Axpy((1-share)*h.parts.curvature*vec.Knob("GP",1), h.parts.unexplored, h.Values)
+	kernel.Axpy((1-share)*h.parts.curvature*vec.Knob("GP", 1), h.parts.unexplored, h.Values)
 	for k, part := range h.parts.parts {
 		weight := 1 - share
 		if k > 0 {
@@ -142,7 +142,12 @@ func addOuter(a []float64, factor float64, v []float64) {
 	}
 }
 
-func (h *Hessian) Score() float64 { if h.parts == nil {return 0}; return h.parts.Score }
+func (h *Hessian) Score() float64 {
+	if h.parts == nil {
+		return 0
+	}
+	return h.parts.Score
+}
 
 func (h *Hessian) compare(y []float64) {
 	b := h.parts
@@ -150,9 +155,9 @@ func (h *Hessian) compare(y []float64) {
 		copy(b.miss, h.slope)
 		addProduct(b.miss, -1, h.Values, h.stride)
 		if vec.Knob("SN", 1) == 1 {
-			return math.Sqrt(kernel.Dot(b.miss, b.miss))+1e-300
+			return math.Sqrt(kernel.Dot(b.miss, b.miss)) + 1e-300
 		}
-		return math.Abs(kernel.Dot(b.miss, h.stride))+1e-300
+		return math.Abs(kernel.Dot(b.miss, h.stride)) + 1e-300
 	}
 	h.Blend(1, y)
 	bfgs := miss()
@@ -161,9 +166,9 @@ func (h *Hessian) compare(y []float64) {
 	ss, sy, yy := kernel.Dot(h.stride, h.stride), kernel.Dot(h.stride, h.slope), kernel.Dot(h.slope, h.slope)
 	switch vec.Knob("GK", 0) {
 	case 0:
-		b.curvature = math.Abs(sy)/ss
+		b.curvature = math.Abs(sy) / ss
 	case 1:
-		b.curvature = math.Sqrt(yy/ss)
+		b.curvature = math.Sqrt(yy / ss)
 	}
 	clear(b.miss)
 	addProduct(b.miss, 1, b.unexplored, h.stride)

@@ -4,7 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/nlp"
-"malm/solver/internal/vec"
+	"malm/solver/internal/vec"
 )
 
 // secant is a dense quasi-Newton estimate.
@@ -32,10 +32,10 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 			sy := floats.Dot(s, h.slope)
 			theta := 2*(from.F-to.F) + floats.Dot(from.G, s) + floats.Dot(to.G, s)
 			for i, y := range to.Y {
-				theta -= y*(2*(from.C[i]-to.C[i]) + h.problem.RowProduct(from,i,s)+ h.problem.RowProduct(to,i,s))
+				theta -= y * (2*(from.C[i]-to.C[i]) + h.problem.RowProduct(from, i, s) + h.problem.RowProduct(to, i, s))
 			}
-			if sy > 1e-10*(1+max(to.F,-to.F)) {
-				floats.Scale(vec.Clamp(1+c*theta/sy, vec.Knob("CL",0.3), 3), h.slope)
+			if sy > 1e-10*(1+max(to.F, -to.F)) {
+				floats.Scale(vec.Clamp(1+c*theta/sy, vec.Knob("CL", 0.3), 3), h.slope)
 			}
 		}
 	}

@@ -4,7 +4,7 @@ package phase
 
 import (
 	"errors"
-"math"
+	"math"
 
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"

@@ -10,8 +10,8 @@ package qp
 import (
 	"errors"
 	"fmt"
-"time"
-"math"
+	"math"
+	"time"
 
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
@@ -191,9 +191,9 @@ func (q *Programme) solveWorkingSet() error {
 		return err
 	}
 	if !(vec.RelativeSize(system.Solution, q.at.X) <= absurdStep) {
-q.Exact = false
-return newton.ErrSingular
-}
+		q.Exact = false
+		return newton.ErrSingular
+	}
 	q.collect()
 	return nil
 }
@@ -235,7 +235,11 @@ func (q *Programme) factorize() error {
 	}
 	if vec.Knob("DB", 0) > 1 {
 		held := 0
-		for _, s := range q.Side { if s != 0 { held++ } }
+		for _, s := range q.Side {
+			if s != 0 {
+				held++
+			}
+		}
 		fmt.Println("   qp", q.tau, q.Shift, q.OmegaTilde, held, time.Now().UnixMilli()%100000)
 	}
 	err := q.problem.Interrupt()

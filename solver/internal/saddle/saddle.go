@@ -117,4 +117,3 @@ func crossesRow(s *phase.State, dx []float64) bool {
 	}
 	return false
 }
-

@@ -97,11 +97,11 @@ func (m *Method) hasSettledAtKink() bool { return m.IsAtKink() && m.flat >= 3+m.
 
 // stepAcross follows a search that has failed. The slopes at its last trial show BFGS what lies in the way.
 func (m *Method) stepAcross() (learnt bool, err error) {
-	if !m.Curvature.IsSecant() || m.nullSteps >= int(vec.Knob("NS",3)) || m.Now.Acceptable(m.Tol) {
+	if !m.Curvature.IsSecant() || m.nullSteps >= int(vec.Knob("NS", 3)) || m.Now.Acceptable(m.Tol) {
 		return false, nil
 	}
 	m.nullSteps++
-	m.length = min(1, vec.Knob("ND",1e-6)/vec.RelativeSize(m.d, m.At.X))
+	m.length = min(1, vec.Knob("ND", 1e-6)/vec.RelativeSize(m.d, m.At.X))
 	if err = m.place(m.d, m.side); err == nil {
 		err = m.Complete(m.Trial)
 	}

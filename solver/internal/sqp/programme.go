@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	firstShift, leastShift, shiftFall, shiftRise = 1e-4, 1e-20, 5, 6
+	firstShift, leastShift, shiftFall, shiftRise = 1e-4, 1e-20, 5, 4
 )
 
 // solveProgramme fills d and y.
@@ -55,12 +55,14 @@ func (m *Method) solveProgramme() error {
 func (m *Method) linearise() {
 	q := &m.programme
 	q.Linearise(m.At)
+	slope := max(1, vec.MaxAbs(m.At.G))
 	copy(m.side, q.Side)
 	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened. They hold well enough by now.
 	for i, y := range m.At.Y {
-		if k := m.N + i; m.IsHard(i) && math.Abs(y) > vec.Knob("DY",1e3)*max(1, vec.MaxAbs(m.At.G)) && m.Now.Infeasibility <= m.Tol/10 {
-			excess := m.Excess(m.At.C[i], i)
-			q.Low[k], q.High[k] = q.Low[k]+excess, q.High[k]+excess
+		if m.forgiven[i] = 0; m.IsHard(i) && math.Abs(y) > vec.Knob("DY", 1e3)*slope && m.Now.Infeasibility <= m.Tol/10 {
+			m.forgiven[i] = m.Excess(m.At.C[i], i)
+			q.Low[m.N+i] += m.forgiven[i]
+			q.High[m.N+i] += m.forgiven[i]
 		}
 	}
 	for j := 0; m.wary && j < m.N; j++ {
@@ -96,7 +98,7 @@ func (m *Method) convexify() error {
 	last, unsettled := math.Inf(1), 0
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
 		err := q.Solve()
-		if reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X))); err == nil && q.Shift > 0 && reach > vec.Knob("TR",3) && reach < last/2 {
+		if reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X))); err == nil && q.Shift > 0 && reach > vec.Knob("TR", 3) && reach < last/2 {
 			q.Shift, last = q.Shift*min(reach, 1e3), reach
 			continue
 		}

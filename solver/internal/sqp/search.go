@@ -24,7 +24,7 @@ const (
 )
 
 func (m *Method) residual(at *nlp.Point, row int) float64 {
-	return math.Abs(m.Excess(at.C[row]+m.Omega[row]*at.Y[row], row))
+	return math.Abs(m.Excess(at.C[row]-m.forgiven[row]+m.Omega[row]*at.Y[row], row))
 }
 
 func (m *Method) value(at *nlp.Point) float64 {
@@ -42,13 +42,15 @@ func (m *Method) weigh() float64 {
 	for i, y := range m.y {
 		slope += m.Omega[i] * at.Y[i] * (y - at.Y[i])
 		wanted := vec.Knob("WM", 1.1) * math.Abs(y)
-if m.kinked { wanted *= vec.Knob("WK",2) }
+		if m.kinked {
+			wanted *= vec.Knob("WK", 2)
+		}
 		if m.weights[i] = max(wanted, (m.weights[i]+wanted)/2, vec.Knob("WD", 0)*m.weights[i]); m.elastic {
 			m.weights[i] = math.Abs(y)
 		} else if m.weights[i] > vec.Knob("WX", 100)*(wanted+1) {
 			m.weights[i] = vec.Knob("WX", 100) * (wanted + 1)
 		}
-		gain := m.residual(at, i) - math.Abs(m.Excess(at.C[i]+m.RowProduct(at, i, m.d)+m.Omega[i]*y, i))
+		gain := m.residual(at, i) - math.Abs(m.Excess(at.C[i]-m.forgiven[i]+m.RowProduct(at, i, m.d)+m.Omega[i]*y, i))
 		bought += m.weights[i] * gain
 		gained += gain
 	}
@@ -57,7 +59,7 @@ if m.kinked { wanted *= vec.Knob("WK",2) }
 		floats.AddConst(extra, m.weights)
 		bought += extra * gained
 	}
-	m.mending = bought/(bought-slope)
+	m.mending = bought / (bought - slope)
 	return slope - bought
 }
 
@@ -112,7 +114,7 @@ func (m *Method) search() (bool, error) {
 		}
 		change, err := m.try(slope, ceiling, trial == 0)
 		if err == nil && (change <= ceiling || trial == 0 && m.mendsRows(change, slope)) {
-			if trial > 0 && (m.kinked || trial >= int(vec.Knob("GT",2))) && -slope*m.length > 10*noise {
+			if trial > 0 && (m.kinked || trial >= int(vec.Knob("GT", 2))) && -slope*m.length > 10*noise {
 				err = m.bisect(slope, change, rejected)
 			} else {
 				_, err = m.refine(slope, change, trial)
@@ -143,10 +145,13 @@ func (m *Method) search() (bool, error) {
 // refine spends values on a better length, where a gradient costs many of them.
 func (m *Method) refine(slope, change float64, trial int) (float64, error) {
 	low, high := vec.Knob("GL", 0), vec.Knob("GH", 1e300)
-	if m.Gradient == nil && m.Estimates() && m.N >= int(vec.Knob("VN",4)) {
+	if m.Gradient == nil && m.Estimates() && m.N >= int(vec.Knob("VN", 4)) {
 		low, high = vec.Knob("VL", 0.7), vec.Knob("VH", 1.3)
 	}
-	if !m.Curvature.IsSecant() || m.mending > vec.Knob("ME", 0.3) || -slope < 1e3*m.noise() {
+	if m.Last.Shift > 0 {
+		high = 3
+	}
+	if !m.Curvature.IsSecant() && m.Last.Shift == 0 || m.mending > vec.Knob("ME", 0.3) || -slope < 1e3*m.noise() {
 		return change, nil
 	}
 	for range int(vec.Knob("RN", 3)) {
@@ -155,7 +160,7 @@ func (m *Method) refine(slope, change float64, trial int) (float64, error) {
 		if bend := change - slope*length; bend > 0 {
 			factor = vec.Clamp(-slope*length/(2*bend), 0.1, factor)
 		}
-		if factor >= low && factor <= high || factor > 1 && (trial > 0 && vec.Knob("RT",0)==0 || m.meetsLimit(length*factor)) {
+		if factor >= low && factor <= high || factor > 1 && (trial > 0 && vec.Knob("RT", 0) == 0 || m.meetsLimit(length*factor)) {
 			break
 		}
 		m.Trial.ExchangeValues(&m.spare)
@@ -174,7 +179,7 @@ func (m *Method) refine(slope, change float64, trial int) (float64, error) {
 // bisect lengthens a step along which P is still straight, towards one that was rejected. This is Goldstein's rule.
 // It takes the step across a kink, where backtracking alone would jam in front of it.
 func (m *Method) bisect(slope, change, rejected float64) error {
-	for k := 0; k < int(vec.Knob("BN",8)) && change < vec.Knob("GO",0.9)*slope*m.length; k++ {
+	for k := 0; k < int(vec.Knob("BN", 8)) && change < vec.Knob("GO", 0.9)*slope*m.length; k++ {
 		accepted := m.length
 		m.Trial.ExchangeValues(&m.spare)
 		m.length = math.Sqrt(accepted * rejected)
@@ -194,7 +199,7 @@ func (m *Method) bisect(slope, change, rejected float64) error {
 // meetsLimit reports whether a step beyond the programme's would cross a limit.
 func (m *Method) meetsLimit(length float64) bool {
 	for j, x := range m.At.X {
-		if x += length * m.d[j]; length > 1 && (x < m.Lower[j] || x > m.Upper[j]) && vec.Knob("MB",1)==1 {
+		if x += length * m.d[j]; length > 1 && (x < m.Lower[j] || x > m.Upper[j]) && vec.Knob("MB", 1) == 1 && m.Last.Shift == 0 {
 			return true
 		}
 	}
@@ -220,7 +225,7 @@ func (m *Method) mendsRows(change, slope float64) bool {
 }
 
 func (m *Method) complete(size float64, trial int) error {
-	m.stride = vec.RelativeSize(m.d, m.At.X)*m.length
+	m.stride = vec.RelativeSize(m.d, m.At.X) * m.length
 	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.forwardWillDo() && !m.kinked { // the next point may well be the last
 		m.Sharpen()
 	}
@@ -229,8 +234,8 @@ func (m *Method) complete(size float64, trial int) error {
 	}
 	if trial == 0 {
 		if m.radius = max(m.radius, 2); !m.Curvature.IsSecant() {
-m.radius = min(vec.Knob("RG",4)*m.radius, 1e3)
-}
+			m.radius = min(vec.Knob("RG", 4)*m.radius, 1e3)
+		}
 	} else if vec.Knob("RA", 3) > 0 {
 		m.radius = min(2, vec.Knob("RA", 3)*m.length*vec.MaxAbs(m.d)/(1+vec.MaxAbs(m.At.X)))
 	}
@@ -241,7 +246,7 @@ m.radius = min(vec.Knob("RG",4)*m.radius, 1e3)
 				m.Trial.Y[i] = m.At.Y[i] * vec.Knob("EY", 1)
 			}
 		}
-	} else if vec.Knob("FY", 1) == 1 && m.SoftRows == 0 {
+	} else if !m.Curvature.IsSecant() && m.SoftRows == 0 {
 		copy(m.Trial.Y, m.y)
 	}
 	return nil
@@ -325,7 +330,7 @@ func (m *Method) correct(bent float64) (better bool, err error) {
 	q, at := &m.programme, m.At
 	floats.SubTo(m.work, m.Trial.X, at.X)
 	for i, c := range m.Trial.C {
-		k, base := m.N+i, c-m.RowProduct(at, i, m.work)
+		k, base := m.N+i, c-m.forgiven[i]-m.RowProduct(at, i, m.work)
 		q.Low[k], q.High[k] = m.Lower[k]-base, m.Upper[k]-base
 	}
 	if err = q.Solve(); err != nil || floats.Distance(q.Value[:m.N], m.d, 2) > vec.Knob("SD", 0.7)*floats.Norm(m.d, 2) {

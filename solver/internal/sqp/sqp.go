@@ -4,10 +4,10 @@ package sqp
 
 import (
 	"fmt"
-"math"
+	"math"
 
 	"malm/solver/internal/newton"
-"malm/solver/internal/nlp"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/qp"
@@ -22,9 +22,11 @@ type Method struct {
 	d, y, side []float64
 	// weights are the rows' in the penalty function.
 	weights []float64
+	// forgiven is the part of each row's residual that the step leaves alone.
+	forgiven []float64
 	// past holds the rows' residuals at the last few points.
-	past [memory][]float64
-	work []float64
+	past  [memory][]float64
+	work  []float64
 	spare nlp.Point
 	// Kink is the function whose slope jumps, after phase.Kinked: a row, or −1 for f.
 	Kink int
@@ -34,7 +36,7 @@ type Method struct {
 // run lasts for one call of Run.
 type run struct {
 	// brief gives up unless the steps converge at once.
-	brief bool
+	brief            bool
 	steps, nullSteps int
 	// pastValue belongs to past.
 	pastValue [memory]float64
@@ -63,7 +65,7 @@ func (m *Method) Reserve(pool *vec.Pool, state *phase.State) {
 	m.State = state
 	m.programme.Reserve(pool, &state.Problem, &state.Curvature, &state.System)
 	pool.Take(m.N, &m.d, &m.work)
-	pool.Take(m.M, &m.y, &m.weights)
+	pool.Take(m.M, &m.y, &m.weights, &m.forgiven)
 	pool.Take(m.N+m.M, &m.side)
 	m.ReserveValues(pool, &m.spare)
 	for k := range m.past {
@@ -145,8 +147,8 @@ func (m *Method) step() (phase.Reason, error) {
 		m.Curvature.Learn(m.Trial, m.At)
 	}
 	if err := m.watchKinks(); err != nil {
-return phase.Going, err
-}
+		return phase.Going, err
+	}
 	m.rescale()
 	m.Assess()
 	m.observe()

@@ -63,8 +63,8 @@ func (m *Method) observe() {
 	case q.Violation < usefulFall*m.leastViolation || q.Infeasibility < phase.NearlyFeasible:
 		m.leastViolation, m.stuck = q.Violation, 0
 	case m.elastic:
-m.stuck += 2
-case m.length < shortStep && !m.IsAtKink():
+		m.stuck += 2
+	case m.length < shortStep && !m.IsAtKink():
 		m.stuck++
 	default:
 		m.stuck = max(0, m.stuck-1)
