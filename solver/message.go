@@ -43,6 +43,8 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 		return Stalled, fmt.Sprintf("The steps have settled on a kink: the slope of %s jumps at x, as that of abs or max does. "+
 			"x is probably a minimiser, but no gradient can show it. To be sure, write the term with extra variables and rows.",
 			functionName(end.Kink))
+	case end.Noise > 0:
+		return Stalled, describeNoise(end)
 	case end.Cause == phase.Noisy || best.NoiseLimited:
 		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
 			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", vec.MaxAbs(best.Multipliers), best.UserError)
@@ -54,6 +56,19 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 			"Try check_derivatives, another start or a larger tol, and make sure that the functions are smooth.",
 			end.Steps, options.Tol, figures(best))
 	}
+}
+
+func describeNoise(end *driver.Ending) string {
+	function := "the objective"
+	if end.Noisiest >= 0 {
+		function = "row " + strconv.Itoa(end.Noisiest)
+	}
+	effect := "No step makes progress, and that may be why."
+	if end.Cause == phase.Noisy {
+		effect = "It hides any further gain, so x is as good as these values can tell."
+	}
+	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation. %s %s "+
+		"Compute the function more precisely, give its derivatives, or raise tol.", function, end.Noise, effect, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.

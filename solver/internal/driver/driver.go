@@ -53,6 +53,9 @@ type Ending struct {
 	Kink                  int
 	Steps, Factorizations int
 	Calls                 nlp.Calls
+	// Noise is the largest that was measured, or 0. Noisiest is its row, or −1 for f.
+	Noise    float64
+	Noisiest int
 }
 
 // driver is one solve.
@@ -111,6 +114,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 
 func (d *driver) end(err error) Ending {
 	end := Ending{Best: d.best, Err: err, Cause: d.cause, Kink: d.sqp.Kink, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end.Noisiest, end.Noise = d.Noisiest()
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {
@@ -136,7 +140,7 @@ func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 }
 
 func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
-	d.Problem.Reserve(pool)
+	d.Reserve(pool)
 	d.ReservePoint(pool, d.At)
 	d.ReservePoint(pool, d.Trial)
 	d.Dual.Reserve(pool, d.N)

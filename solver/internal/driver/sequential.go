@@ -25,13 +25,15 @@ func (d *driver) callsAreTheCost() bool {
 func (d *driver) beginSequential() (phase.Reason, error) {
 	a := &d.attempt
 	wanted := d.options.Sequential || d.callsAreTheCost()
-	if !a.root || a.setting != malm.Newton || !wanted && (!a.warm || len(d.Limits) == 0) {
+	if !a.root || a.setting != malm.Newton || !wanted && (!a.warm || len(d.Limits) == 0 || d.Curvature.Limited != nil) {
 		return phase.Skipped, nil
 	}
 	a.brief, a.due = !wanted, d.steps+sequentialSteps*(2+d.N/10)
 	if d.recall(nil, nil); a.warm {
 		d.recall(d.given.Multipliers, d.given.BoundMultipliers)
-		d.Curvature.PreferDifferences()
+		if d.Assess(); d.Now.Error() > d.Tol {
+			return phase.Done, d.Curvature.Seed(d.At, d.Trial)
+		}
 	}
 	return phase.Done, nil
 }
@@ -61,15 +63,16 @@ func (d *driver) mendRows() (phase.Reason, error) {
 		return phase.Stalled, err
 	}
 	d.recall(nil, nil)
-	d.Curvature.Forget()
+	d.Curvature.Begin()
 	return phase.Done, nil
 }
 
-// handOver keeps what SQP has gained when its steps run out, if it is close to the rows.
+// handOver keeps what SQP has gained when its steps run out or x runs away, if it is close to the rows.
 func (d *driver) handOver() (phase.Reason, error) {
 	if d.sqp.IsAtKink() || d.Now.Infeasibility > phase.NearlyFeasible {
 		return phase.Skipped, nil
 	}
+	d.Curvature.Unseed()
 	d.attempt.due, d.attempt.restorations = math.MaxInt, 0
 	return phase.Done, nil
 }

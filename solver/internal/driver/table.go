@@ -40,7 +40,8 @@ const (
 	certifyInfeasible
 )
 
-// next lists the stage that follows each reason. After any other, the solve finishes.
+// next lists the stage that follows each reason. Noisy leads to giveUp from any stage, and after any other
+// reason the solve finishes.
 type next [phase.Reasons]stage
 
 // table is the whole course of a solve.
@@ -60,7 +61,7 @@ var table = [...]struct {
 	// SQP, which hands over to the iteration if it fails.
 	beginSequential: {(*driver).beginSequential, next{phase.Done: sequential, phase.Skipped: start}},
 	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
-		phase.Stalled: leaveSequential, phase.Exhausted: handOver}},
+		phase.Stalled: leaveSequential, phase.Exhausted: handOver, phase.Diverging: handOver}},
 	handOver:         {(*driver).handOver, next{phase.Done: startNear, phase.Skipped: leaveSequential}},
 	escapeSequential: {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: resumeSequential, phase.Exhausted: leaveSequential}},
 	resumeSequential: {(*driver).resumeSequential, next{phase.Done: sequential}},
@@ -69,7 +70,7 @@ var table = [...]struct {
 
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,
-		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
+		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp,
 		phase.Exhausted: reviewBest}},
 	escape:          {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: startNear, phase.Exhausted: reviewBest}},
 	restore:         {(*driver).restore, next{phase.Done: iterate, phase.Blocked: leastViolation, phase.Stalled: reviewBest, phase.Exhausted: reviewBest}},
@@ -98,7 +99,9 @@ func (d *driver) follow() error {
 		} else if err != nil {
 			return err
 		}
-		now = table[now].next[reason]
+		if now = table[now].next[reason]; reason == phase.Noisy {
+			now, d.cause = giveUp, reason
+		}
 	}
 	return nil
 }

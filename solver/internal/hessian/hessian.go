@@ -65,6 +65,8 @@ type Hessian struct {
 	differences *deriv.Hessian
 	// differenced says that differences have taken over from a dense secant.
 	differenced bool
+	// seeded says that the secant began from differences.
+	seeded bool
 	// sigma and weights are the coefficients of the functions whose curvature is being estimated, around centre.
 	sigma        float64
 	weights      []float64
@@ -88,7 +90,7 @@ func (h *Hessian) Reserve(pool *vec.Pool, p *nlp.Problem, source Source, pattern
 // Begin forgets everything about an earlier attempt, which had other units.
 func (h *Hessian) Begin() {
 	switch p := h.problem; {
-	case h.source < DenseSecant || h.secant != nil || h.Limited != nil:
+	case h.source < DenseSecant || h.Limited != nil:
 		h.Forget()
 	case h.source == LimitedSecant:
 		h.Limited = deriv.NewLimited(p.N, Pairs)
@@ -97,7 +99,7 @@ func (h *Hessian) Begin() {
 	default:
 		h.secant = deriv.NewSecant(p.N)
 	}
-	h.differences, h.differenced, h.parts = nil, false, nil
+	h.differences, h.differenced, h.seeded, h.parts = nil, false, false, nil
 }
 
 // IsSecant reports whether steps are taken with a quasi-Newton estimate.
@@ -105,7 +107,7 @@ func (h *Hessian) IsSecant() bool { return h.source >= DenseSecant && !h.differe
 
 // CanDifference reports whether differences could replace a quasi-Newton estimate at a fair price.
 func (h *Hessian) CanDifference() bool {
-	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced)
+	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced && !h.problem.Noisy())
 }
 
 // PreferDifferences makes that replacement if it can be made.

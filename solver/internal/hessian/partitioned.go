@@ -37,7 +37,7 @@ func PartitionedFloats(n, m float64) float64 {
 // BeginParts makes Learn keep an estimate for each function too, if only BFGS would stand for H.
 func (h *Hessian) BeginParts() {
 	p := h.problem
-	if h.source != DenseSecant || p.Hessian != nil || h.parts != nil || PartitionedFloats(float64(p.N), float64(p.M)) == 0 {
+	if h.source != DenseSecant || p.Hessian != nil || h.parts != nil || h.seeded || PartitionedFloats(float64(p.N), float64(p.M)) == 0 {
 		return
 	}
 	size := p.N * (p.N + 1) / 2

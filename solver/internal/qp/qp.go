@@ -44,6 +44,8 @@ type Programme struct {
 	Side []float64
 	// Value is d and J·d, and Multiplier is z and y.
 	Value, Multiplier []float64
+	// Budget bounds the working sets that a solve may try after block pivoting.
+	Budget int
 	// Exact says that the factorisation in hand is that of Side, without relaxation.
 	Exact bool
 

@@ -38,7 +38,7 @@ func (q *Programme) give(k int) float64 {
 
 func (q *Programme) relax() error {
 	tau := firstGive / (vec.MaxAbs(q.hessian.Values) + q.hessian.LimitedDiagonal() + q.Shift + 1e-10)
-	q.budget = 100 + min(2*q.problem.N, 400)
+	q.budget = q.Budget
 	for round := range maxRounds {
 		q.tau = tau
 		if err := q.minimise(round == 0); err != nil {

@@ -55,6 +55,9 @@ func (m *Method) watchKinks() error {
 	distance, at, other := 0.0, m.At, m.Trial
 	for j, x := range at.X {
 		move := math.Abs(other.X[j] - x)
+		if move > 0.1*min(x-m.Lower[j], m.Upper[j]-x) && !m.kinked { // √x and x·ln x are as steep next to their bounds
+			return nil
+		}
 		distance = vec.Max(distance, move/(1+math.Abs(x)))
 	}
 	function, size := m.jump(at, other)
@@ -62,10 +65,13 @@ func (m *Method) watchKinks() error {
 		return nil
 	}
 	if !m.kinked {
+		if m.Noisy() || size*max(1, vec.MaxAbs(at.G)) < 4*vec.MaxAbs(m.Dual.Error) {
+			return nil
+		}
 		factor := max(stretch, 1e-5/distance)
 		for j, x := range at.X {
 			other.X[j] = x + factor*(other.X[j]-x)
-			if other.X[j] < m.Lower[j] || other.X[j] > m.Upper[j] { // √x and x·ln x are as steep next to their bounds
+			if other.X[j] < m.Lower[j] || other.X[j] > m.Upper[j] {
 				other.X[j] = x
 			}
 		}

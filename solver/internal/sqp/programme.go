@@ -7,7 +7,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/newton"
-	"malm/solver/internal/phase"
 	"malm/solver/internal/qp"
 	"malm/solver/internal/vec"
 )
@@ -65,10 +64,6 @@ func (m *Method) linearise() {
 			q.High[m.N+i] += m.forgiven[i]
 		}
 	}
-	for j := 0; m.wary && j < m.N; j++ {
-		q.Low[j] *= phase.BoundaryFraction
-		q.High[j] *= phase.BoundaryFraction
-	}
 }
 
 func (m *Method) keep() {
@@ -109,7 +104,7 @@ func (m *Method) convexify() error {
 			return nil
 		}
 		if errors.Is(err, qp.ErrUnsettled) { // the more convex a programme is, the easier
-			if unsettled++; unsettled == 3 {
+			if unsettled++; unsettled == 3 || m.brief {
 				break
 			}
 			q.Shift *= 10

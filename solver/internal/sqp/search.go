@@ -91,12 +91,13 @@ func (m *Method) noise() float64 {
 			size += weight * m.RowTerms(m.At, i)
 		}
 	}
-	return noiseFactor * size
+	return noiseFactor*size + 2*m.LagrangianNoise()
 }
 
 // search leaves a complete trial point, or reports false.
 func (m *Method) search() (bool, error) {
 	slope, size := m.weigh(), vec.RelativeSize(m.d, m.At.X)
+	m.promise = slope
 	allowance, noise := m.allowance(), m.noise()
 	invisible := noise + 1e-11*math.Abs(m.At.F)
 	if size == 0 || slope > invisible {
@@ -128,7 +129,9 @@ func (m *Method) search() (bool, error) {
 		}
 		switch rejected = m.length; {
 		case errors.Is(err, nlp.ErrUndefined):
-			m.wary = m.wary || m.landsOnBound()
+			if trial == 0 && m.landsOnBound() {
+				m.singular++
+			}
 			m.length *= 0.3
 		case err != nil:
 			return false, err
@@ -226,11 +229,16 @@ func (m *Method) mendsRows(change, slope float64) bool {
 
 func (m *Method) complete(size float64, trial int) error {
 	m.stride = vec.RelativeSize(m.d, m.At.X) * m.length
-	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.forwardWillDo() && !m.kinked { // the next point may well be the last
+	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.kinked { // the next point may well be the last
 		m.Sharpen()
 	}
 	if err := m.Derivatives(m.Trial); err != nil {
 		return err
+	}
+	for j, x := range m.Trial.X { // differences give √x a finite slope at 0
+		if m.isOnBound(j, x) && x != m.At.X[j] && m.Estimates() && math.Abs(m.Trial.G[j]) > 100*max(1, vec.MaxAbs(m.At.G)) {
+			return nlp.ErrUndefined
+		}
 	}
 	if trial == 0 {
 		if m.radius = max(m.radius, 2); !m.Curvature.IsSecant() {
@@ -252,9 +260,11 @@ func (m *Method) complete(size float64, trial int) error {
 	return nil
 }
 
+func (m *Method) isOnBound(j int, x float64) bool { return x == m.Lower[j] || x == m.Upper[j] }
+
 func (m *Method) landsOnBound() bool {
 	for j, x := range m.Trial.X {
-		if x != m.At.X[j] && (x == m.Lower[j] || x == m.Upper[j]) {
+		if x != m.At.X[j] && m.isOnBound(j, x) {
 			return true
 		}
 	}
@@ -307,7 +317,7 @@ func (m *Method) place(d, side []float64) error {
 	at, trial := m.At, m.Trial
 	for j, x := range at.X {
 		switch trial.X[j] = vec.Clamp(x+m.length*d[j], m.Lower[j], m.Upper[j]); {
-		case m.length != 1 || m.wary:
+		case m.length != 1:
 		case side[j] > 0:
 			trial.X[j] = m.Lower[j]
 		case side[j] < 0:

@@ -46,8 +46,10 @@ type run struct {
 	elastic, blended bool
 	// distrust is the number of steps for which it is BFGS alone.
 	distrust int
-	// wary keeps a distance from the bounds, because a function was undefined on one.
-	wary bool
+	// singular counts the steps that met a bound on which a function or its slope is undefined.
+	singular int
+	// promise is the change of P that the last step predicted.
+	promise float64
 	// radius bounds the relative length of the first trial.
 	radius float64
 	// length is the share of the last step that was taken, and stride its relative size.
@@ -109,6 +111,9 @@ func (m *Method) begin(z []float64, brief bool) {
 		guess(m.N+i, m.At.C[i]+m.Omega[i]*y, y)
 	}
 	copy(m.programme.Centre, z)
+	if m.programme.Budget = 100 + min(2*m.N, 400); brief {
+		m.programme.Budget = briefBudget
+	}
 	m.Last = phase.Parameters{}
 	m.Curvature.BeginParts()
 	m.Assess()
@@ -119,11 +124,14 @@ func (m *Method) step() (phase.Reason, error) {
 	if m.isExhausted() {
 		return phase.Stalled, nil
 	}
+	if m.steps >= briefSteps {
+		m.Curvature.Unseed()
+	}
 	if err := m.solveProgramme(); err != nil {
 		return phase.Stalled, newton.IgnoreSingular(phase.IgnoreUndefined(err))
 	}
 	if m.adoptMultipliers(); m.hasArrived() {
-		if m.Coarse() && !m.forwardWillDo() {
+		if m.Coarse() {
 			return phase.Going, m.sharpen()
 		}
 		return m.stationaryOrMinimal(), nil
@@ -191,8 +199,12 @@ func (m *Method) recover() (phase.Reason, error) {
 		return phase.Going, nil
 	case m.IsAtKink() && q.Feasible(m.Tol) && !acceptable:
 		return phase.Kinked, nil
-	case m.Coarse() && acceptable && m.forwardWillDo() && q.UserError <= 100*m.Tol:
-		return phase.Stationary, nil
+	}
+	if reason, err := m.BlameNoise(m.promise); reason != phase.Stalled {
+		m.progress = newProgress()
+		return reason, err
+	}
+	switch {
 	case m.Coarse() && q.Feasible(m.Tol), m.CanSharpen() && !acceptable && (q.NoiseLimited || q.ScaledError < nearSolution):
 		return phase.Going, m.sharpen()
 	case acceptable && q.ScaledError <= optimality.LooseTol:

@@ -19,8 +19,12 @@ const (
 	patienceNear, patienceFar = 3, 20
 	// patienceRows is the number of short or elastic steps after which the rows are blocked.
 	patienceRows = 12
+	// patienceSingular is the number of steps onto singular bounds after which a barrier is the better method.
+	patienceSingular = 4
 	// briefSteps is what a brief run may take, and setback the growth of the error at which it is given up.
 	briefSteps, setback = 8, 1e3
+	// briefBudget is the number of working sets that it may try for a step: about the cost of a solve by the barrier.
+	briefBudget = 25
 )
 
 // progress watches the steps for signs that they lead nowhere.
@@ -30,6 +34,8 @@ type progress struct {
 	idle                                   int
 	// stuck counts the steps since the violation fell that were short or elastic.
 	stuck int
+	// drowned counts the steps to points whose residuals are mere noise.
+	drowned int
 	// rate is the factor by which the last step cut the error.
 	rate, lastError float64
 }
@@ -42,7 +48,9 @@ func newProgress() progress {
 func (m *Method) observe() {
 	const usefulChange, usefulFall, shortStep = 1e-9, 0.9, 0.05
 	q := &m.Now
-	m.idle++
+	if m.idle++; m.Drowned() {
+		m.drowned++
+	}
 	if q.Error() < usefulFall*m.leastError {
 		m.leastError, m.idle = q.Error(), 0
 	}
@@ -72,7 +80,7 @@ func (m *Method) observe() {
 }
 
 func (m *Method) isExhausted() bool {
-	return m.idle >= patienceFar || m.stuck >= patienceRows || m.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
+	return m.drowned >= phase.PatienceInNoise || m.idle >= patienceFar || m.stuck >= patienceRows || m.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
 }
 
 // review ends the run where that needs no further programme.
@@ -83,7 +91,9 @@ func (m *Method) review() phase.Reason {
 	case residual <= m.Tol && m.SoftRows == 0 && !m.Coarse() && m.steps > 0 && m.length == 1 &&
 		!m.Curvature.IsSecant() && m.Last.Shift == 0 && m.rate*m.stride <= m.Tol:
 		return m.stationaryOrMinimal()
-	case optimality.IsFar(&m.Problem, m.At), m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
+	case optimality.IsFar(&m.Problem, m.At):
+		return phase.Diverging
+	case m.singular >= patienceSingular, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
 		return phase.Stalled
 	case m.hasSettledAtKink():
 		return phase.Kinked
@@ -103,7 +113,7 @@ func (m *Method) hasArrived() bool {
 		return false
 	}
 	for j, side := range m.side[:m.N] {
-		if side != 0 && m.d[j] != 0 && !m.wary && m.idle == 0 {
+		if side != 0 && m.d[j] != 0 && m.idle == 0 {
 			return false
 		}
 	}
@@ -127,19 +137,4 @@ func (m *Method) stationaryOrMinimal() phase.Reason {
 		}
 	}
 	return phase.Minimal
-}
-
-// forwardWillDo reports whether the error of forward differences is too small to decide anything.
-func (m *Method) forwardWillDo() bool {
-	slope := m.Scale.F
-	for j, g := range m.At.G {
-		slope = vec.Max(slope, math.Abs(g)/m.Scale.Variable[j])
-	}
-	for j, noise := range m.Dual.Error {
-		held := m.side[j] != 0 && m.side[j]*m.Dual.Value[j] > noise
-		if !held && noise > vec.Knob("FW", 1000)*m.Tol*slope*m.Scale.Variable[j] {
-			return false
-		}
-	}
-	return true
 }
