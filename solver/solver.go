@@ -60,7 +60,8 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	analysis := s.analysis
 	s.analysis = nil
 	steering := driver.Options{
-		Setting: settings[options.Method], Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
+		Setting: settings[options.Method], Sequential: options.Method == SQP,
+		Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
 		Threads: memory.Workers(options.Threads), FactorBytes: budget, CheckDerivatives: options.CheckDerivatives,
 		Observe: observe, Poll: s.Poll}
 	if watch := s.Watch; watch != nil {
