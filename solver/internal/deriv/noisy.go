@@ -69,6 +69,13 @@ func (d *Jacobian) listen() error {
 			m.Floor[i] = d.roundingFloor(int(i))
 		}
 	}
+	// The meter's points are rounded too, which shows far from the origin even where a row does not feel it.
+	for _, j := range d.groups.Index {
+		for k, end := d.span(j); k < end; k++ {
+			e := &d.entries[k]
+			m.Floor[d.Index[k]] += noiseDeviations * spacing(d.x[j]) * (math.Abs(e.slope) + d.clearBend(j, k)*m.Size[j])
+		}
+	}
 	if err := m.Measure(d.f, d.x, d.fx, d.thorough); err != nil {
 		return err
 	}
