@@ -3,6 +3,8 @@ package sqp
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
@@ -52,40 +54,61 @@ func (m *Method) jump(from, to *nlp.Point) (function int, size float64) {
 // watchKinks compares the current point with the one in Trial, which it may overwrite.
 func (m *Method) watchKinks() error {
 	m.calm++
-	distance, at, other := 0.0, m.At, m.Trial
-	for j, x := range at.X {
-		move := math.Abs(other.X[j] - x)
-		if move > 0.1*min(x-m.Lower[j], m.Upper[j]-x) && !m.kinked { // √x and x·ln x are as steep next to their bounds
-			return nil
-		}
+	distance, nearBound := 0.0, false
+	for j, x := range m.At.X {
+		move := math.Abs(m.Trial.X[j] - x)
 		distance = vec.Max(distance, move/(1+math.Abs(x)))
+		nearBound = nearBound || move > 0.1*min(x-m.Lower[j], m.Upper[j]-x)
 	}
-	function, size := m.jump(at, other)
+	function, size := m.jump(m.At, m.Trial)
 	if !m.Curvature.IsSecant() || m.elastic || size < leastJump || size < max(suspectCurvature, 10*m.smooth)*distance || distance == 0 {
 		return nil
 	}
 	if !m.kinked {
-		if m.Noisy() || size*max(1, vec.MaxAbs(at.G)) < 4*vec.MaxAbs(m.Dual.Error) {
+		// √x and x·ln x are as steep next to their bounds.
+		if nearBound || m.Noisy() {
 			return nil
 		}
-		factor := max(stretch, 1e-5/distance)
-		for j, x := range at.X {
-			other.X[j] = x + factor*(other.X[j]-x)
-			if other.X[j] < m.Lower[j] || other.X[j] > m.Upper[j] {
-				other.X[j] = x
-			}
-		}
-		if err := m.Evaluate(other); err != nil {
-			return phase.IgnoreUndefined(err)
-		}
-		if _, stretched := m.jump(at, other); stretched > size*stretch/10 || stretched < size/2 {
+		if confirmed, err := m.confirmKink(); err != nil || !confirmed {
 			m.smooth = size / distance
-			return nil
+			return phase.IgnoreUndefined(err)
 		}
 		m.level = math.Inf(1)
 	}
 	m.kinked, m.calm, m.Kink = true, 0, function
 	return nil
+}
+
+// confirmKink stretches the way from the current point to the one in Trial. The slope of a smooth function then
+// changes by as much more, and that of a kink does not. Noise is told by jumping again on the next stretch of the
+// same length.
+func (m *Method) confirmKink() (bool, error) {
+	at, other, way, last, next := m.At, m.Trial, m.work, m.slopes[0], m.slopes[1]
+	floats.SubTo(way, other.X, at.X)
+	m.FormSlope(last, at, 1, m.y)
+	m.FormSlope(next, other, 1, m.y)
+	jump := floats.Distance(last, next, math.Inf(1))
+	changeAt := func(factor float64) (float64, error) {
+		for j, x := range at.X {
+			other.X[j] = vec.Clamp(x+factor*way[j], m.Lower[j], m.Upper[j])
+		}
+		err := m.DerivativesAt(other, other.X)
+		m.FormSlope(next, other, 1, m.y)
+		last, next = next, last
+		return floats.Distance(last, next, math.Inf(1)), err
+	}
+	if change, err := changeAt(stretch); err != nil || change > jump*stretch/10 || change < jump/2 {
+		return false, err
+	}
+	if !m.Estimates() {
+		return true, nil
+	}
+	for _, factor := range [...]float64{stretch + 1, stretch + 2} {
+		if change, err := changeAt(factor); err != nil || change > jump/30 {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 // IsAtKink reports whether the latest steps have crossed one.
@@ -107,7 +130,7 @@ func (m *Method) stepAcross() (learnt bool, err error) {
 		return false, nil
 	}
 	m.nullSteps++
-	m.length = min(1, vec.Knob("ND", 1e-6)/vec.RelativeSize(m.d, m.At.X))
+	m.length = min(1, min(1e-6, 3*m.stride+1e-12)/vec.RelativeSize(m.d, m.At.X))
 	if err = m.place(m.d, m.side); err == nil {
 		err = m.Complete(m.Trial)
 	}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/newton"
+	"malm/solver/internal/phase"
 	"malm/solver/internal/qp"
 	"malm/solver/internal/vec"
 )

@@ -229,7 +229,7 @@ func (m *Method) mendsRows(change, slope float64) bool {
 
 func (m *Method) complete(size float64, trial int) error {
 	m.stride = vec.RelativeSize(m.d, m.At.X) * m.length
-	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-4) && !m.kinked { // the next point may well be the last
+	if m.Coarse() && m.Now.Error() <= vec.Knob("SH", 1e-3) && !m.kinked { // the next point may well be the last
 		m.Sharpen()
 	}
 	if err := m.Derivatives(m.Trial); err != nil {

@@ -25,9 +25,10 @@ type Method struct {
 	// forgiven is the part of each row's residual that the step leaves alone.
 	forgiven []float64
 	// past holds the rows' residuals at the last few points.
-	past  [memory][]float64
-	work  []float64
-	spare nlp.Point
+	past   [memory][]float64
+	work   []float64
+	slopes [2][]float64
+	spare  nlp.Point
 	// Kink is the function whose slope jumps, after phase.Kinked: a row, or −1 for f.
 	Kink int
 	run
@@ -66,7 +67,7 @@ type run struct {
 func (m *Method) Reserve(pool *vec.Pool, state *phase.State) {
 	m.State = state
 	m.programme.Reserve(pool, &state.Problem, &state.Curvature, &state.System)
-	pool.Take(m.N, &m.d, &m.work)
+	pool.Take(m.N, &m.d, &m.work, &m.slopes[0], &m.slopes[1])
 	pool.Take(m.M, &m.y, &m.weights, &m.forgiven)
 	pool.Take(m.N+m.M, &m.side)
 	m.ReserveValues(pool, &m.spare)
