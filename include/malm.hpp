@@ -110,6 +110,12 @@ struct Problem {
     // The size of a typical change of each unknown, of each row and of f. 0 leaves it to the library.
     std::vector<double> x_scale, row_scale;  // n and m values
     double objective_scale = 0;
+
+    // The steps of differences, as in malm_problem. 0 leaves one to the library.
+    std::vector<double> absolute_step, relative_step;  // n values each
+
+    // Each takes the points of a difference together, n values a point, and writes 1 or m values for each.
+    std::function<void(In points, Out values)> batch_objective, batch_constraints;
 };
 
 // The fields of malm_result, with the point, the message and the history.
@@ -221,6 +227,8 @@ private:
         if (problem_.constraints) c_.constraints = guarded<&Binding::constraints>;
         if (problem_.jacobian) c_.jacobian = guarded<&Binding::jacobian>;
         if (problem_.hessian) c_.hessian = guarded<&Binding::hessian>;
+        if (problem_.batch_objective) c_.batch_objective = guarded<&Binding::batch_objective>;
+        if (problem_.batch_constraints) c_.batch_constraints = guarded<&Binding::batch_constraints>;
         if (problem_.progress) c_.progress = guarded<&Binding::progress>;
         if (problem_.poll) c_.poll = guarded<&Binding::poll>;
     }
@@ -236,6 +244,8 @@ private:
         c_.x_scale = optional("x_scale", problem_.x_scale, n);
         c_.row_scale = optional("row_scale", problem_.row_scale, m);
         c_.objective_scale = problem_.objective_scale;
+        c_.absolute_step = optional("absolute_step", problem_.absolute_step, n);
+        c_.relative_step = optional("relative_step", problem_.relative_step, n);
         jacobian_size_ = m * n;
         hessian_size_ = n * (n + 1) / 2;
         if (const auto &pattern = problem_.jacobian_pattern) {
@@ -290,6 +300,16 @@ private:
     }
     int hessian(const malm_call &call) const {
         problem_.hessian({call.x, n}, call.sigma, {call.weights, m}, {call.out, hessian_size_});
+        return MALM_OK;
+    }
+    int batch_objective(const malm_call &call) const {
+        const auto count = static_cast<std::size_t>(call.count);
+        problem_.batch_objective({call.x, count * n}, {call.out, count});
+        return MALM_OK;
+    }
+    int batch_constraints(const malm_call &call) const {
+        const auto count = static_cast<std::size_t>(call.count);
+        problem_.batch_constraints({call.x, count * n}, {call.out, count * m});
         return MALM_OK;
     }
     int progress(const malm_call &call) const {

@@ -77,6 +77,21 @@ function on_hessian(address::Ptr{malm_call})::Cint
     end
 end
 
+read_points(call::malm_call, n::Integer) = reshape(read_values(call.x, n * call.count), n, :)
+
+function on_batch_objective(address::Ptr{malm_call})::Cint
+    guarded(address) do problem, n, call
+        evaluate(values -> problem.batch_objective(values, read_points(call, n)), call.out, call.count)
+    end
+end
+
+function on_batch_constraints(address::Ptr{malm_call})::Cint
+    guarded(address) do problem, n, call
+        fill_values = values -> problem.batch_constraints(reshape(values, problem.m, :), read_points(call, n))
+        evaluate(fill_values, call.out, problem.m * call.count)
+    end
+end
+
 function on_progress(address::Ptr{malm_call})::Cint
     guarded(address) do problem, n, call
         problem.progress(unsafe_load(call.step), read_values(call.x, n)) === false ? ABORT : OK
@@ -86,6 +101,13 @@ end
 # Lets Ctrl-C in during long factorisations.
 on_poll(address::Ptr{malm_call})::Cint = guarded((problem, n, call) -> OK, address)
 
+function on_loss(address::Ptr{malm_call})::Cint
+    guarded(address) do problem, n, call
+        triples = map(problem.loss, read_values(call.weights, problem.m))
+        write_values(call.out, [triple[k] for k in 1:3 for triple in triples], 3 * problem.m)
+    end
+end
+
 function callback_pointers(problem::Problem)
     only_if(given, callback) = given === nothing ? C_NULL : callback
     return (
@@ -94,7 +116,10 @@ function callback_pointers(problem::Problem)
         constraints = only_if(problem.constraints, @cfunction(on_constraints, Cint, (Ptr{malm_call},))),
         jacobian = only_if(problem.jacobian, @cfunction(on_jacobian, Cint, (Ptr{malm_call},))),
         hessian = only_if(problem.hessian, @cfunction(on_hessian, Cint, (Ptr{malm_call},))),
+        batch_objective = only_if(problem.batch_objective, @cfunction(on_batch_objective, Cint, (Ptr{malm_call},))),
+        batch_constraints = only_if(problem.batch_constraints, @cfunction(on_batch_constraints, Cint, (Ptr{malm_call},))),
         progress = only_if(problem.progress, @cfunction(on_progress, Cint, (Ptr{malm_call},))),
         poll = @cfunction(on_poll, Cint, (Ptr{malm_call},)),
+        loss = only_if(problem.loss, @cfunction(on_loss, Cint, (Ptr{malm_call},))),
     )
 end

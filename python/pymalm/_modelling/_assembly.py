@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, as_matrix
-from .._model import Model
+from .._arrays import Array, as_matrix, as_scalar
+from .._model import Differences, Model
 from .._result import Result
 from .._runtime import _abi
+from ._batches import Evaluator, batch_of, batched, read_steps
 from ._functions import Function, ValueAndGradient, is_jax, read_derivative, read_function
 from ._hessian import Hessian
 from ._jax import Traced
 from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega, read_scales
+from ._loss import read_loss
 from ._rows import Block
 from ._stack import Stack
 
@@ -41,6 +43,13 @@ class Objective:
         if fun is not None or self.gradient is not None or self.hessian is not None:
             self.value = read_function(fun, "fun", args)
 
+    def batch_with(self, evaluator: Evaluator | None) -> Function | None:
+        """Lets the evaluator serve `fun` if that has no gradient, and returns the core's batch function."""
+        if evaluator is None or self.value is None or self.gradient is not None or self.uses_jax:
+            return None
+        value = self.value = batched(self.value, evaluator)
+        return batch_of(lambda out, x: out.fill(as_scalar(value(x), "the value of fun")), [value])
+
 
 class Assembly:
     """The user's functions, with the sizes and patterns that calling them near the start revealed."""
@@ -57,6 +66,9 @@ class Assembly:
         jac_sparsity: Any,
         hess_sparsity: Any,
         scales: tuple[Any, Any, Any],
+        loss: Function | None = None,
+        steps: tuple[Any, Any] = (None, None),
+        evaluator: Evaluator | None = None,
     ) -> None:
         self._objective = objective
         self._bounds: tuple[bytes | None, bytes | None] = (None, None)
@@ -65,11 +77,23 @@ class Assembly:
             lower, upper = read_bounds(bounds, len(start))
             self._bounds, probe = (lower.tobytes(), upper.tobytes()), probe_point(start, lower, upper)
         traced = _trace_rows(weighted + hard, probe) if objective.uses_jax else {}
+        estimated = [] if objective.uses_jax else [b for b in weighted + hard if b.jac is None and b.matrix is None]
+        functions = [block.batch_with(evaluator) for block in estimated]
         self._stack = stack = Stack(weighted, hard, probe)
+        # Even without an evaluator, a batch spares the rows that have a Jacobian the points of differences.
+        called = [f for block, own in zip(estimated, functions, strict=True) if block.size for f in own]
+        batches_rows = called and (evaluator is not None or stack.has_jacobian())
+        self._differences = Differences(
+            read_steps(steps[0], "eps", stack.n),
+            _read_relative_steps(steps[1], estimated, stack.n),
+            objective.batch_with(evaluator),
+            batch_of(stack.fill_estimated, called) if batches_rows else None,
+        )
         self._omega = read_omega(omega, stack.weighted_rows)
         if self._omega is not None:
             self._omega = self._omega.ljust(8 * stack.m, b"\0")
         self._scales = read_scales(*scales, stack.n, stack.m)
+        self._loss = None if loss is None else read_loss(loss, self._omega)
         stack.declare(jac_sparsity)
         if objective.uses_jax:
             _differentiate(objective, stack, traced, probe, hess_sparsity)
@@ -102,6 +126,8 @@ class Assembly:
             stack.row_gaps(),
             _abi.NO_HESSIAN if uncovered else 0,
             self._scales,
+            self._loss,
+            self._differences,
         )
 
     def owner(self, row: int) -> tuple[str, int]:
@@ -129,6 +155,15 @@ class Assembly:
         result.nhev = self._hessian.objective_calls
         if self._objective.pair is not None:
             result.nfev = self._objective.pair.calls
+
+
+def _read_relative_steps(steps: Any, blocks: list[Block], n: int) -> bytes | None:
+    """All functions share one set of steps, so the longest that a constraint asks for is the default."""
+    if steps is not None:
+        return read_steps(steps, "diff_step", n)
+    asked = [read_steps(block.relative_step, f"{block.name}.finite_diff_rel_step", n) for block in blocks]
+    given = [np.frombuffer(packed) for packed in asked if packed is not None]
+    return bytes(np.max(given, axis=0).tobytes()) if given else None
 
 
 def _trace_rows(blocks: list[Block], probe: Array) -> dict[str, Traced]:

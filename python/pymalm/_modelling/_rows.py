@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arrays import Array, as_real, as_vector, is_sparse
 from .._runtime._warn import warn
-from ._functions import Function, read_derivative, read_function, with_args
+from ._batches import Evaluator, batched
+from ._functions import Function, read_args, read_derivative, read_function, with_args
 
 
 @dataclass
@@ -30,11 +31,22 @@ class Block:
     """The constant Jacobian of linear rows."""
     parts: list[Function] | None = None
     """The functions that `fun` joins, if it is made of several."""
+    inner: list[Function] | None = None
+    """The user's own functions that `fun` calls, once each, if it is not one of them. They may be replaced."""
+    relative_step: Any = None
     size: int = 0
     """The number of rows, once `fun` has been called."""
     nfev: int = 0
     njev: int = 0
     nhev: int = 0
+
+    def batch_with(self, evaluator: Evaluator | None) -> list[Function]:
+        """Lets the evaluator serve the user's functions, and returns them."""
+        if self.inner is None:
+            self.fun = batched(self.fun, evaluator)
+            return [self.fun]
+        self.inner[:] = [batched(function, evaluator) for function in self.inner]
+        return self.inner
 
 
 def holds_numbers(cons: Any) -> bool:
@@ -92,13 +104,14 @@ def _from_function_list(functions: list[Any], jac: Any, hess: Any, args: tuple[A
     """Derivatives are lists beside the functions, or single functions that cover all the rows."""
     given = [derivative for derivative in (jac, hess) if derivative is not None]
     if not any(isinstance(derivative, (list, tuple)) for derivative in given):
+        inner = [with_args(function, args) for function in functions]
 
-        def joined(x: Array, *rest: Any) -> Array:
-            parts = enumerate(functions)
-            return np.concatenate([as_vector(f(x.copy(), *rest), f"the value of cons[{k}]").copy() for k, f in parts])
+        def joined(x: Array, *_: Any) -> Array:
+            parts = enumerate(inner)
+            return np.concatenate([as_vector(f(x.copy()), f"the value of cons[{k}]").copy() for k, f in parts])
 
         block = _from_functions("", joined, jac, hess, args)
-        block.parts = [with_args(function, args) for function in functions]
+        block.parts, block.inner = inner.copy(), inner
         return [block]
     count = len(functions)
     if any(not isinstance(derivative, (list, tuple)) or len(derivative) != count for derivative in given):
@@ -131,6 +144,7 @@ def _from_scipy(item: Any, name: str, n: int) -> Block:
         item.lb,
         item.ub,
         getattr(item, "finite_diff_jac_sparsity", None),
+        relative_step=getattr(item, "finite_diff_rel_step", None),
     )
 
 
@@ -148,7 +162,7 @@ def _from_dict(item: dict[str, Any], name: str) -> Block:
     if "fun" not in item:
         raise ValueError(f"{name} has no 'fun'")
     args = item.get("args", ())
-    args = tuple(args) if isinstance(args, (tuple, list, np.ndarray)) else (args,)
+    args = tuple(args) if isinstance(args, np.ndarray) and args.ndim else read_args(args, item["fun"])
     jac_name = f"{name}['jac']"
     return Block(
         name,

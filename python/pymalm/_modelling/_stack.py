@@ -38,7 +38,12 @@ class Rows:
         self.block = block
         self._subject, self._jac_subject = f"the value of {block.name}", f"the value of {block.jac_name}"
         block.nfev += 1
-        self.size = block.size = len(as_vector(block.fun(probe.copy()), self._subject))
+        values = as_vector(block.fun(probe.copy()), self._subject)
+        self.size = block.size = len(values)
+        # The core's first calls are usually at the probe too.
+        self._probe = probe.tobytes()
+        self._probed_values: Array | None = values.copy()
+        self._probed_matrix: Any = None
         self.span = slice(first, first + self.size)
         self.shape = (self.size, len(probe))
         self.lower, self.upper = read_limits(block.lower, block.upper, self.size, block.name)
@@ -64,6 +69,7 @@ class Rows:
         if block.jac is not None:
             block.njev += 1
             matrix = as_matrix(block.jac(probe.copy()), self._jac_subject, self.shape)
+            self._probed_matrix = matrix.copy()
             if known or is_sparse(matrix):
                 keys = entry_keys(matrix)
                 # The core need not ask for a matrix without entries, so such a pattern would never grow.
@@ -79,6 +85,10 @@ class Rows:
 
     def values(self, x: Array) -> Array:
         """Returns the block's part of c(x)."""
+        if self._probed_values is not None:
+            probed, self._probed_values = self._probed_values, None
+            if x.tobytes() == self._probe:
+                return probed
         self.block.nfev += 1
         values = as_vector(self.block.fun(x), self._subject)
         if len(values) != self.size:
@@ -89,6 +99,10 @@ class Rows:
         """Returns the block's Jacobian on its layout, or None if the core estimates it."""
         if self.block.jac is None:
             return self._constant
+        if self._probed_matrix is not None:
+            probed, self._probed_matrix = self._probed_matrix, None
+            if x.tobytes() == self._probe:
+                return self.layout.values(probed, self._jac_subject)
         self.block.njev += 1
         return self.layout.values(as_matrix(self.block.jac(x), self._jac_subject, self.shape), self._jac_subject)
 
@@ -150,6 +164,12 @@ class Stack:
         for rows in self.parts:
             values[rows.span] = rows.values(x.copy())
         return values
+
+    def fill_estimated(self, out: Array, x: Array) -> None:
+        """Fills the part of c(x) that differences need."""
+        for rows in self.parts:
+            if rows.gaps() & _abi.NO_JACOBIAN:
+                out[rows.span] = rows.values(x.copy())
 
     def jacobian(self, x: Array) -> Array | None:
         """Returns the Jacobian's values on the fixed pattern."""

@@ -39,6 +39,12 @@ class Call(Structure):
         ("weights", c_void_p),
         ("data", c_void_p),
         ("step", c_void_p),
+        ("gradient", c_void_p),
+        ("constraints", c_void_p),
+        ("multipliers", c_void_p),
+        ("bound_multipliers", c_void_p),
+        ("dual_residual", c_void_p),
+        ("count", c_int64),
     )
 
 
@@ -76,6 +82,12 @@ class Problem(Structure):
         ("x_scale", c_char_p),
         ("row_scale", c_char_p),
         ("objective_scale", c_double),
+        ("detailed_progress", c_int64),
+        ("loss", c_void_p),
+        ("absolute_step", c_char_p),
+        ("relative_step", c_char_p),
+        ("batch_objective", c_void_p),
+        ("batch_constraints", c_void_p),
     )
 
 
@@ -122,6 +134,8 @@ class Covariance(Structure):
         ("degrees_of_freedom", c_int64),
         ("undetermined", c_int64),
         ("reduced_chi_square", c_double),
+        ("loss_slopes", c_void_p),
+        ("loss_curvatures", c_void_p),
     )
 
 

@@ -94,7 +94,7 @@ func (m *Meter) place(x []float64, spacing float64, node int) []float64 {
 	const span = float64(len(meterNodes) - 1)
 	vec.Scatter(m.point, 1)
 	for j, value := range x {
-		step := max(spacing*m.Size[j], m.box.givenStep(j, value)) * (1.25 + m.point[j]/4)
+		step := max(spacing*m.Size[j], m.box.givenStep(j, value, m.Size[j])) * (1.25 + m.point[j]/4)
 		m.point[j] = m.box.clip(j, value+m.box.outward(j, value, span*step)*(meterNodes[node]/span))
 	}
 	return m.point

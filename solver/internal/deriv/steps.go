@@ -31,7 +31,7 @@ const (
 // firstStep returns the step that variable j tries first.
 func (d *Jacobian) firstStep(j int32, order int) float64 {
 	v, size, gap := &d.variables[j], d.size(j), d.box.gap(int(j), d.x[j])
-	switch given := d.box.givenStep(int(j), d.x[j]); {
+	switch given := d.givenStep(j); {
 	case v.noisy && order == 1:
 		return max(given, v.forward*size)
 	case given > 0 && order == 1:
@@ -49,6 +49,13 @@ func (d *Jacobian) firstStep(j int32, order int) float64 {
 		return min(v.checkedStep*(gap/then), v.central*size)
 	}
 	return v.checkedStep
+}
+
+func (d *Jacobian) givenStep(j int32) float64 {
+	if d.box.AbsoluteStep == nil && d.box.RelativeStep == nil {
+		return 0
+	}
+	return d.box.givenStep(int(j), d.x[j], d.modestSize(j))
 }
 
 // assumedBend is the bend that a forward difference must allow for.
