@@ -228,7 +228,7 @@ func (d *Jacobian) suspectsNoise() bool {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		for k, end := d.span(j); k < end && v.doubted && !v.noisy; k++ {
-			if d.entries[k].surprise*v.lastStep > d.roundingFloor(int(d.Index[k])) {
+			if d.entries[k].surprise*v.lastStep > thoroughMargin*d.roundingFloor(int(d.Index[k])) {
 				return true
 			}
 		}

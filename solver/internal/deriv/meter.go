@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	// faintestNoise is the share of a row's terms below which noise counts as rounding.
-	faintestNoise = 1e-11
+	// faintestNoise is the share of a row's terms below which noise counts as rounding. A thorough measurement follows
+	// any failure, whatever its cause, and so asks for thoroughMargin times as much.
+	faintestNoise, thoroughMargin = 1e-13, 100
 	// noiseDeviations turns a standard deviation into a bound.
 	noiseDeviations = 3
 	// Noise shows alike, within the factor levelSpread, in the differences of three orders from lowestOrder on.
@@ -57,6 +58,8 @@ type meterRow struct {
 	open, smooth bool
 	// suspect says that its noise may be a smooth shape that the spacing has jumped, and trusted that this is ruled out.
 	suspect, trusted bool
+	// known says that the last measurement found noise.
+	known bool
 }
 
 // NewMeter prepares for so many rows.
@@ -71,7 +74,7 @@ func NewMeter(rows int, box Box) *Meter {
 func (m *Meter) Measure(f Function, x, fx []float64, thorough bool) error {
 	for i, value := range fx {
 		r := &m.rows[i]
-		*r = meterRow{open: finite(m.Floor[i]), trusted: m.Noise[i] > 0, highest: max(r.highest, math.Abs(value))}
+		*r = meterRow{open: finite(m.Floor[i]), known: m.Noise[i] > 0, highest: max(r.highest, math.Abs(value))}
 		r.values[0] = value
 	}
 	clear(m.Noise)
@@ -135,13 +138,14 @@ func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 		}
 		still, change := r.changes()
 		deviation, floor := r.deviation(), max(m.Floor[i], faintestNoise*vec.MaxAbs(r.values[:]))
-		if 2*still >= len(meterNodes)-1 {
-			if deviation = 0; rung == longest {
-				deviation = r.stair() / math.Sqrt(12)
-			}
+		if thorough && !r.known {
+			floor *= thoroughMargin
+		}
+		if 2*still >= len(meterNodes)-1 || still > 0 && deviation == 0 {
+			deviation = r.stair(rung == longest) / math.Sqrt(12)
 		}
 		if deviation > floor && (!r.smooth || deviation < max(jumpShare*change, levelSpread*r.unexplained)) {
-			m.Noise[i], r.open, r.suspect = noiseDeviations*deviation, false, !r.trusted
+			m.Noise[i], r.open, r.suspect = noiseDeviations*deviation, false, !r.trusted && !r.known && still == 0
 			suspect = suspect || r.suspect
 		} else if still == 0 {
 			// A table can fail to look like noise by chance. Its highest differences then stay large.
@@ -178,14 +182,25 @@ func (r *meterRow) changes() (still int, mean float64) {
 	return still, mean
 }
 
-// stair returns the least jump from one level stretch to another, or 0.
-func (r *meterRow) stair() (least float64) {
-	for k, v := 1, &r.values; k+2 < len(v); k++ {
-		if jump := math.Abs(v[k+1] - v[k]); v[k-1] == v[k] && v[k+1] == v[k+2] && jump > 0 && (least == 0 || jump < least) {
-			least = jump
+// stair returns the least change between neighbours if the others are whole multiples of it, or 0. A single change may
+// be an edge of a smooth function, and counts only as a last resort.
+func (r *meterRow) stair(lastResort bool) float64 {
+	const wholeWithin, mostStairs = 1e-3, 100
+	least, changes, v := math.Inf(1), 0, r.values[:]
+	for k, value := range v[1:] {
+		if value != v[k] {
+			least, changes = min(least, math.Abs(value-v[k])), changes+1
 		}
 	}
-	return least
+	for k, value := range v[1:] {
+		if stairs := math.Abs(value-v[k]) / least; !(math.Abs(stairs-math.Round(stairs)) < wholeWithin && stairs < mostStairs) {
+			return 0
+		}
+	}
+	if changes > 1 || changes == 1 && lastResort && v[0] == v[1] && v[len(v)-2] == v[len(v)-1] {
+		return least
+	}
+	return 0
 }
 
 // difference is the divided difference from a node on, scaled so that noise keeps its standard deviation in it.

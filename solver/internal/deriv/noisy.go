@@ -20,7 +20,7 @@ const (
 	// Noise above this share of a row's size leaves extrapolation no chance to reach a solver's tolerance.
 	hopelessNoise = 1e-8
 	// settledNoise of a row's largest value, or of 1, is what cancellation leaves where the row has fallen to 0.
-	settledNoise = 1e-13
+	settledNoise = 1e-14
 )
 
 // Noise bounds the measured error of a row's values. It is 0 if nothing but rounding has been found.

@@ -107,7 +107,7 @@ func (h *Hessian) IsSecant() bool { return h.source >= DenseSecant && !h.differe
 
 // CanDifference reports whether differences could replace a quasi-Newton estimate at a fair price.
 func (h *Hessian) CanDifference() bool {
-	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced && !h.problem.Noisy())
+	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced && !h.problem.TooNoisyToRefine())
 }
 
 // PreferDifferences makes that replacement if it can be made.

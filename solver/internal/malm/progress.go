@@ -22,8 +22,8 @@ type progress struct {
 	multiplier float64
 	// raises counts the rises of μ since then.
 	raises int
-	// drowned counts the steps to points whose residuals are mere noise.
-	drowned int
+	// drowned counts the steps to points whose residuals are mere noise, and short those that the search cut short.
+	drowned, short int
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -56,6 +56,9 @@ func (m *Method) observe() {
 	}
 	if e := q.Error(); e < usefulFall*w.leastError {
 		w.leastError, w.idle = e, 0
+	}
+	if m.taken.Length < shortStep*m.taken.Longest {
+		w.short++
 	}
 	least := 0.0
 	if q.Acceptable(m.Tol) {

@@ -19,7 +19,7 @@ const (
 // subproblem's, which can lock. Before it gives a reason to stop, it removes what it can of the cause.
 func (m *Method) review() (phase.Reason, error) {
 	q, exhausted := &m.Now, m.isExhausted()
-	if exhausted && m.ending == phase.Going {
+	if (exhausted || m.progress.short == patienceNear) && m.ending == phase.Going {
 		promise, _ := m.search.Slopes()
 		if reason, err := m.BlameNoise(promise); reason != phase.Stalled {
 			m.progress, m.factored = newProgress(), false

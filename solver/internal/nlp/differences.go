@@ -170,9 +170,9 @@ func (m *Model) Coarse() bool { return m.differences != nil && m.differences.sch
 // DerivativeNoise is the usual relative error of the first derivatives.
 func (m *Model) DerivativeNoise() float64 {
 	switch {
-	case m.Estimates() && m.Noisy():
+	case m.TooNoisyToRefine():
 		return 1e-4
-	case m.Coarse():
+	case m.Coarse() || m.Estimates() && m.Noisy():
 		return 1e-8
 	case m.Estimates():
 		return 1e-10
@@ -183,11 +183,13 @@ func (m *Model) DerivativeNoise() float64 {
 
 // CanSharpen reports whether a more accurate kind of difference remains.
 func (m *Model) CanSharpen() bool {
+	return m.Coarse() || m.Scheme() == deriv.Central && !m.TooNoisyToRefine()
+}
+
+// TooNoisyToRefine reports whether noise leaves nothing to gain from extrapolated differences, or from second ones.
+func (m *Model) TooNoisyToRefine() bool {
 	d := m.differences
-	if d == nil || d.scheme != deriv.Central {
-		return m.Coarse()
-	}
-	return (d.gradient == nil || d.gradient.CanExtrapolate()) && (d.jacobian == nil || d.jacobian.CanExtrapolate())
+	return d != nil && (d.gradient != nil && !d.gradient.CanExtrapolate() || d.jacobian != nil && !d.jacobian.CanExtrapolate())
 }
 
 // Sharpen moves on to the next kind of difference: from forward to central, and then to extrapolated.
