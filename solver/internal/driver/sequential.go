@@ -69,7 +69,7 @@ func (d *driver) mendRows() (phase.Reason, error) {
 
 // handOver keeps what SQP has gained when its steps run out or x runs away, if it is close to the rows.
 func (d *driver) handOver() (phase.Reason, error) {
-	if d.sqp.IsAtKink() || d.Now.Infeasibility > phase.NearlyFeasible {
+	if d.sqp.IsAtKink() || d.Now.Infeasibility > phase.NearlyFeasible && d.cause != phase.Diverging {
 		return phase.Skipped, nil
 	}
 	d.Curvature.Unseed()
