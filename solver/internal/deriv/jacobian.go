@@ -18,6 +18,8 @@ type Jacobian struct {
 	sampler
 	// Announce may be nil. The results do not depend on it.
 	Announce Announcer
+	// Needs may be set for a single row. It lets Central take forward differences where those will do.
+	Needs *Needs
 
 	groups sparse.Pattern
 	// zeros lists the slots of fixed variables.
@@ -41,6 +43,10 @@ type Jacobian struct {
 	meter              *Meter
 	listenedAt         float64
 	listened, thorough bool
+	// missed is by how much forward differences missed their test, at the distance testedAt.
+	// refined says that central ones have taken over.
+	missed, testedAt float64
+	refined          bool
 	// extrapolator is made at its first use, which most solves never reach.
 	extrapolator *extrapolator
 }
@@ -76,6 +82,8 @@ type variable struct {
 	steady, reusesBend bool
 	// confirmedBy is the move that has confirmed its slopes for this estimate, or 0.
 	confirmedBy float64
+	// testedBy is its move in the last test of forward differences.
+	testedBy float64
 	// bentAt is the distance travelled at its last parabola.
 	bentAt float64
 	finding
@@ -92,12 +100,15 @@ type entry struct {
 	surprise float64
 	// spared is the share of the rounding of x that was found not to reach the row.
 	spared float64
+	// foreseen says that the changes of forward differences had already shown as large a bend.
+	foreseen bool
 }
 
 // NewJacobian prepares for a pattern stored by rows, with n columns. Rows with skip[i] are left untouched;
 // nil skips none. The start hints at the variables' units.
 func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []float64) *Jacobian {
-	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n), fresh: true}
+	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n), fresh: true,
+		testedAt: math.Inf(-1)}
 	c := gather(n, func(add func(row, column, slot int32)) {
 		d.zeros = d.zeros[:0]
 		eachEntry(pattern, func(row, column, slot int32) {
@@ -138,16 +149,17 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	if d.known = false; finite(moved) {
 		d.travelled += min(moved, 1)
 	}
-	if err := d.takeDifferences(scheme, moved); err != nil {
+	tested, err := d.serve(scheme, moved)
+	if err != nil {
 		return err
 	}
 	for _, j := range d.groups.Index {
 		for k, end := d.span(j); k < end; k++ {
 			e := &d.entries[k]
-			if e.err = d.entryError(j, k); d.variables[j].confirmedBy > 0 {
-				e.err = d.confirmedError(j, k)
+			e.err = d.errorOf(j, k)
+			if values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err; tested && !d.isHeld(j) {
+				errs[d.slot[k]] = d.testedError(j)
 			}
-			values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err
 			// A solver chooses its units from the first slopes, and would take a speck of noise for a huge unit.
 			if d.fresh && math.Abs(e.slope) < d.rounding(j, k) {
 				values[d.slot[k]], errs[d.slot[k]] = 0, min(e.err+math.Abs(e.slope), math.MaxFloat64)
@@ -170,14 +182,32 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	return nil
 }
 
-func (d *Jacobian) takeDifferences(scheme Scheme, moved float64) error {
+// serve takes the differences for a scheme, and reports whether forward ones have passed for Central.
+func (d *Jacobian) serve(scheme Scheme, moved float64) (tested bool, err error) {
+	if scheme == Central {
+		if tested, err = d.forwardSuffices(moved); tested || err != nil {
+			return tested, err
+		}
+	}
+	if d.refined = d.refined || scheme != Forward; scheme == Extrapolated && d.Needs != nil {
+		clear(d.Needs.Held)
+	}
+	return false, d.takeDifferences(scheme, moved, scheme != Forward)
+}
+
+// takeDifferences may take steady slopes on trust, unless they are decisive.
+func (d *Jacobian) takeDifferences(scheme Scheme, moved float64, decisive bool) error {
 	order := min(2, 1+int(scheme))
-	if err := d.prepare(scheme, order, moved); err != nil {
+	if err := d.prepare(scheme, moved, decisive); err != nil {
 		return err
 	}
 	for _, j := range d.groups.Index {
-		v := &d.variables[j]
-		if v.pending = false; v.confirmedBy == 0 && !v.unsettled {
+		switch v := &d.variables[j]; {
+		case v.confirmedBy > 0 || v.unsettled || order == 2 && d.isHeld(j) && moved == 0:
+			v.pending = false
+		case d.isHeld(j):
+			d.request(j, d.firstStep(j, 1))
+		default:
 			d.request(j, d.firstStep(j, order))
 		}
 	}
@@ -203,7 +233,11 @@ func (d *Jacobian) takeDifferences(scheme Scheme, moved float64) error {
 }
 
 // prepare makes the calls that come before the differences, and may spare some of them.
-func (d *Jacobian) prepare(scheme Scheme, order int, moved float64) (err error) {
+func (d *Jacobian) prepare(scheme Scheme, moved float64, decisive bool) (err error) {
+	if !decisive && d.staysLinear(moved) {
+		return nil
+	}
+	order := min(2, 1+int(scheme))
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.doubted, v.confirmedBy = false, 0
@@ -288,9 +322,9 @@ func (d *Jacobian) differ(order int, moved float64) error {
 		for _, j := range group {
 			d.variables[j].reusesBend, d.variables[j].confirmedBy = false, 0
 			switch a, b := d.offset[0][j], d.offset[1][j]; {
-			case points < order:
+			case points < order && !d.isHeld(j):
 				d.fitKnownBend(j, moved)
-			case order == 2 && b != 0 && b != a:
+			case points == 2 && b != 0 && b != a:
 				d.fitParabola(j, moved)
 			default:
 				d.fitLine(j, moved)
@@ -303,7 +337,7 @@ func (d *Jacobian) differ(order int, moved float64) error {
 
 // pointsFor returns the number of calls that a difference of this order takes.
 func (d *Jacobian) pointsFor(group []int32, order int, moved float64) int {
-	if order == 2 && moved > 0 && moved <= bendReach && all(group, d.mayReuseBend) {
+	if all(group, d.isHeld) || order == 2 && moved > 0 && moved <= bendReach && all(group, d.mayReuseBend) {
 		return 1
 	}
 	return order
@@ -371,7 +405,7 @@ func (d *Jacobian) fitParabola(j int32, moved float64) {
 		e := &d.entries[k]
 		e.curve = 2 * rise(k) / (b - a)
 		slope, bend := slopeOf(k), min(math.Abs(e.curve), math.MaxFloat64)
-		e.surprise = 0
+		e.surprise, e.foreseen = 0, !hadBend && d.estimates > 2 && bend < worthwhile*e.bend
 		if change := math.Abs(slope - e.slope); moved == 0 && change > e.err+d.rounding(j, k) {
 			v.doubted, e.surprise = true, max(0, change-bend*v.lastStep)
 		}
@@ -396,6 +430,14 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 }
 
 func (d *Jacobian) twoSided(j int32) bool { return (d.offset[0][j] > 0) != (d.offset[1][j] > 0) }
+
+// errorOf is the error of entry k, whether it has been differenced or confirmed.
+func (d *Jacobian) errorOf(j, k int32) float64 {
+	if d.variables[j].confirmedBy > 0 {
+		return d.confirmedError(j, k)
+	}
+	return d.entryError(j, k)
+}
 
 func (d *Jacobian) entryError(j, k int32) float64 {
 	v, e, h := &d.variables[j], &d.entries[k], d.taken(j)

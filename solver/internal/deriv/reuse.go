@@ -66,8 +66,9 @@ func (d *Jacobian) noteSteady(j int32, moved float64, slope func(k int32) float6
 	}
 }
 
-// guessSteady marks the variables whose rows have changed linearly since the last estimate.
-func (d *Jacobian) guessSteady() {
+// predictStep leaves in the traces by how much the slopes have missed the change since the last estimate, and by how
+// much they may.
+func (d *Jacobian) predictStep() {
 	for i := range d.rows {
 		d.traces[i].misfit, d.traces[i].change = d.fx[i]-d.rows[i].last, 2*d.rows[i].noise
 	}
@@ -78,19 +79,45 @@ func (d *Jacobian) guessSteady() {
 			t.misfit, t.change = t.misfit-e.slope*move, t.change+e.err*math.Abs(move)
 		}
 	}
+}
+
+func (d *Jacobian) wasLinear(j int32) bool {
+	return all(d.Line(int(j)), func(i int32) bool { return math.Abs(d.traces[i].misfit) <= d.traces[i].change })
+}
+
+// guessSteady marks the variables whose rows have changed linearly since the last estimate.
+func (d *Jacobian) guessSteady() {
+	d.predictStep()
 	for _, j := range d.groups.Index {
-		v, linear := &d.variables[j], true
-		for _, i := range d.Line(int(j)) {
-			linear = linear && math.Abs(d.traces[i].misfit) <= d.traces[i].change
-		}
-		v.steady = v.steady || linear
+		d.variables[j].steady = d.variables[j].steady || d.wasLinear(j)
 	}
+}
+
+// staysLinear reports whether all slopes were confirmed last time, and have predicted the step from there. A step can
+// leave some variables where they were, so a call still confirms them, at estimates that grow ever rarer.
+func (d *Jacobian) staysLinear(moved float64) bool {
+	if !finite(moved) || d.estimates&(d.estimates-1) == 0 || !all(d.groups.Index, func(j int32) bool { return d.variables[j].confirmedBy > 0 }) {
+		return false
+	}
+	d.predictStep()
+	return all(d.groups.Index, d.wasLinear)
 }
 
 // mayConfirm reports whether the slopes of column j, if they still hold, are as good as a difference of this order.
 func (d *Jacobian) mayConfirm(j int32, order int) bool {
 	v := &d.variables[j]
-	return v.steady && !v.noisy && (order == 1 || v.flat && d.largestChange(j, v.order) == 0 || v.order == 2 && !d.showsBend(j))
+	return v.steady && !v.noisy && (order == 1 || v.flat && d.largestChange(j, v.order) == 0 || v.order == 2 && !d.showsBend(j) &&
+		d.isNegligible(j, func(k int32) float64 { return d.entryError(j, k) }))
+}
+
+// isNegligible reports whether these errors in column j are far below what a solver needs.
+func (d *Jacobian) isNegligible(j int32, err func(k int32) float64) bool {
+	for k, end := d.span(j); k < end; k++ {
+		if !(err(k) <= coarseError*max(1/d.generousSize(j), d.rows[d.Index[k]].variation/d.size(j))) {
+			return false
+		}
+	}
+	return true
 }
 
 // confirmSteady tests with one call the groups that have only steady variables. If their slopes predict it, it
@@ -103,7 +130,7 @@ func (d *Jacobian) confirmSteady(order int) error {
 			members, groups = append(members, group...), groups+1
 		}
 	}
-	if groups < 2 && (groups == 0 || order == 1) {
+	if groups == 0 || groups == 1 && order == 1 && d.groups.Lines() > 1 {
 		return nil
 	}
 	defined, err := d.moveTogether(members, func(j int32) float64 { return max(d.firstStep(j, order), d.leastStep(j)) })
@@ -163,13 +190,9 @@ func (d *Jacobian) mayReuseBend(j int32) bool {
 	if v.order != 2 || singular || d.takesLongSteps(j) || d.travelled-v.bentAt > bendReach || d.step[j] > 2*d.taken(j) {
 		return false
 	}
-	for k, end := d.span(j); k < end; k++ {
-		added := d.staleBend(j, k) + oneSidedRounding*d.noise(j, k)/d.step[j]
-		if !(errorSafety*added <= coarseError*max(1/d.generousSize(j), d.rows[d.Index[k]].variation/size)) {
-			return false
-		}
-	}
-	return true
+	return d.isNegligible(j, func(k int32) float64 {
+		return errorSafety * (d.staleBend(j, k) + oneSidedRounding*d.noise(j, k)/d.step[j])
+	})
 }
 
 // fitKnownBend sets the slopes of column j from one point and the bends of its last parabola.

@@ -121,7 +121,10 @@ func (d *Jacobian) bendsSharply(j, k int32) bool {
 		return false
 	}
 	// A small slope is no sign by itself: it is what every minimum shows.
-	return !d.twoSided(j) || bend*size*size > thirdSafety*math.Abs(d.fx[d.Index[k]]) || d.entryError(j, k)*d.generousSize(j) > coarseError
+	// Nor is a small value, if the way here has shown the bend and the step changes too little to hide anything.
+	i := d.Index[k]
+	familiar := d.entries[k].foreseen && bend*h*h < negligible*min(1, d.traces[i].highest)
+	return !d.twoSided(j) || !familiar && bend*size*size > thirdSafety*math.Abs(d.fx[i]) || d.entryError(j, k)*d.generousSize(j) > coarseError
 }
 
 func (d *Jacobian) findingHolds(j int32) bool {

@@ -87,6 +87,9 @@ type driver struct {
 	watcher      *watcher
 }
 
+// usualTol is the least accuracy for which differences aim: a success in their error needs room below LooseTol.
+const usualTol = 1e-8
+
 // usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
 const usualFactorizations = 5
 
@@ -128,7 +131,7 @@ func (d *driver) end(err error) Ending {
 
 func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 	d.Model = nlp.Model{Functions: problem.Functions, N: problem.N, M: problem.M, JacobianLayout: &a.jacobian,
-		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Idle: a.factors.Idle()}
+		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Accuracy: min(d.options.Tol, usualTol), Idle: a.factors.Idle()}
 	d.Given, d.Monitor, d.Tol, d.At, d.Trial = problem, d, d.options.Tol, &d.points[0], &d.points[1]
 	if a.storage == nil || cap(a.limits) != limits {
 		var sizes vec.Pool

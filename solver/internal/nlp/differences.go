@@ -33,6 +33,7 @@ func newDifferences(m *Model, start []float64) *differences {
 			d.gradient.Announce = m.sources.objective.announce
 		}
 		d.gradientError = make([]float64, m.N)
+		d.gradient.Needs = &deriv.Needs{Accuracy: make([]float64, m.N), Held: make([]bool, m.N)}
 	}
 	if needJacobian {
 		d.jacobian = m.newRowDifferences(start)
@@ -216,6 +217,26 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 	}
 	for j, scale := range m.Scale.Variable {
 		out[j] *= scale
+	}
+}
+
+// noteNeeds tells the differences of f what the dual residual at a point asks of them.
+func (p *Problem) noteNeeds(at *Point, dual *Dual) {
+	// The error may be some times tol, which the test of optimality excuses. The bound on that of a held
+	// variable is not tested, and so is several times too large.
+	const allowance, heldAllowance, heldShare = 20, 15, 1e-3
+	if p.differences.gradient == nil {
+		return
+	}
+	needs, userSlope := p.differences.gradient.Needs, p.Scale.F
+	for j, scale := range p.Scale.Variable {
+		userSlope = vec.Max(userSlope, math.Abs(at.G[j])/scale)
+	}
+	slope := vec.Max(1, vec.MaxAbs(at.G))
+	for j, scale := range p.Scale.Variable {
+		z := dual.Value[j]
+		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, slope/scale) / p.Scale.F
+		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < min(heldShare*math.Abs(z), heldAllowance*needs.Accuracy[j]*scale*p.Scale.F)
 	}
 }
 

@@ -41,6 +41,8 @@ type Model struct {
 	EstimatedRows []bool
 	// Interrupt is asked between the calls that make up a difference, and ends them with an error.
 	Interrupt func() error
+	// Accuracy is the relative accuracy that the optimality conditions are to reach.
+	Accuracy float64
 	// Idle is memory that an evaluation may overwrite.
 	Idle []float64
 

@@ -122,6 +122,9 @@ func (p *Problem) FormDual(d *Dual, at *Point, sigma float64, y []float64) {
 	}
 	if clear(d.Error); p.Estimates() {
 		p.DualError(d.Error, sigma, y)
+		if sigma == 1 {
+			p.noteNeeds(at, d)
+		}
 	}
 }
 

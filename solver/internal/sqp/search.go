@@ -109,8 +109,8 @@ func (m *Method) search() (bool, error) {
 	}
 	rejected := 0.0
 	if m.stride > 0 && m.Curvature.IsSecant() {
-m.length = min(m.length, vec.Knob("GR",1e300)*m.stride/size)
-}
+		m.length = min(m.length, vec.Knob("GR", 1e300)*m.stride/size)
+	}
 	for trial := range maxTrials {
 		ceiling := allowance + sufficientDecrease*m.length*slope
 		if trial == 0 && -slope <= invisible {
@@ -232,7 +232,7 @@ func (m *Method) mendsRows(change, slope float64) bool {
 
 func (m *Method) complete(size float64, trial int) error {
 	m.stride = vec.RelativeSize(m.d, m.At.X) * m.length
-	if m.Coarse() && (m.Now.Error() <= vec.Knob("SH", 1e-3) || trial >= 2 && m.stride < vec.Knob("SX",1e-4)) && !m.kinked { // the next point may well be the last
+	if m.Coarse() && (m.Now.Error() <= vec.Knob("SH", 1e-3) || trial >= 2 && m.stride < vec.Knob("SX", 1e-4)) && !m.kinked { // the next point may well be the last
 		m.Sharpen()
 	}
 	if err := m.Derivatives(m.Trial); err != nil {
