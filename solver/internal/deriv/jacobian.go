@@ -223,11 +223,11 @@ func (d *Jacobian) takeDifferences(scheme Scheme, moved float64, decisive bool) 
 	if err == nil && scheme != Forward && d.suspectsNoise() {
 		err = d.listenOnce()
 	}
-	if err == nil {
-		err = d.settleNoisySteps()
-	}
 	if err == nil && (scheme != Forward || d.requestUnresolved()) {
 		err = d.review(scheme)
+	}
+	if err == nil {
+		err = d.settleNoisySteps()
 	}
 	return err
 }
@@ -262,7 +262,7 @@ func (d *Jacobian) suspectsNoise() bool {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		for k, end := d.span(j); k < end && v.doubted && !v.noisy; k++ {
-			if d.entries[k].surprise*v.lastStep > thoroughMargin*d.roundingFloor(int(d.Index[k])) {
+			if d.entries[k].surprise*v.lastStep > d.roundingFloor(int(d.Index[k])) {
 				return true
 			}
 		}

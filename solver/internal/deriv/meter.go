@@ -46,6 +46,8 @@ type Meter struct {
 	rows       []meterRow
 	point, out []float64
 	announce   Announcer
+	// misplaced is the share of the spacing by which the rounding of x can move a node.
+	misplaced float64
 }
 
 type meterRow struct {
@@ -93,12 +95,16 @@ func (m *Meter) Measure(f Function, x, fx []float64, thorough bool) error {
 }
 
 // place puts the point at a node. Each variable moves away from 0 if it has room, since domains often end there.
-func (m *Meter) place(x []float64, spacing float64, node int) []float64 {
+func (m *Meter) place(x []float64, share float64, node int) []float64 {
 	const span = float64(len(meterNodes) - 1)
 	vec.Scatter(m.point, 1)
+	m.misplaced = 0
 	for j, value := range x {
-		step := max(spacing*m.Size[j], m.box.givenStep(j, value, m.Size[j])) * (1.25 + m.point[j]/4)
-		m.point[j] = m.box.clip(j, value+m.box.outward(j, value, span*step)*(meterNodes[node]/span))
+		step := max(share*m.Size[j], m.box.givenStep(j, value, m.Size[j])) * (1.25 + m.point[j]/4)
+		move := m.box.outward(j, value, span*step)
+		if m.point[j] = m.box.clip(j, value+move*(meterNodes[node]/span)); m.Size[j] > 0 && math.Abs(move) > step {
+			m.misplaced = max(m.misplaced, span*spacing(value)/math.Abs(move))
+		}
 	}
 	return m.point
 }
@@ -131,6 +137,7 @@ func (m *Meter) fill(f Function, x []float64, spacing float64, hasty bool) (bool
 // judge reads a table, and reports whether some row has become suspect.
 func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 	const longest = len(meterSpacings) - 1
+	besideSmooth := slices.ContainsFunc(m.rows, func(r meterRow) bool { return r.smooth && r.trusted })
 	for i := range m.rows {
 		r := &m.rows[i]
 		if !r.open {
@@ -138,14 +145,17 @@ func (m *Meter) judge(rung int, thorough bool) (suspect bool) {
 		}
 		still, change := r.changes()
 		deviation, floor := r.deviation(), max(m.Floor[i], faintestNoise*vec.MaxAbs(r.values[:]))
+		floor += noiseDeviations * m.misplaced * change
 		if thorough && !r.known {
 			floor *= thoroughMargin
 		}
-		if 2*still >= len(meterNodes)-1 || still > 0 && deviation == 0 {
-			deviation = r.stair(rung == longest) / math.Sqrt(12)
+		// Beside smooth rows, one that has stood still may be the tail of a peak, which a long spacing jumps.
+		tail := rung > 0 && besideSmooth && !r.smooth && !r.trusted && !r.known
+		if tail || 2*still >= len(meterNodes)-1 || still > 0 && deviation == 0 {
+			deviation = r.stair(rung == longest && !tail) / math.Sqrt(12)
 		}
 		if deviation > floor && (!r.smooth || deviation < max(jumpShare*change, levelSpread*r.unexplained)) {
-			m.Noise[i], r.open, r.suspect = noiseDeviations*deviation, false, !r.trusted && !r.known && still == 0
+			m.Noise[i], r.open, r.suspect = noiseDeviations*deviation, false, !r.trusted && !r.known
 			suspect = suspect || r.suspect
 		} else if still == 0 {
 			// A table can fail to look like noise by chance. Its highest differences then stay large.
@@ -182,23 +192,28 @@ func (r *meterRow) changes() (still int, mean float64) {
 	return still, mean
 }
 
-// stair returns the least change between neighbours if the others are whole multiples of it, or 0. A single change may
+// stair returns the height of which the changes between neighbours are whole multiples, or 0. A single change may
 // be an edge of a smooth function, and counts only as a last resort.
 func (r *meterRow) stair(lastResort bool) float64 {
-	const wholeWithin, mostStairs = 1e-3, 100
+	const wholeWithin, mostStairs, finestShare = 1e-6, 1e3, 30
 	least, changes, v := math.Inf(1), 0, r.values[:]
 	for k, value := range v[1:] {
 		if value != v[k] {
 			least, changes = min(least, math.Abs(value-v[k])), changes+1
 		}
 	}
-	for k, value := range v[1:] {
-		if stairs := math.Abs(value-v[k]) / least; !(math.Abs(stairs-math.Round(stairs)) < wholeWithin && stairs < mostStairs) {
-			return 0
-		}
+	if changes < 2 && (changes == 0 || !lastResort || v[0] != v[1] || v[len(v)-2] != v[len(v)-1]) {
+		return 0
 	}
-	if changes > 1 || changes == 1 && lastResort && v[0] == v[1] && v[len(v)-2] == v[len(v)-1] {
-		return least
+	for parts := 1.0; parts <= finestShare; parts++ {
+		whole := true
+		for k, value := range v[1:] {
+			stairs := math.Abs(value-v[k]) / least * parts
+			whole = whole && math.Abs(stairs-math.Round(stairs)) < wholeWithin*(1+stairs) && stairs < mostStairs
+		}
+		if whole {
+			return least / parts
+		}
 	}
 	return 0
 }

@@ -32,8 +32,10 @@ type row struct {
 	raised               bool
 	// heard is noise that the meter found, when the magnitude was heardAt.
 	heard, heardAt float64
-	// last is the value at the last estimate. leeway is the change that a confirmation of slopes might have missed.
-	last, leeway float64
+	// last is the value at the last estimate.
+	last float64
+	// unconfirmed is by how much the last confirmation of slopes missed, and leeway by how much it was allowed to.
+	unconfirmed, leeway float64
 
 	linear, quadratic, nearLinear, nearQuadratic, stepped, finest float64
 }

@@ -15,6 +15,8 @@ const (
 	visibleChange, stepGrowth = 30, 10
 	// The longest steps against noise, as shares of a variable's size.
 	longestNoisyForward, longestNoisyCentral = 0.1, 0.3
+	// Noise below this share of a row's terms leaves the reviews able to find the steps.
+	loudNoise = 1e-10
 	// noisyRepeats limits how often one estimate repeats a difference.
 	noisyRepeats = 4
 	// Noise above this share of a row's size leaves extrapolation no chance to reach a solver's tolerance.
@@ -69,7 +71,7 @@ func (d *Jacobian) listen() error {
 			m.Floor[i] = d.roundingFloor(int(i))
 		}
 	}
-	// The meter's points are rounded too, which shows far from the origin even where a row does not feel it.
+	// The meter's points are rounded too. Along its line the slopes may cancel, but their roundings do not.
 	for _, j := range d.groups.Index {
 		for k, end := d.span(j); k < end; k++ {
 			e := &d.entries[k]
@@ -94,11 +96,11 @@ func (d *Jacobian) listen() error {
 	return nil
 }
 
-// enterNoise gives a variable its first step against noise, if one of its rows has just been found to have any.
+// enterNoise gives a variable its first step against noise, if one of its rows has just been found to be loud.
 func (d *Jacobian) enterNoise(j int32) {
 	v, share := &d.variables[j], 0.0
 	for _, i := range d.Line(int(j)) {
-		if noise := d.rows[i].heard; noise > 0 {
+		if noise := d.rows[i].heard; noise > loudNoise*d.rows[i].magnitude {
 			share = max(share, centralFraction, math.Cbrt(noise/(math.Abs(d.fx[i])+noise)))
 		}
 	}
@@ -135,6 +137,26 @@ func (d *Jacobian) listenOnce() error {
 		return nil
 	}
 	return d.listen()
+}
+
+// ruleOutNoise measures it before a review follows third points to shorter steps, and takes the noisy variables out.
+func (d *Jacobian) ruleOutNoise() error {
+	quiet := all(d.groups.Index, func(j int32) bool {
+		for k, end := d.span(j); k < end && d.variables[j].pending && d.variables[j].checked; k++ {
+			if d.entries[k].residual > d.roundingFloor(int(d.Index[k])) {
+				return false
+			}
+		}
+		return true
+	})
+	if quiet {
+		return nil
+	}
+	err := d.listenOnce()
+	for _, j := range d.groups.Index {
+		d.variables[j].pending = d.variables[j].pending && !d.variables[j].noisy
+	}
+	return err
 }
 
 // takesLongSteps reports whether noise or the user, and not the function's shape, sets the steps of variable j.

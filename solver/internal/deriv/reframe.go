@@ -32,7 +32,7 @@ const (
 // auditSteps doubts the variables whose forward differences do not predict a longer move.
 // One point alone cannot show that it has jumped over a feature.
 func (d *Jacobian) auditSteps() error {
-	const share = sizeMargin * centralFraction
+	const share, noisyShare = sizeMargin * centralFraction, 2e-9
 	members := d.chosen[:0]
 	for _, j := range d.groups.Index {
 		if !d.takesLongSteps(j) {
@@ -48,7 +48,7 @@ func (d *Jacobian) auditSteps() error {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.doubted = !d.takesLongSteps(j) && d.failsAudit(j, share/2, share*share/2)
-		if v.auditedChange, failed = d.largestChange(j, 1), failed || v.doubted; v.auditedChange == 0 {
+		if v.auditedChange, failed = d.largestChange(j, 1), failed || !d.takesLongSteps(j) && d.failsAudit(j, share/2, noisyShare); v.auditedChange == 0 {
 			still = append(still, j)
 		}
 	}

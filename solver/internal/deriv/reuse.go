@@ -151,7 +151,8 @@ func (d *Jacobian) confirmSteady(order int) error {
 	}
 	d.measureNoise()
 	for i := range d.rows {
-		d.rows[i].leeway += 2 * d.rows[i].noise
+		r := &d.rows[i]
+		r.leeway, r.unconfirmed = r.leeway+2*r.noise, math.Abs(d.traces[i].misfit)
 	}
 	for _, j := range members {
 		if d.step[j] == 0 || !all(d.Line(int(j)), d.isPredicted) {
@@ -165,7 +166,7 @@ func (d *Jacobian) confirmSteady(order int) error {
 }
 
 func (d *Jacobian) isPredicted(row int32) bool {
-	return math.Abs(d.traces[row].misfit) <= d.rows[row].leeway && finite(d.rows[row].leeway)
+	return d.rows[row].unconfirmed <= d.rows[row].leeway && finite(d.rows[row].leeway)
 }
 
 // confirmedError is the error of entry k of a confirmed column.

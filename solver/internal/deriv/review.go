@@ -72,6 +72,9 @@ func (d *Jacobian) review(scheme Scheme) error {
 		if err := d.probe(); err != nil {
 			return err
 		}
+		if err := d.ruleOutNoise(); err != nil {
+			return err
+		}
 		if err := d.reframe(d.fresh && scheme == Forward && round == 0); err != nil {
 			return err
 		}

@@ -17,8 +17,6 @@ const (
 	slowestFall = 0.3
 	// loudestNoise is the share of a row's extent above which a residual is never put down to noise.
 	loudestNoise = 1e-4
-	// faintNoise is the same for a disagreement between two schemes, which is weaker evidence.
-	faintNoise = 1e-10
 	// A row whose relative noise is over faintRow times that of a curved row has less say in the step.
 	// Else the far tails of a peak, which are all noise, would choose a step too long for the peak itself.
 	faintRow = 10
@@ -53,7 +51,7 @@ func (d *Jacobian) compareResiduals(j, k int32, third, residual float64) {
 func (d *Jacobian) explainSurprise(j, k int32, truncation float64) {
 	e, r := &d.entries[k], &d.rows[d.Index[k]]
 	noise := e.surprise * d.variables[j].lastStep
-	if e.surprise > 30*truncation && noise > significant*d.noise(j, k) && noise < faintNoise*r.extent {
+	if e.surprise > 30*truncation && noise > significant*d.noise(j, k) && noise < loudNoise*r.extent {
 		r.raise(2 * noise)
 	}
 }

@@ -27,7 +27,9 @@ type Needs struct {
 
 // isHeld reports whether variable j needs no more than a forward difference, whatever the scheme.
 func (d *Jacobian) isHeld(j int32) bool {
-	return d.Needs != nil && d.Needs.Held[j] && d.variables[j].order == 1 && !d.variables[j].noisy && d.box.gap(int(j), d.x[j]) == 0
+	const trustedFrom = 3 // the error rests on the bend, which only the changes of the slope show
+	v := &d.variables[j]
+	return d.Needs != nil && d.Needs.Held[j] && d.estimates >= trustedFrom && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
 }
 
 // forwardMaySuffice reports whether the errors of the last forward differences are worth a test.
@@ -88,5 +90,10 @@ func (d *Jacobian) testForward() error {
 
 // testedError is the error of the slope of variable j, if it alone were to blame for what the test has missed.
 func (d *Jacobian) testedError(j int32) float64 {
-	return max(sampleSafety*math.Abs(d.missed)/d.variables[j].testedBy, d.errorOf(j, d.Start[j])/forwardPessimism)
+	v := &d.variables[j]
+	shown := math.Abs(d.missed) / v.testedBy
+	if v.confirmedBy > 0 { // it may have changed since the test
+		shown = max(shown, d.rows[0].unconfirmed/v.confirmedBy)
+	}
+	return max(sampleSafety*shown, d.errorOf(j, d.Start[j])/forwardPessimism)
 }

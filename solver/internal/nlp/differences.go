@@ -224,7 +224,7 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	// The error may be some times tol, which the test of optimality excuses. The bound on that of a held
 	// variable is not tested, and so is several times too large.
-	const allowance, heldAllowance, heldShare = 20, 15, 1e-3
+	const allowance, heldAllowance, heldShare = 20, 5, 1e-3
 	if p.differences.gradient == nil {
 		return
 	}
