@@ -40,6 +40,8 @@ PARTS = {
     "derivatives": Part(
         ("pymalm-gradients", "slsqp-gradients", "pymalm-values", "slsqp-values"), ("equality", "bounds", "general")
     ),
+    "sqp": Part(("pymalm-sqp", "uno"), ("equality", "bounds", "general")),
+    "predictive": Part(("pymalm", "ipopt", "uno")),
     "large": Part(("pymalm", "ipopt", "pounce"), ("large-equality", "large-general"), large=True),
     "units": Part(("pymalm", "ipopt", "pounce", "uno"), ("units",)),
     "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),

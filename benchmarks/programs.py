@@ -6,8 +6,11 @@ import re
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+from .parts import PARTS
 
 ROOT = Path(__file__).parents[1]
 GO = os.environ.get("GO", "go")
@@ -33,13 +36,14 @@ def _ldl() -> dict[str, float]:
     return best_rates(output(GO, "test", "-run=^$", f"-bench={pattern}", "-benchtime=20x", "./solver/internal/front"))
 
 
-def _module(name: str, **environment: str) -> Any:
-    return json.loads(output(sys.executable, "-m", f"benchmarks.{name}", **environment))
+def _module(name: str, *arguments: str, **environment: str) -> Any:
+    return json.loads(output(sys.executable, "-m", f"benchmarks.{name}", *arguments, **environment))
 
 
 PROGRAMS: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {
     ("million", "pymalm"): lambda: json.loads(output(GO, "run", "./benchmarks/million")),
     ("repeats", "pymalm"): lambda: _module("repeats"),
+    **{("predictive", name): partial(_module, "predictive", name) for name in PARTS["predictive"].solvers},
     ("dense", "pymalm"): _ldl,
     ("dense", "openblas"): lambda: {k: _module("cholesky", OPENBLAS_NUM_THREADS=k) for k in ("1", "2")},
 }

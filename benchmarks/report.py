@@ -22,6 +22,8 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "steps": ("Median steps, and steps and minima beside IPOPT's", tables.steps),
     "large": ("Large cases: time / steps, and added peak memory", tables.large),
     "derivatives": ("Without Hessians", tables.derivatives),
+    "sqp": ("SQP beside Uno's filterSQP", tables.sqp),
+    "predictive": ("A warm-started loop of predictive control", tables.predictive),
     "growth": ("Ten times the size", tables.growth),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),

@@ -83,6 +83,28 @@ def derivatives(store: Store) -> str:
     return table(header, rows, words=2)
 
 
+def sqp(store: Store) -> str:
+    rows = []
+    for suite, runs in _suites(store, "sqp"):
+        ours, theirs = runs["pymalm-sqp"], runs["uno"]
+        if ours or theirs:
+            tallies = [_tally(outcomes, _size(runs)) for outcomes in (ours, theirs)]
+            rows.append([f"`{suite}`", *tallies, _mean(ratios(ours, theirs, "steps")), _mean(ratios(ours, theirs))])
+    return table(["Suite", "MALM solves", "Uno solves", "Uno's steps over MALM's", "Uno's time over MALM's"], rows)
+
+
+def predictive(store: Store) -> str:
+    runs, rows = {solver: store.read("predictive", solver) for solver in PARTS["predictive"].solvers}, []
+    for plant, ours in runs["pymalm"].items():
+        for solver, loops in runs.items():
+            if loop := loops.get(plant):
+                effort = [figure(loop["steps"]), str(loop["most"]), figure(1e3 * loop["seconds"], " ms")]
+                counts = [str(loop["unknowns"]), f"{loop['right']} of {loop['solves']}"]
+                rows.append([plant, title(solver), *counts, *effort, figure(loop["seconds"] / ours["seconds"], "×")])
+    header = ["Plant", "Solver", "Unknowns", "Right", "Mean steps", "Most steps", "Time a solve", "Over MALM's"]
+    return table(header, rows, words=2)
+
+
 def _effort(outcome: Outcome) -> str:
     return f"{figure(outcome.seconds, ' s')} / {outcome.steps}" if outcome.solved else outcome.verdict
 
