@@ -20,7 +20,7 @@ const (
 	// Noise above this share of a row's size leaves extrapolation no chance to reach a solver's tolerance.
 	hopelessNoise = 1e-8
 	// settledNoise of a row's largest value, or of 1, is what cancellation leaves where the row has fallen to 0.
-	settledNoise = 1e-13
+	settledNoise = 1e-14
 )
 
 // Noise bounds the measured error of a row's values. It is 0 if nothing but rounding has been found.
@@ -67,6 +67,13 @@ func (d *Jacobian) listen() error {
 		m.Size[j] = d.modestSize(j)
 		for _, i := range d.Line(int(j)) {
 			m.Floor[i] = d.roundingFloor(int(i))
+		}
+	}
+	// The meter's points are rounded too, which shows far from the origin even where a row does not feel it.
+	for _, j := range d.groups.Index {
+		for k, end := d.span(j); k < end; k++ {
+			e := &d.entries[k]
+			m.Floor[d.Index[k]] += noiseDeviations * spacing(d.x[j]) * (math.Abs(e.slope) + d.clearBend(j, k)*m.Size[j])
 		}
 	}
 	if err := m.Measure(d.f, d.x, d.fx, d.thorough); err != nil {
