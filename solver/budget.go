@@ -97,7 +97,8 @@ func (e extent) estimateBytes(source hessian.Source) float64 {
 		return given + probe + deriv.HessianBytes(e.n, e.hessian)
 	case hessian.DenseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
 		triangle := e.n * (e.n + 1) / 2
-		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*triangle + bytesPerEntry*max(0, triangle-e.hessian)
+		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*(2*triangle+hessian.PartitionedFloats(e.n, e.m)) +
+			bytesPerEntry*max(0, triangle-e.hessian)
 	case hessian.LimitedSecant: // the pairs, and the Newton system's solution for each of their vectors
 		return given + 2*floatBytes*((hessian.Pairs+1)*e.n+hessian.Pairs*(e.n+e.m))
 	default:

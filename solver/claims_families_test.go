@@ -11,7 +11,7 @@ import (
 	"malm/solver"
 )
 
-var everyMethod = []solver.Method{solver.MALM, solver.Penalty, solver.ALM, solver.Paper}
+var everyMethod = []solver.Method{solver.MALM, solver.SQP, solver.Penalty, solver.ALM, solver.Paper}
 
 // family draws problems of one kind in n unknowns.
 type family struct {

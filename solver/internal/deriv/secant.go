@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-	"malm/solver/internal/vec"
 )
 
 const (
@@ -68,8 +67,8 @@ func (b *Secant) Update(step, change []float64) {
 	if !ok {
 		return
 	}
-	if !b.scaled && p.yy > 0 && vec.Knob("IS", 1) == 1 {
-		b.setDiagonal(min(vec.Knob("IM", 1), vec.Knob("IF", 1)*p.lowScale()))
+	if !b.scaled && p.yy > 0 {
+		b.setDiagonal(p.lowScale())
 		b.scaled = true
 	}
 	b.Multiply(b.product, step)
@@ -120,8 +119,8 @@ func (p pair) lowScale() float64 {
 
 // scaleDown returns the factor for a model of whose curvature along the step only a share was seen.
 func (p pair) scaleDown(share float64) float64 {
-	if p.convex() && share < vec.Knob("OV", overestimate) {
-		return max(vec.Knob("SS", strongestScaling), share)
+	if p.convex() && share < overestimate {
+		return max(strongestScaling, share)
 	}
 	return 1
 }

@@ -2,10 +2,12 @@ package driver
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/fit"
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/malm"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
 )
@@ -13,24 +15,44 @@ import (
 // These stages run SQP. It has the first try at a problem where it is asked for, where calls are the cost, and
 // after a warm start. If it fails, the barrier begins from the same start.
 
-// sequentialSteps, and as many for each ten variables, is what SQP gets before the barrier takes over.
+// Twice sequentialSteps, and as many again for each ten variables, is what SQP gets before the barrier takes over.
 const sequentialSteps = 200
 
-// callsAreTheCost reports a small problem with no second derivatives. A step of SQP costs more arithmetic than one of the
-// barrier, but there are fewer.
-func (d *driver) callsAreTheCost() bool {
-	return hessian.SourceOf(d.Given) == hessian.DenseSecant && d.Hessian == nil && d.SoftRows == 0 && !d.Constant
+// prefersSequential reports whether SQP is asked for, or the problem is small and has no second derivatives. Its calls
+// are then the cost. A step of SQP takes more arithmetic than one of the barrier, but there are fewer.
+func (d *driver) prefersSequential() bool {
+	return d.options.Sequential || d.options.Setting == malm.Newton && d.Hessian == nil &&
+		hessian.SourceOf(d.Given) == hessian.DenseSecant && vec.MaxAbs(d.Given.Omega) == 0
+}
+
+// placeForSequential begins the first attempt at x0 itself, where the current point has been pushed off the bounds.
+// It leaves that point if the functions are undefined at x0, or f shows no slope.
+func (d *driver) placeForSequential(pushed nlp.Start) (placed bool, err error) {
+	if d.given.isWarm() || d.Objective == nil || !d.prefersSequential() || slices.Equal(d.At.X, pushed.X) {
+		return false, nil
+	}
+	given := pushed
+	given.Push = 0
+	d.Place(d.At, given)
+	err = d.Normalise(d.At, d.Trial, given)
+	if d.attempt.onBounds = err == nil && vec.MaxAbs(d.At.G) > 0; d.attempt.onBounds {
+		return true, nil
+	}
+	d.Place(d.At, pushed)
+	return false, phase.IgnoreUndefined(err)
 }
 
 func (d *driver) beginSequential() (phase.Reason, error) {
 	a := &d.attempt
-	wanted := d.options.Sequential || d.callsAreTheCost()
-	if !a.root || a.setting != malm.Newton || !wanted && (!a.warm || len(d.Limits) == 0 || d.Curvature.Limited != nil) {
+	wanted := d.prefersSequential() && (d.options.Sequential || !d.Constant)
+	if !a.root || !wanted && (!a.warm || len(d.Limits) == 0 || d.Curvature.Limited != nil) {
 		return phase.Skipped, nil
 	}
 	a.brief, a.due = !wanted, d.steps+sequentialSteps*(2+d.N/10)
 	if d.recall(nil, nil); a.warm {
 		d.recall(d.given.Multipliers, d.given.BoundMultipliers)
+	}
+	if a.warm && d.Curvature.IsSecant() {
 		if d.Assess(); d.Now.Error() > d.Tol {
 			return phase.Done, d.Curvature.Seed(d.At, d.Trial)
 		}
@@ -41,14 +63,26 @@ func (d *driver) beginSequential() (phase.Reason, error) {
 func (d *driver) sequential() (phase.Reason, error) {
 	reason, err := d.sqp.Run(d.z, d.attempt.brief)
 	d.cause = reason
-	clear(d.z)
+	clear(d.z) // a later run guesses its own
 	return reason, err
 }
 
-// resumeSequential follows an escape, whose work has overwritten z.
-func (d *driver) resumeSequential() (phase.Reason, error) {
-	clear(d.z)
-	return phase.Done, nil
+// escapeSequential also leaves a start on a bound that has neither held its variable nor let it move. So does the
+// origin in a product of unknowns, where not even the curvature shows the way down.
+func (d *driver) escapeSequential() (reason phase.Reason, err error) {
+	defer clear(d.z)
+	if reason, err = d.escape(); reason != phase.Minimal || err != nil || !d.attempt.onBounds {
+		return reason, err
+	}
+	d.attempt.onBounds = false
+	for j, x := range d.At.X {
+		onBound := (x == d.Lower[j]) != (x == d.Upper[j])
+		if onBound && x == d.Origin[j] && math.Abs(d.Dual.Value[j]) <= d.Tol+d.Dual.Error[j] {
+			d.attempt.saddle = math.Inf(1)
+			return phase.Done, d.MoveInside(nlp.BoundPush)
+		}
+	}
+	return phase.Minimal, nil
 }
 
 // mendRows reduces the violation by a fit, where the programmes could not.
@@ -77,15 +111,17 @@ func (d *driver) handOver() (phase.Reason, error) {
 	return phase.Done, nil
 }
 
-// leaveSequential returns to the start, for the barrier.
+// leaveSequential returns to the start, for the barrier. It returns Skipped where that takes a new attempt.
 func (d *driver) leaveSequential() (phase.Reason, error) {
-	if d.sqp.IsAtKink() && d.best.Feasible(d.Tol) { // the barrier would only spend calls
+	switch {
+	case d.sqp.IsAtKink() && d.best.Feasible(d.Tol): // the barrier would only spend calls
 		d.cause = phase.Kinked
 		return phase.Kinked, nil
+	case d.attempt.warm:
+		d.begin(attempt{plan: d.attempt.plan, warm: true})
+		return phase.Done, d.MoveTo(d.Origin)
+	default:
+		d.plans = append([]plan{{}}, d.plans...)
+		return phase.Skipped, nil
 	}
-	if vec.Knob("ONLY", 0) == 1 {
-		return phase.Going, nil
-	}
-	d.begin(attempt{plan: d.attempt.plan, warm: d.attempt.warm})
-	return phase.Done, d.MoveTo(d.Origin)
 }

@@ -18,7 +18,7 @@ import (
 // plan is one way to attempt a problem. Where one fails on a hard problem, another often succeeds.
 type plan struct {
 	setting malm.Setting
-	// root tries Newton's method on equations, and nothing else if they are.
+	// root tries Newton's method on equations, and nothing else if they are. On other problems it lets SQP begin.
 	root bool
 	// userUnits leaves the variables unscaled. cautious restores the rows first, and then keeps close to them.
 	userUnits, cautious bool
@@ -40,6 +40,8 @@ type attempt struct {
 	warm, last bool
 	// brief lets SQP go on only while it converges at once.
 	brief bool
+	// onBounds says that it began from an x0 that the barrier would have moved inside.
+	onBounds bool
 	// due is the number of steps at which it is given up.
 	due                             int
 	restorations, restarts, escapes int
@@ -83,6 +85,9 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	}
 	if d.Place(d.At, from); first {
 		copy(d.best.X, d.At.X)
+		if placed, err := d.placeForSequential(from); placed || err != nil {
+			return phase.Done, err
+		}
 	}
 	err := d.Normalise(d.At, d.Trial, from)
 	if !first && errors.Is(err, nlp.ErrUndefined) { // a simulation may fail where it once ran

@@ -19,7 +19,6 @@ const (
 	beginSequential
 	sequential
 	escapeSequential
-	resumeSequential
 	mendRows
 	handOver
 	leaveSequential
@@ -63,10 +62,9 @@ var table = [...]struct {
 	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
 		phase.Stalled: leaveSequential, phase.Exhausted: handOver, phase.Diverging: handOver}},
 	handOver:         {(*driver).handOver, next{phase.Done: startNear, phase.Skipped: leaveSequential}},
-	escapeSequential: {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: resumeSequential, phase.Exhausted: leaveSequential}},
-	resumeSequential: {(*driver).resumeSequential, next{phase.Done: sequential}},
+	escapeSequential: {(*driver).escapeSequential, next{phase.Minimal: certifySolution, phase.Done: sequential, phase.Exhausted: leaveSequential}},
 	mendRows:         {(*driver).mendRows, next{phase.Done: sequential, phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
-	leaveSequential:  {(*driver).leaveSequential, next{phase.Done: start}},
+	leaveSequential:  {(*driver).leaveSequential, next{phase.Done: start, phase.Skipped: nextAttempt}},
 
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,

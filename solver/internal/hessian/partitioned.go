@@ -20,15 +20,20 @@ type partitioned struct {
 	// unexplored projects on the directions that no step has taken, and curvature is the guess for them.
 	unexplored []float64
 	curvature  float64
-	Score      float64
+	// lead is a fading sum of the logarithms by which the parts have predicted the gradient better than BFGS.
+	lead float64
 }
 
-// largestPartitioned bounds the entries of all parts together.
-const largestPartitioned = 1 << 21
+const (
+	// largestPartitioned bounds the entries of all parts together.
+	largestPartitioned = 1 << 21
+	// A rank-one update is skipped if it would divide by a smaller cosine than this.
+	leastCosine = 1e-4
+)
 
 // PartitionedFloats is the size of the estimates for each function, or 0 if there are none at this size.
 func PartitionedFloats(n, m float64) float64 {
-	if floats := (m + 1) * n * (n + 1) / 2; floats <= largestPartitioned {
+	if floats := (m + 2) * n * (n + 1) / 2; floats <= largestPartitioned {
 		return floats
 	}
 	return 0
@@ -51,15 +56,15 @@ func (h *Hessian) BeginParts() {
 	h.parts.reset()
 }
 
-// Blend fills Values with a share of BFGS, and the rest from the functions' own estimates. It reports false if there are none.
-func (h *Hessian) Blend(share float64, y []float64) bool {
-	if h.parts == nil || !h.IsSecant() {
-		return false
-	}
+// PartsLead reports whether the functions' own estimates have lately predicted the gradient at least as well as BFGS.
+func (h *Hessian) PartsLead() bool { return h.parts != nil && h.IsSecant() && h.parts.lead >= 0 }
+
+// Blend fills Values with a share of BFGS, and the rest from the functions' own estimates.
+func (h *Hessian) Blend(share float64, y []float64) {
 	for k, value := range h.secant.Values() {
 		h.Values[k] = share * value
 	}
-	kernel.Axpy((1-share)*h.parts.curvature*vec.Knob("GP", 1), h.parts.unexplored, h.Values)
+	kernel.Axpy((1-share)*h.parts.curvature, h.parts.unexplored, h.Values)
 	for k, part := range h.parts.parts {
 		weight := 1 - share
 		if k > 0 {
@@ -69,7 +74,31 @@ func (h *Hessian) Blend(share float64, y []float64) bool {
 			kernel.Axpy(weight, part, h.Values)
 		}
 	}
-	return true
+}
+
+// teachParts follows a step that is in stride, with the change of the Lagrangian's gradient in slope. It overwrites Values.
+func (h *Hessian) teachParts(from, to *nlp.Point) {
+	const fading, largestLead, leastNovelty = 0.5, 3, 1e-6
+	b := h.parts
+	missBy := func(share float64) float64 {
+		h.Blend(share, to.Y)
+		copy(b.miss, h.slope)
+		addProduct(b.miss, -1, h.Values, h.stride)
+		return math.Sqrt(kernel.Dot(b.miss, b.miss))
+	}
+	if lead := math.Log(missBy(1) / missBy(0)); !math.IsNaN(lead) {
+		b.lead = fading*b.lead + vec.Clamp(lead, -largestLead, largestLead)
+	}
+	squares := kernel.Dot(h.stride, h.stride)
+	if curvature := math.Abs(kernel.Dot(h.stride, h.slope)) / squares; vec.Finite(curvature) {
+		b.curvature = curvature
+	}
+	clear(b.miss)
+	addProduct(b.miss, 1, b.unexplored, h.stride)
+	if novelty := kernel.Dot(b.miss, h.stride); novelty > leastNovelty*squares {
+		addOuter(b.unexplored, -1/novelty, b.miss)
+	}
+	b.learn(h.problem, from, to)
 }
 
 func (b *partitioned) reset() {
@@ -87,7 +116,7 @@ func (b *partitioned) learn(p *nlp.Problem, from, to *nlp.Point) {
 	for j, x := range to.X {
 		b.step[j], b.miss[j] = x-from.X[j], to.G[j]-from.G[j]
 	}
-	noise := vec.Knob("NZ", 10) * p.DerivativeNoise()
+	noise := 10 * p.DerivativeNoise()
 	b.update(0, noise*(math.Abs(to.F)+vec.MaxAbs(to.G)))
 	for i := range p.M {
 		if nlp.Marked(p.Given.Linear, i) {
@@ -118,7 +147,7 @@ func (b *partitioned) update(part int, noise float64) {
 			along, missed, moved = along+miss*b.step[j], missed+miss*miss, moved+b.step[j]*b.step[j]
 		}
 	}
-	if !(math.Abs(along) > math.Sqrt(moved)*(vec.Knob("SK", 1e-4)*math.Sqrt(missed)+noise) && vec.Finite(missed/along)) {
+	if !(math.Abs(along) > math.Sqrt(moved)*(leastCosine*math.Sqrt(missed)+noise) && vec.Finite(missed/along)) {
 		return
 	}
 	b.curved[part] = true
@@ -139,40 +168,5 @@ func addOuter(a []float64, factor float64, v []float64) {
 		if v[i] != 0 {
 			kernel.Axpy(factor*v[i], v[:i+1], a)
 		}
-	}
-}
-
-func (h *Hessian) Score() float64 {
-	if h.parts == nil {
-		return 0
-	}
-	return h.parts.Score
-}
-
-func (h *Hessian) compare(y []float64) {
-	b := h.parts
-	miss := func() float64 {
-		copy(b.miss, h.slope)
-		addProduct(b.miss, -1, h.Values, h.stride)
-		if vec.Knob("SN", 1) == 1 {
-			return math.Sqrt(kernel.Dot(b.miss, b.miss)) + 1e-300
-		}
-		return math.Abs(kernel.Dot(b.miss, h.stride)) + 1e-300
-	}
-	h.Blend(1, y)
-	bfgs := miss()
-	h.Blend(0, y)
-	b.Score = vec.Knob("SM", 0.5)*b.Score + vec.Clamp(math.Log(bfgs/miss()), -3, 3)
-	ss, sy, yy := kernel.Dot(h.stride, h.stride), kernel.Dot(h.stride, h.slope), kernel.Dot(h.slope, h.slope)
-	switch vec.Knob("GK", 0) {
-	case 0:
-		b.curvature = math.Abs(sy) / ss
-	case 1:
-		b.curvature = math.Sqrt(yy / ss)
-	}
-	clear(b.miss)
-	addProduct(b.miss, 1, b.unexplored, h.stride)
-	if along := kernel.Dot(b.miss, h.stride); along > vec.Knob("UE", 1e-6)*ss {
-		addOuter(b.unexplored, -1/along, b.miss)
 	}
 }

@@ -23,15 +23,10 @@ func (b *rankOne) Reset() { clear(b.values) }
 // Update makes B·step = change, unless that would divide by almost 0.
 func (b *rankOne) Update(step, change []float64) {
 	copy(b.miss, change)
-	for i, rest := 0, b.values; i < len(step); i, rest = i+1, rest[i+1:] {
-		b.miss[i] -= floats.Dot(rest[:i+1], step[:i+1])
-		floats.AddScaled(b.miss[:i], -step[i], rest[:i])
-	}
+	addProduct(b.miss, -1, b.values, step)
 	along := floats.Dot(b.miss, step)
-	if !(math.Abs(along) > 1e-4*floats.Norm(b.miss, 2)*floats.Norm(step, 2) && vec.Finite(along)) {
+	if !(math.Abs(along) > leastCosine*floats.Norm(b.miss, 2)*floats.Norm(step, 2) && vec.Finite(along)) {
 		return
 	}
-	for i, rest := 0, b.values; i < len(step); i, rest = i+1, rest[i+1:] {
-		floats.AddScaled(rest[:i+1], b.miss[i]/along, b.miss[:i+1])
-	}
+	addOuter(b.values, 1/along, b.miss)
 }

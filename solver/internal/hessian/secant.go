@@ -4,7 +4,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/nlp"
-	"malm/solver/internal/vec"
 )
 
 // secant is a dense quasi-Newton estimate.
@@ -25,19 +24,7 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 	}
 	h.addSlopeChange(h.slope, from, -1)
 	if h.parts != nil {
-		h.compare(to.Y)
-		h.parts.learn(h.problem, from, to)
-		if c := vec.Knob("CU", 0); c > 0 {
-			s := h.stride
-			sy := floats.Dot(s, h.slope)
-			theta := 2*(from.F-to.F) + floats.Dot(from.G, s) + floats.Dot(to.G, s)
-			for i, y := range to.Y {
-				theta -= y * (2*(from.C[i]-to.C[i]) + h.problem.RowProduct(from, i, s) + h.problem.RowProduct(to, i, s))
-			}
-			if sy > 1e-10*(1+max(to.F, -to.F)) {
-				floats.Scale(vec.Clamp(1+c*theta/sy, vec.Knob("CL", 0.3), 3), h.slope)
-			}
-		}
+		h.teachParts(from, to)
 	}
 	if h.secant != nil {
 		h.secant.Update(h.stride, h.slope)

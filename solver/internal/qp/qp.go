@@ -9,9 +9,7 @@ package qp
 
 import (
 	"errors"
-	"fmt"
 	"math"
-	"time"
 
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
@@ -30,7 +28,7 @@ const (
 	slack = 1e-12
 )
 
-// ErrUnsettled reports that block pivoting alone has not found the active limits.
+// ErrUnsettled reports that the active limits were not found within the budget.
 var ErrUnsettled = errors.New("the working set has not settled")
 
 // Programme is the quadratic programme at one point. Its vectors of length n + m list the variables and then the rows.
@@ -84,9 +82,10 @@ func (q *Programme) Linearise(at *nlp.Point) {
 	}
 }
 
-// Solve returns newton.ErrSingular if B is not convex on a working set that it meets. Side is then unchanged.
+// Solve returns newton.ErrSingular if B is not convex on a working set that it meets, or ErrUnsettled. Side is then
+// the guess again.
 func (q *Programme) Solve() error {
-	err := q.Pivot()
+	err := q.pivot()
 	if errors.Is(err, ErrUnsettled) {
 		if err = q.relax(); err != nil {
 			q.restoreGuess()
@@ -95,10 +94,10 @@ func (q *Programme) Solve() error {
 	return err
 }
 
-// Pivot is the primal-dual active-set method: every limit that is crossed joins the working set, and every one whose
+// pivot is the primal-dual active-set method: every limit that is crossed joins the working set, and every one whose
 // multiplier has the wrong sign leaves it. That ends in a step or two from a good guess, but may cycle from a poor one.
 // If Exact is still set, the first solve needs no factorisation.
-func (q *Programme) Pivot() error {
+func (q *Programme) pivot() error {
 	copy(q.anchor, q.Centre)
 	for k, side := range q.Side {
 		if q.isEquality(k) {
@@ -110,9 +109,9 @@ func (q *Programme) Pivot() error {
 	copy(q.guess, q.Side)
 	q.tau = 0
 	before := math.MaxInt
-	for pivot := range maxPivots {
+	for k := range maxPivots {
 		err := q.solveWorkingSet()
-		if err != nil && (pivot == 0 || !errors.Is(err, newton.ErrSingular)) {
+		if err != nil && (k == 0 || !errors.Is(err, newton.ErrSingular)) {
 			return err
 		} else if err != nil {
 			break
@@ -234,15 +233,6 @@ func (q *Programme) factorize() error {
 			delta, _ := q.delta(n + i)
 			system.Dual[i] = delta + q.give(n+i)
 		}
-	}
-	if vec.Knob("DB", 0) > 1 {
-		held := 0
-		for _, s := range q.Side {
-			if s != 0 {
-				held++
-			}
-		}
-		fmt.Println("   qp", q.tau, q.Shift, q.OmegaTilde, held, time.Now().UnixMilli()%100000)
 	}
 	err := q.problem.Interrupt()
 	if err == nil {

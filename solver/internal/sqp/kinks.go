@@ -21,7 +21,9 @@ type kinks struct {
 	calm   int
 	// smooth is the largest curvature that was suspected, and found to be real.
 	smooth float64
-	// level is P when it last fell, and flat counts the steps since then.
+	// nullSteps counts the looks across it from the current point.
+	nullSteps int
+	// level is the value when it last fell, and flat counts the steps since then.
 	level float64
 	flat  int
 }
@@ -31,6 +33,8 @@ const (
 	leastJump, suspectCurvature = 1e-3, 300
 	// A suspect step is stretched by this factor. A smooth function's slope then changes by as much more.
 	stretch = 100
+	// A kink is left behind after longestCalm steps without a jump.
+	longestCalm = 3
 )
 
 // jump returns the function whose slope differs most between two points, and by what share of the slopes.
@@ -83,7 +87,7 @@ func (m *Method) watchKinks() error {
 // changes by as much more, and that of a kink does not. Noise is told by jumping again on the next stretch of the
 // same length.
 func (m *Method) confirmKink() (bool, error) {
-	at, other, way, last, next := m.At, m.Trial, m.work, m.slopes[0], m.slopes[1]
+	at, other, way, last, next := m.At, m.Trial, m.work[0], m.work[1], m.work[2]
 	floats.SubTo(way, other.X, at.X)
 	m.FormSlope(last, at, 1, m.y)
 	m.FormSlope(next, other, 1, m.y)
@@ -112,7 +116,7 @@ func (m *Method) confirmKink() (bool, error) {
 }
 
 // IsAtKink reports whether the latest steps have crossed one.
-func (m *Method) IsAtKink() bool { return m.kinked && m.calm <= 3 }
+func (m *Method) IsAtKink() bool { return m.kinked && m.calm <= longestCalm }
 
 // observeLevel counts the steps that leave the value and the rows as they are, to within tol.
 func (m *Method) observeLevel() {
@@ -122,23 +126,29 @@ func (m *Method) observeLevel() {
 	}
 }
 
+// hasSettledAtKink waits longer with more variables, since BFGS learns one direction a step.
 func (m *Method) hasSettledAtKink() bool { return m.IsAtKink() && m.flat >= 3+m.N/2 }
 
-// stepAcross follows a search that has failed. The slopes at its last trial show BFGS what lies in the way.
-func (m *Method) stepAcross() (learnt bool, err error) {
-	if !m.Curvature.IsSecant() || m.nullSteps >= int(vec.Knob("NS", 3)) || m.Now.Acceptable(m.Tol) {
-		return false, nil
+// lookAcross follows a search that has failed. The slopes a little way ahead show BFGS what lies there. It returns
+// Going if that is a kink.
+func (m *Method) lookAcross() (phase.Reason, error) {
+	const looks, shortest, longest = 3, 1e-12, 1e-6
+	if !m.Curvature.IsSecant() || m.nullSteps >= looks || m.Now.Acceptable(m.Tol) {
+		return phase.Stalled, nil
 	}
 	m.nullSteps++
-	m.length = min(1, min(1e-6, 3*m.stride+1e-12)/vec.RelativeSize(m.d, m.At.X))
-	if err = m.place(m.d, m.side); err == nil {
+	m.length = min(1, vec.Clamp(3*m.stride, shortest, longest)/vec.RelativeSize(m.d, m.At.X))
+	err := m.place(m.d, m.side)
+	if err == nil {
 		err = m.Complete(m.Trial)
 	}
-	if err != nil {
-		return false, phase.IgnoreUndefined(err)
+	if err == nil {
+		copy(m.Trial.Y, m.y)
+		m.Curvature.Learn(m.At, m.Trial)
+		err = m.watchKinks()
 	}
-	copy(m.Trial.Y, m.y)
-	m.Curvature.Learn(m.At, m.Trial)
-	err = m.watchKinks()
-	return m.kinked && m.calm == 0, err
+	if err == nil && m.kinked && m.calm == 0 {
+		return phase.Going, nil
+	}
+	return phase.Stalled, phase.IgnoreUndefined(err)
 }

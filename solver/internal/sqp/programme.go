@@ -13,53 +13,56 @@ import (
 )
 
 const (
+	// The shift ξ follows the rule of the barrier's steps.
 	firstShift, leastShift, shiftFall, shiftRise = 1e-4, 1e-20, 5, 4
+	// A shifted step that is overreach times the radius is shortened by a larger shift.
+	overreach = 3
+	// These bound the working sets of one programme. briefBudget is about the cost of a whole solve by the barrier.
+	usualBudget, largestBudget, briefBudget = 100, 500, 25
+	// ω̃ is the share floorShare of the barrier's floor, and falls where H exceeds usualCurvature.
+	floorShare, usualCurvature = 1e-2, 100
+	// Beside the slope of f, multipliers that jump by clashingPull show that the linearised rows clash. Those that have
+	// grown to endlessPull may have no limit.
+	clashingPull, endlessPull = 1e4, 1e3
+	// A blended step may be blendReach times as long as that of BFGS, or twice as long as the last one.
+	blendReach = 10
 )
 
-// solveProgramme fills d and y.
+// solveProgramme fills d, y and side.
 func (m *Method) solveProgramme() error {
 	q := &m.programme
 	if err := m.Curvature.ForStep(m.At); err != nil {
 		return err
 	}
 	m.linearise()
-	q.OmegaTilde, m.elastic, m.blended = m.floor/max(1, vec.MaxAbs(m.Curvature.Values)*vec.Knob("HF", 1e-2)), false, false
+	m.elastic, m.blended = false, false
 	if err := m.convexify(); err != nil {
 		return err
 	}
-	if cap := m.largestMultiplier(); m.multiplierChange() > cap {
-		theta := 0.0
-		for i := range m.M {
-			theta = vec.Max(theta, m.residual(m.At, i))
-		}
-		if theta/cap > q.OmegaTilde {
-			m.elastic = true
-			q.OmegaTilde, q.Exact = theta/cap, false
-			clear(q.Centre)
-			copy(q.Side, m.side)
-			if err := m.convexify(); err != nil {
-				return err
-			}
-		}
-	}
-	m.keep()
-	if m.distrust = max(0, m.distrust-1); m.distrust == 0 && !m.elastic && m.steps > 0 && !m.IsAtKink() {
-		if err := m.blend(); err != nil {
+	if omegaTilde := m.elasticOmegaTilde(); omegaTilde > q.OmegaTilde {
+		m.elastic, q.OmegaTilde, q.Exact = true, omegaTilde, false
+		clear(q.Centre)
+		copy(q.Side, m.side)
+		if err := m.convexify(); err != nil {
 			return err
 		}
 	}
+	m.keep()
 	m.Last = phase.Parameters{OmegaTilde: q.OmegaTilde, Shift: q.Shift}
-	return nil
+	if m.distrust = max(0, m.distrust-1); m.distrust > 0 || m.elastic || m.steps == 0 || m.IsAtKink() || !m.Curvature.PartsLead() {
+		return nil
+	}
+	return m.blend()
 }
 
 func (m *Method) linearise() {
-	q := &m.programme
+	q, slope := &m.programme, max(1, vec.MaxAbs(m.At.G))
 	q.Linearise(m.At)
-	slope := max(1, vec.MaxAbs(m.At.G))
+	q.OmegaTilde = floorShare * newton.FirstFloor(m.M) / max(1, vec.MaxAbs(m.Curvature.Values)/usualCurvature)
 	copy(m.side, q.Side)
-	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened. They hold well enough by now.
+	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened, so those that hold are left alone.
 	for i, y := range m.At.Y {
-		if m.forgiven[i] = 0; m.IsHard(i) && math.Abs(y) > vec.Knob("DY", 1e3)*slope && m.Now.Infeasibility <= m.Tol/10 {
+		if m.forgiven[i] = 0; m.IsHard(i) && math.Abs(y) > endlessPull*slope && m.Now.Infeasibility <= m.Tol/10 {
 			m.forgiven[i] = m.Excess(m.At.C[i], i)
 			q.Low[m.N+i] += m.forgiven[i]
 			q.High[m.N+i] += m.forgiven[i]
@@ -74,86 +77,81 @@ func (m *Method) keep() {
 	copy(m.side, q.Side)
 }
 
-// largestMultiplier is the change of y beyond which the linearised rows are taken to clash.
-func (m *Method) largestMultiplier() float64 {
-	return vec.Knob("CAP", 1e4) * max(1, vec.MaxAbs(m.At.G))
-}
-
-func (m *Method) multiplierChange() (change float64) {
+// elasticOmegaTilde returns the ω̃ that keeps y moderate if the linearised rows clash, and otherwise 0.
+func (m *Method) elasticOmegaTilde() float64 {
+	largest, jump, violation := clashingPull*max(1, vec.MaxAbs(m.At.G)), 0.0, 0.0
 	for i, y := range m.programme.Multiplier[m.N:] {
-		if m.IsHard(i) {
-			change = vec.Max(change, math.Abs(y)-2*math.Abs(m.At.Y[i]))
+		if violation = vec.Max(violation, m.residual(m.At, i)); m.IsHard(i) {
+			jump = vec.Max(jump, math.Abs(y)-2*math.Abs(m.At.Y[i]))
 		}
 	}
-	return change
+	if jump <= largest {
+		return 0
+	}
+	return violation / largest
 }
 
-// convexify solves the programme with the least shift that gives a step which descends.
+// convexify solves the programme with the least shift that gives a step which descends, and is not far too long.
 func (m *Method) convexify() error {
-	q := &m.programme
-	last, unsettled := math.Inf(1), 0
+	const tries, largestRise = 3, 1e3
+	q, lastReach, unsettled := &m.programme, math.Inf(1), 0
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
 		err := q.Solve()
-		if reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X))); err == nil && q.Shift > 0 && reach > vec.Knob("TR", 3) && reach < last/2 {
-			q.Shift, last = q.Shift*min(reach, 1e3), reach
+		reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X)))
+		switch {
+		case err == nil && q.Shift > 0 && reach > overreach && reach < lastReach/2: // no shift shortens what the rows ask for
+			q.Shift, lastReach = q.Shift*min(reach, largestRise), reach
 			continue
-		}
-		if err == nil && m.descends() {
+		case err == nil && m.descends():
 			if q.Shift > 0 {
 				m.lastShift = q.Shift
 			}
 			return nil
-		}
-		if errors.Is(err, qp.ErrUnsettled) { // the more convex a programme is, the easier
-			if unsettled++; unsettled == 3 || m.brief {
-				break
+		case errors.Is(err, qp.ErrUnsettled): // the more convex a programme is, the easier
+			if unsettled++; unsettled == tries || m.brief {
+				return err
 			}
-			q.Shift *= 10
-		} else if err = newton.IgnoreSingular(err); err != nil {
+			q.Shift *= shiftRise * shiftRise
+		case newton.IgnoreSingular(err) != nil:
 			return err
 		}
-		switch copy(q.Side, m.side); {
-		case q.Shift > 0:
-			q.Shift *= shiftRise
-		case m.lastShift > 0:
-			q.Shift = max(leastShift, m.lastShift/shiftFall)
-		default:
-			q.Shift = firstShift
-		}
+		copy(q.Side, m.side)
+		m.raiseShift()
 	}
 	return newton.ErrSingular
 }
 
+func (m *Method) raiseShift() {
+	switch q := &m.programme; {
+	case q.Shift > 0:
+		q.Shift *= shiftRise
+	case m.lastShift > 0:
+		q.Shift = max(leastShift, m.lastShift/shiftFall)
+	default:
+		q.Shift = firstShift
+	}
+}
+
 // descends reports whether the programme's step has positive curvature, lowers f, or is there to mend the rows.
 func (m *Method) descends() bool {
-	q := &m.programme
-	d := q.Value[:m.N]
+	d := m.programme.Value[:m.N]
 	if !m.Now.Feasible(m.Tol) || floats.Dot(m.At.G, d) <= 0 || vec.RelativeSize(d, m.At.X) < nearSolution {
 		return true
 	}
-	m.Curvature.Multiply(m.work, d)
-	return floats.Dot(m.work, d)+q.Shift*floats.Dot(d, d) >= 0
+	m.Curvature.Multiply(m.work[0], d)
+	return floats.Dot(m.work[0], d)+m.programme.Shift*floats.Dot(d, d) >= 0
 }
 
 // blend replaces the step of BFGS by one with as much of the functions' own estimates as leaves the programme convex.
 func (m *Method) blend() error {
 	q := &m.programme
-	if vec.Knob("BL", 1) == 0 || m.Curvature.Score() < vec.Knob("SC", 0) {
-		return nil
-	}
-	for _, share := range [...]float64{vec.Knob("B0", 0), vec.Knob("B1", 0.1), vec.Knob("B2", 0.5)} {
-		y := m.At.Y
-		if vec.Knob("BY", 1) == 1 {
-			y = m.y
-		}
-		if !m.Curvature.Blend(share, y) {
-			return nil
-		}
+	longest := max(blendReach*vec.RelativeSize(m.d, m.At.X), 2*m.stride)
+	for _, share := range [...]float64{0, 0.1, 0.5} {
+		m.Curvature.Blend(share, m.y)
 		q.Exact = false
 		err := q.Solve()
-		if err == nil && m.descends() && vec.RelativeSize(q.Value, m.At.X) <= max(vec.Knob("BG", 10)*vec.RelativeSize(m.d, m.At.X), vec.Knob("BS", 2)*m.stride) {
+		if m.blended = err == nil && m.descends() && vec.RelativeSize(q.Value, m.At.X) <= longest; m.blended {
 			m.keep()
-			m.blended = true
 			return nil
 		}
 		if err = ignoreUnsolved(err); err != nil {

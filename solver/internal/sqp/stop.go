@@ -17,14 +17,12 @@ const (
 	deepest = 1e-6
 	// The numbers of idle steps after which an acceptable point is taken, and any other is given up.
 	patienceNear, patienceFar = 3, 20
-	// patienceRows is the number of short or elastic steps after which the rows are blocked.
+	// patienceRows is the number of short steps after which the rows are blocked. An elastic one counts twice.
 	patienceRows = 12
 	// patienceSingular is the number of steps onto singular bounds after which a barrier is the better method.
 	patienceSingular = 4
 	// briefSteps is what a brief run may take, and setback the growth of the error at which it is given up.
 	briefSteps, setback = 8, 1e3
-	// briefBudget is the number of working sets that it may try for a step: about the cost of a solve by the barrier.
-	briefBudget = 25
 )
 
 // progress watches the steps for signs that they lead nowhere.
@@ -89,7 +87,7 @@ func (m *Method) review() phase.Reason {
 	m.lastError = residual
 	switch {
 	case residual <= m.Tol && m.SoftRows == 0 && !m.Coarse() && m.steps > 0 && m.length == 1 &&
-		!m.Curvature.IsSecant() && m.Last.Shift == 0 && m.rate*m.stride <= m.Tol:
+		!m.Curvature.IsSecant() && m.Last.Shift == 0 && m.isShort(m.rate*m.stride):
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At):
 		return phase.Diverging
@@ -102,17 +100,57 @@ func (m *Method) review() phase.Reason {
 	}
 }
 
+// reviewFailure follows a step that could do nothing. It removes a cause if it can, and otherwise names the reason to stop.
+func (m *Method) reviewFailure() (phase.Reason, error) {
+	q := &m.Now
+	acceptable := q.Acceptable(m.Tol)
+	if !acceptable && m.blended && !m.isExhausted() {
+		m.distrust, m.blended = 2, false
+		return phase.Going, nil
+	}
+	if !acceptable && m.IsAtKink() && q.Feasible(m.Tol) {
+		return phase.Kinked, nil
+	}
+	if reason, err := m.BlameNoise(m.slope); reason != phase.Stalled {
+		m.progress = newProgress()
+		return reason, err
+	}
+	switch {
+	case m.Coarse() && q.Feasible(m.Tol), m.CanSharpen() && !acceptable && (q.NoiseLimited || q.ScaledError < nearSolution):
+		return phase.Going, m.sharpen()
+	case acceptable && q.ScaledError <= optimality.LooseTol:
+		return phase.Stationary, nil
+	case m.brief:
+		return phase.Stalled, nil
+	case m.Curvature.IsSecant() && m.Curvature.CanDifference() && q.Infeasibility < phase.NearlyFeasible:
+		m.Curvature.PreferDifferences()
+		m.progress = newProgress()
+		return phase.Going, nil
+	case acceptable:
+		return phase.Stationary, nil
+	case !q.Feasible(m.Tol):
+		return phase.Blocked, nil
+	default:
+		return phase.Stalled, nil
+	}
+}
+
+func (m *Method) sharpen() error {
+	m.progress = newProgress()
+	return m.SharpenDerivatives()
+}
+
 // hasArrived reports whether the residuals are within tol, and the step from here would change little.
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) && vec.Knob("LE", 1) == 1 {
+	if m.Estimates() && q.Acceptable(m.Tol) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
 	if !(residual <= m.Tol) {
 		return false
 	}
-	for j, side := range m.side[:m.N] {
+	for j, side := range m.side[:m.N] { // one more step puts it exactly on its bound
 		if side != 0 && m.d[j] != 0 && m.idle == 0 {
 			return false
 		}
@@ -120,8 +158,13 @@ func (m *Method) hasArrived() bool {
 	if m.SoftRows > 0 {
 		return remainder <= m.Tol
 	}
-	return residual <= deepest*m.Tol && !m.Coarse() || remainder <= m.Tol || remainder <= 100*m.Tol && !m.Equilibrated ||
-		math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*max(math.Abs(m.At.F), vec.Knob("FF", 0))
+	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
+		math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
+}
+
+// isShort reports whether a step of this relative size is not worth taking.
+func (m *Method) isShort(size float64) bool {
+	return size <= m.Tol || size <= 100*m.Tol && !m.Equilibrated
 }
 
 // stationaryOrMinimal returns Minimal if the last factorisation had the true H and no shift, and each limit that it

@@ -1,0 +1,121 @@
+package sqp
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+// penalty is Han and Powell's exact penalty function, which judges a trial point:
+//
+//	P = f + Σ ωy²/2 + Σ weight·dist(c + ωy, limits)
+type penalty struct {
+	weights []float64
+	// forgiven is the part of each row's residual that the step leaves alone.
+	forgiven []float64
+	// past describes the last few points.
+	past [3]struct {
+		value     float64
+		residuals []float64
+	}
+	// slope is the change of P that the linearisation predicts for the whole step, and mending the rows' share of it.
+	slope, mending float64
+}
+
+const (
+	// A weight is at least weightMargin times its multiplier, and twice that at a kink, where the programme sees only
+	// one side. It falls by halves, but stays within weightLag of that.
+	weightMargin, weightLag = 1.1, 100
+	// leastWeight lets P see a row that has no multiplier.
+	leastWeight = 1e-8
+	// noiseFactor turns the size of a function's terms into a bound on its rounding error.
+	noiseFactor = 10 * vec.Epsilon
+)
+
+func (m *Method) residual(at *nlp.Point, row int) float64 {
+	return math.Abs(m.Excess(at.C[row]-m.forgiven[row]+m.Omega[row]*at.Y[row], row))
+}
+
+func (m *Method) value(at *nlp.Point) float64 {
+	value := at.F
+	for i, y := range at.Y {
+		value += m.Omega[i] * y * y / 2
+	}
+	return value
+}
+
+// weigh updates the weights so that the step descends on P, and sets its slope.
+func (m *Method) weigh() {
+	at, margin := m.At, weightMargin
+	if m.kinked {
+		margin *= 2
+	}
+	rise, bought, gained := floats.Dot(at.G, m.d), 0.0, 0.0
+	for i, y := range m.y {
+		wanted := margin * math.Abs(y)
+		if m.weights[i] = vec.Clamp((m.weights[i]+wanted)/2, wanted, weightLag*(wanted+1)); m.elastic {
+			m.weights[i] = math.Abs(y) // with these, the step minimises the model of P although it leaves a residual
+		}
+		left := m.Excess(at.C[i]-m.forgiven[i]+m.RowProduct(at, i, m.d)+m.Omega[i]*y, i)
+		gain := m.residual(at, i) - math.Abs(left)
+		rise, bought, gained = rise+m.Omega[i]*at.Y[i]*(y-at.Y[i]), bought+m.weights[i]*gain, gained+gain
+	}
+	if gained > 0 && !m.elastic {
+		extra := max(leastWeight, (rise*(1+weightMargin)/2-bought)/gained)
+		floats.AddConst(extra, m.weights)
+		bought += extra * gained
+	}
+	m.slope, m.mending = rise-bought, bought/(bought-rise)
+}
+
+// allowance enters the current point among the last few, and returns how far P at the worst of those lies above it.
+// A first trial may rise so far, as in the search of Grippo, Lampariello and Lucidi.
+func (m *Method) allowance() (above float64) {
+	now := &m.past[m.steps%len(m.past)]
+	now.value = m.value(m.At)
+	for i := range m.M {
+		now.residuals[i] = m.residual(m.At, i)
+	}
+	if m.kinked {
+		return 0
+	}
+	for _, then := range m.past[:min(m.steps+1, len(m.past))] {
+		above = max(above, then.value-now.value+floats.Dot(m.weights, then.residuals)-floats.Dot(m.weights, now.residuals))
+	}
+	return above
+}
+
+// noise is the change of P that rounding and measured noise alone can cause.
+func (m *Method) noise() float64 {
+	size := math.Abs(m.value(m.At))
+	for j, x := range m.At.X {
+		size += math.Abs(m.At.G[j] * x)
+	}
+	for i, weight := range m.weights {
+		if m.side[m.N+i] != 0 {
+			size += weight * m.RowTerms(m.At, i)
+		}
+	}
+	return noiseFactor*size + 2*m.LagrangianNoise()
+}
+
+// trialPenalty is the rows' part of P at the trial point.
+func (m *Method) trialPenalty() (sum float64) {
+	for i, weight := range m.weights {
+		sum += weight * m.residual(m.Trial, i)
+	}
+	return sum
+}
+
+// trialChange is summed term by term, since the constant parts can be 1e12 times as large.
+func (m *Method) trialChange() float64 {
+	at, trial := m.At, m.Trial
+	change := trial.F - at.F
+	for i, y := range trial.Y {
+		change += m.Omega[i]*(y-at.Y[i])*(y+at.Y[i])/2 + m.weights[i]*(m.residual(trial, i)-m.residual(at, i))
+	}
+	return change
+}
