@@ -233,9 +233,10 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 		userSlope = vec.Max(userSlope, math.Abs(at.G[j])/scale)
 	}
 	slope := vec.Max(1, vec.MaxAbs(at.G))
+	value := vec.Max(slope, math.Abs(at.F))
 	for j, scale := range p.Scale.Variable {
 		z := dual.Value[j]
-		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, slope/scale) / p.Scale.F
+		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
 		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < min(heldShare*math.Abs(z), heldAllowance*needs.Accuracy[j]*scale*p.Scale.F)
 	}
 }
