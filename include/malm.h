@@ -254,7 +254,7 @@ malm_solver *malm_new(void);
 void malm_free(malm_solver *solver);
 
 /* Sets an option for all later solves, from text such as "1e-6". Returns 0, or an error and changes nothing.
- * "method" is "malm", the default; "paper", the paper's own algorithm; or its baselines "penalty" and "alm". */
+ * "method" is "malm", the default; "sqp"; "paper", the paper's own algorithm; or its baselines "penalty" and "alm". */
 int malm_set_option(malm_solver *solver, const char *name, const char *value);
 
 /* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */

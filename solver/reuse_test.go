@@ -111,7 +111,7 @@ func TestStepAllocatesNothing(t *testing.T) {
 		// settled is the step by which everything that is built on first use exists.
 		settled int
 	}
-	each(t, map[string]task{"dense": {classics["hs71"].problem(), solver.Start{X: classics["hs71"].x0}, 1},
+	each(t, map[string]task{"dense": {classics["hs71"].problem(), solver.Start{X: vec{5, 5, 5, 5}}, 1},
 		"sparse": {control, rest, 1}, "fit": {fit.problem(), solver.Start{X: fit.x0}, 4}}, func(t *testing.T, task task) {
 		atEachLevel(t, func(t *testing.T, l level) {
 			s, p := solver.New(), l.of(task.Problem)

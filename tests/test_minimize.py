@@ -92,7 +92,7 @@ def test_no_objective_is_least_squares():
     assert_allclose(result.x, np.linalg.lstsq(a, b, rcond=None)[0], atol=1e-8)
 
 
-@pytest.mark.parametrize("method", ["malm", "paper", "alm", "penalty", "MALM"])
+@pytest.mark.parametrize("method", ["malm", "sqp", "paper", "alm", "penalty", "MALM"])
 def test_each_method_solves_hard_rows(method):
     case = Case(lambda x, y: -x - 2 * y, [2, 1], lambda x, y: [x**2 + y**2 - 5])
     result = case.minimize(method=method)

@@ -110,7 +110,7 @@ def test_loose_tolerance_takes_fewer_steps():
         ({"maxiter": -1}, ValueError, "maxiter.*0 or more"),
         ({"maxiter": "5\0 and more"}, ValueError, "maxiter"),
         ({"tol": np.nan}, ValueError, "tol"),
-        ({"method": "SLSQP"}, ValueError, "malm, alm or penalty"),
+        ({"method": "SLSQP"}, ValueError, "malm, sqp, paper, alm or penalty"),
     ],
 )
 def test_bad_options_are_named(settings, error, message):

@@ -57,7 +57,7 @@ def minimize(
         x0: The start. It is never changed.
         omega: One number ≥ 0, or one for each row of `cons`. 0 makes a row hard.
         args: Further arguments for `fun`, `cons` and their derivatives.
-        method: "malm"; "paper", which is the paper's own algorithm; or its baselines "penalty" and "alm" (omega = 0).
+        method: "malm"; "sqp"; "paper", the paper's own algorithm; or its baselines "penalty" and "alm" (omega = 0).
         jac: ∇f(x, *args), True if `fun` returns (f, ∇f), or "jax" to take every missing derivative from JAX.
         hess: ∇²f(x, *args): dense, sparse or a LinearOperator.
         cons_jac: The m×n Jacobian of `cons`, dense or sparse.

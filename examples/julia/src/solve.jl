@@ -81,7 +81,7 @@ end
     solve(problem, earlier::Result; options...) -> Result
 
 Minimises `problem` from `x0`, or from the point and multipliers of an earlier result. `MALM.options()` lists the
-options; `method = :paper` runs the paper's own algorithm. An exception in a callback ends the solve and is thrown
+options; `method` may be `:sqp`, or `:paper` for the paper's own algorithm. An exception in a callback ends the solve and is thrown
 from here.
 """
 solve(problem::Problem, x0::AbstractVector{<:Real}; settings...) = run_solve(problem, x0, nothing, settings)

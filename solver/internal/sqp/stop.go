@@ -144,7 +144,7 @@ func (m *Method) sharpen() error {
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) {
+	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
 	if !(residual <= m.Tol) {
