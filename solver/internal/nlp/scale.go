@@ -132,6 +132,9 @@ func (m *Model) displace(to, from []float64) {
 }
 
 func (p *probe) objectiveReach() float64 {
+	if p.err != nil && !errors.Is(p.err, ErrUndefined) {
+		return math.Inf(1)
+	}
 	if !p.placed {
 		p.place()
 	}
