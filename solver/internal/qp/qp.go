@@ -42,8 +42,6 @@ type Programme struct {
 	Side []float64
 	// Value is d and J·d, and Multiplier is z and y.
 	Value, Multiplier []float64
-	// Budget bounds the working sets that a solve may try after block pivoting.
-	Budget int
 	// Exact says that the factorisation in hand is that of Side, without relaxation.
 	Exact bool
 
@@ -82,12 +80,13 @@ func (q *Programme) Linearise(at *nlp.Point) {
 	}
 }
 
-// Solve returns newton.ErrSingular if B is not convex on a working set that it meets, or ErrUnsettled. Side is then
+// Solve tries at most budget working sets after block pivoting.
+// It returns newton.ErrSingular if B is not convex on a working set that it meets, or ErrUnsettled. Side is then
 // the guess again.
-func (q *Programme) Solve() error {
+func (q *Programme) Solve(budget int) error {
 	err := q.pivot()
 	if errors.Is(err, ErrUnsettled) {
-		if err = q.relax(); err != nil {
+		if err = q.relax(budget); err != nil {
 			q.restoreGuess()
 		}
 	}

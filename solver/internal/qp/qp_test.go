@@ -27,7 +27,7 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 		t.Fatal(err)
 	}
 	t.Cleanup(factors.Close)
-	q = &Programme{OmegaTilde: 1e-4, Budget: 500}
+	q = &Programme{OmegaTilde: 1e-4}
 	at, h, system, pool := new(nlp.Point), new(hessian.Hessian), new(newton.System), &vec.Pool{Storage: make([]float64, 99*(n+m)+2*n*(n+m))}
 	p.Reserve(pool)
 	p.ReservePoint(pool, at)
@@ -92,7 +92,7 @@ func TestAnyGuessLeadsToTheSolution(t *testing.T) {
 	for trial := range 600 {
 		n, m := 1+r.IntN(4+trial/20), r.IntN(4+trial/12)
 		q, b := random(t, r, n, m)
-		if err := q.Solve(); err != nil {
+		if err := q.Solve(500); err != nil {
 			t.Fatalf("trial %d: %v", trial, err)
 		}
 		if worst := residual(q, b); !(worst <= 1e-8) {
@@ -106,7 +106,7 @@ func TestAnyGuessLeadsToTheSolution(t *testing.T) {
 		if q.budget > 0 {
 			relaxed++
 		}
-		if before := q.system.Factorizations; q.Exact && (q.Solve() != nil || q.system.Factorizations > before) {
+		if before := q.system.Factorizations; q.Exact && (q.Solve(500) != nil || q.system.Factorizations > before) {
 			t.Fatalf("trial %d: the solution's own working set needed another factorisation", trial)
 		}
 	}

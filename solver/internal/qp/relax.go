@@ -36,9 +36,9 @@ func (q *Programme) give(k int) float64 {
 	return q.tau * q.norm[k] * q.norm[k]
 }
 
-func (q *Programme) relax() error {
+func (q *Programme) relax(budget int) error {
 	tau := firstGive / (vec.MaxAbs(q.hessian.Values) + q.hessian.LimitedDiagonal() + q.Shift + 1e-10)
-	q.budget = q.Budget
+	q.budget = budget
 	for round := range maxRounds {
 		q.tau = tau
 		if err := q.minimise(round == 0); err != nil {

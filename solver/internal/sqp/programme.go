@@ -17,7 +17,8 @@ const (
 	firstShift, leastShift, shiftFall, shiftRise = 1e-4, 1e-20, 5, 4
 	// A shifted step that is overreach times the radius is shortened by a larger shift.
 	overreach = 3
-	// These bound the working sets of one programme. briefBudget is about the cost of a whole solve by the barrier.
+	// These bound the working sets of one programme. briefBudget, about the cost of a whole solve by the barrier, is
+	// for those that can be done without.
 	usualBudget, largestBudget, briefBudget = 100, 500, 25
 	// ω̃ is the share floorShare of the barrier's floor, and falls where H exceeds usualCurvature.
 	floorShare, usualCurvature = 1e-2, 100
@@ -95,8 +96,12 @@ func (m *Method) elasticOmegaTilde() float64 {
 func (m *Method) convexify() error {
 	const tries, largestRise = 3, 1e3
 	q, lastReach, unsettled := &m.programme, math.Inf(1), 0
+	budget := min(usualBudget+2*m.N, largestBudget)
+	if m.brief {
+		budget = briefBudget
+	}
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
-		err := q.Solve()
+		err := q.Solve(budget)
 		reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X)))
 		switch {
 		case err == nil && q.Shift > 0 && reach > overreach && reach < lastReach/2: // no shift shortens what the rows ask for
@@ -149,7 +154,7 @@ func (m *Method) blend() error {
 	for _, share := range [...]float64{0, 0.1, 0.5} {
 		m.Curvature.Blend(share, m.y)
 		q.Exact = false
-		err := q.Solve()
+		err := q.Solve(briefBudget)
 		if m.blended = err == nil && m.descends() && vec.RelativeSize(q.Value, m.At.X) <= longest; m.blended {
 			m.keep()
 			return nil

@@ -264,7 +264,7 @@ func (m *Method) correct(penalty float64) (bool, error) {
 		k, base := m.N+i, c-m.forgiven[i]-m.RowProduct(at, i, move)
 		q.Low[k], q.High[k] = m.Lower[k]-base, m.Upper[k]-base
 	}
-	err := q.Solve()
+	err := q.Solve(briefBudget)
 	if err != nil || floats.Distance(q.Value[:m.N], m.d, 2) > largestCorrection*floats.Norm(m.d, 2) {
 		copy(q.Side, m.side)
 		q.Exact = false

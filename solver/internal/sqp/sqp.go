@@ -95,9 +95,6 @@ func (m *Method) begin(z []float64, brief bool) {
 		guess(m.N+i, m.At.C[i]+m.Omega[i]*y, y)
 	}
 	copy(q.Centre, z)
-	if q.Budget = min(usualBudget+2*m.N, largestBudget); brief {
-		q.Budget = briefBudget
-	}
 	m.Last = phase.Parameters{}
 	m.Curvature.BeginParts()
 	m.Assess()
