@@ -140,8 +140,8 @@ func (m *Method) sharpen() error {
 	return m.SharpenDerivatives()
 }
 
-// hasArrived reports whether the residuals are within tol, and the step from here would change little. A long one
-// along a flat valley must gain all the less.
+// hasArrived reports whether the residuals are within tol, and the step from here would change little. A small gain
+// says so only while the steps shrink: those that grow have found a flat valley.
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
@@ -160,7 +160,7 @@ func (m *Method) hasArrived() bool {
 		return remainder <= m.Tol
 	}
 	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
-		math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)*min(1, nearSolution/remainder)
+		remainder <= m.stride && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
 }
 
 // isShort reports whether a step of this relative size is not worth taking.
