@@ -58,8 +58,8 @@ func TestSQPCopesWithAwkwardLinearisations(t *testing.T) {
 		"redundant": {f: "sq(a - 2) + sq(b - 2)", c: rows{"sq(a) + sq(b) - 2", "2*sq(a) + 2*sq(b) - 4", "sq(a) + sq(b) - 2"}, x0: vec{3, 0.5}, x: vec{1, 1}},
 		"clashing at the start": {f: "sq(a - 3) + sq(b)", c: rows{"sq(a) + sq(b)"}, cl: vec{1}, lb: vec{-2, -0.1}, ub: vec{2, 0.1},
 			x0: vec{0.01, 0.01}, x: vec{2, 0}},
-		"degenerate vertex": {f: "-a - b", c: rows{"a + b", "2*a + b", "a + 2*b"}, cu: vec{2, 3, 3}, ub: vec{1, 1}, x0: vec{-3, 0}, x: vec{1, 1}},
-		"soft and clashing": {f: "sq(b - a)", c: rows{"a - 1", "a - 3"}, omega: vec{1e-6, 1e-6}, lb: vec{0, 2.5}, x0: vec{0, 9}, x: vec{2, 2.5}},
+		"degenerate vertex":  {f: "-a - b", c: rows{"a + b", "2*a + b", "a + 2*b"}, cu: vec{2, 3, 3}, ub: vec{1, 1}, x0: vec{-3, 0}, x: vec{1, 1}},
+		"soft and clashing":  {f: "sq(b - a)", c: rows{"a - 1", "a - 3"}, omega: vec{1e-6, 1e-6}, lb: vec{0, 2.5}, x0: vec{0, 9}, x: vec{2, 2.5}},
 		"from a flat corner": {f: "sq(d - 1) - a*b*c", lb: repeat(0, 4), ub: repeat(2, 4), x0: repeat(0, 4), x: vec{2, 2, 2, 1}},
 	}, func(t *testing.T, e example) {
 		for _, l := range []level{hessians, gradients} {
