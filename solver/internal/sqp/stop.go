@@ -140,11 +140,12 @@ func (m *Method) sharpen() error {
 	return m.SharpenDerivatives()
 }
 
-// hasArrived reports whether the residuals are within tol, and the step from here would change little.
+// hasArrived reports whether the residuals are within tol, and the step from here would change little. A small gain
+// says so only while the steps shrink: those that grow have found a flat valley.
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) {
+	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
 	if !(residual <= m.Tol) {
@@ -159,7 +160,7 @@ func (m *Method) hasArrived() bool {
 		return remainder <= m.Tol
 	}
 	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
-		math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
+		remainder <= m.stride && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
 }
 
 // isShort reports whether a step of this relative size is not worth taking.
