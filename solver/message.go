@@ -59,16 +59,12 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 }
 
 func describeNoise(end *driver.Ending) string {
-	function := "the objective"
-	if end.Noisiest >= 0 {
-		function = "row " + strconv.Itoa(end.Noisiest)
-	}
 	effect := "No step makes progress, and that may be why."
 	if end.Cause == phase.Noisy {
 		effect = "It hides any further gain, so x is as good as these values can tell."
 	}
 	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation. %s %s "+
-		"Compute the function more precisely, give its derivatives, or raise tol.", function, end.Noise, effect, figures(&end.Best))
+		"Compute the function more precisely, give its derivatives, or raise tol.", functionName(end.Noisiest), end.Noise, effect, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.
