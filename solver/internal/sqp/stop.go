@@ -145,7 +145,7 @@ func (m *Method) sharpen() error {
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
+	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) && m.keepsGaps() || m.Coarse()) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
 	if !(residual <= m.Tol) {
@@ -161,6 +161,16 @@ func (m *Method) hasArrived() bool {
 	}
 	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
 		remainder <= m.stride && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
+}
+
+// keepsGaps reports whether the step is short beside each variable's distance from its bounds, which may be its unit.
+func (m *Method) keepsGaps() bool {
+	for j, x := range m.At.X {
+		if math.Abs(m.d[j]) > nearSolution*min(x-m.Lower[j], m.Upper[j]-x) {
+			return false
+		}
+	}
+	return true
 }
 
 // isShort reports whether a step of this relative size is not worth taking.
