@@ -45,6 +45,20 @@ def address_of(array: Array) -> int:
     return addressof(c_char.from_buffer(array.data))
 
 
+_DOMAIN_ERRORS = (ArithmeticError, ValueError, RuntimeWarning)
+
+
+def _says_undefined(error: Exception, model: Model, x: Array) -> bool:
+    """cyipopt's models have an error for that. SQP steps onto bounds, where `math.log` raises one of Python's own."""
+    if type(error).__name__ == "CyIpoptEvaluationError":
+        return True
+    if model.x_lower is None and model.x_upper is None:
+        return False
+    lower = -np.inf if model.x_lower is None else np.frombuffer(model.x_lower)
+    upper = np.inf if model.x_upper is None else np.frombuffer(model.x_upper)
+    return bool(np.any((x == lower) != (x == upper)))
+
+
 class Callbacks:
     """The C callbacks, and the memory through which they exchange values, for one solve at a time.
 
@@ -155,8 +169,8 @@ class Callbacks:
                         value = self._functions[kind](self._copy_x())
                     else:
                         value = self._model.loss(_read_array(_abi.Call.from_address(call).weights, self._model.m))
-                except ArithmeticError as error:
-                    if type(error).__name__ != "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
+                except _DOMAIN_ERRORS as error:
+                    if not _says_undefined(error, self._model, self._copy_x()):
                         raise
                     code = UNDEFINED
                 else:

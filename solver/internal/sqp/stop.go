@@ -145,10 +145,10 @@ func (m *Method) sharpen() error {
 func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
-	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) && m.keepsGaps() || m.Coarse()) {
+	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
-	if !(residual <= m.Tol) {
+	if !(residual <= m.Tol) || m.Estimates() && !m.Coarse() && m.idle == 0 && !m.keepsGaps() {
 		return false
 	}
 	for j, side := range m.side[:m.N] { // one more step puts it exactly on its bound
@@ -166,7 +166,7 @@ func (m *Method) hasArrived() bool {
 // keepsGaps reports whether the step is short beside each variable's distance from its bounds, which may be its unit.
 func (m *Method) keepsGaps() bool {
 	for j, x := range m.At.X {
-		if math.Abs(m.d[j]) > nearSolution*min(x-m.Lower[j], m.Upper[j]-x) {
+		if gap := min(x-m.Lower[j], m.Upper[j]-x); gap > 0 && math.Abs(m.d[j]) > nearSolution/10*gap {
 			return false
 		}
 	}
