@@ -67,5 +67,5 @@ def test_a_domain_error_on_a_bound_only_shortens_the_step(start):
 
 
 def test_an_error_that_is_not_the_bounds_fault_is_raised():
-    with pytest.raises(ValueError, match="math domain error|expected a positive"):
+    with pytest.raises(ValueError, match=r"math domain error|expected a positive"):
         pymalm.minimize(lambda x: math.log(-1 - x[0]), x0=[0.0], bounds=[(0, None)])

@@ -41,6 +41,8 @@ type run struct {
 	distrust int
 	// singular counts the steps that met a bound on which a function or its slope is undefined.
 	singular int
+	// toil sums the factorisations that steps have needed beyond briefBudget each.
+	toil int
 	// radius bounds the length of a first trial, relative to x.
 	radius float64
 	// length is the share of the last step that was taken, and stride its relative size.
@@ -69,7 +71,9 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 		if reason := m.review(); reason != phase.Going {
 			return reason, nil
 		}
+		before := m.System.Factorizations
 		reason, err := m.step()
+		m.toil += max(0, m.System.Factorizations-before-briefBudget)
 		if reason == phase.Stalled && err == nil {
 			reason, err = m.reviewFailure()
 		}

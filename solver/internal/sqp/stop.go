@@ -19,8 +19,8 @@ const (
 	patienceNear, patienceFar = 3, 20
 	// patienceRows is the number of short steps after which the rows are blocked. An elastic one counts twice.
 	patienceRows = 12
-	// patienceSingular is the number of steps onto singular bounds after which a barrier is the better method.
-	patienceSingular = 4
+	// After so many steps onto singular bounds, or so much toil, a barrier is the better method.
+	patienceSingular, patienceToil = 4, 2 * largestBudget
 	// briefSteps is what a brief run may take, and setback the growth of the error at which it is given up.
 	briefSteps, setback = 8, 1e3
 )
@@ -91,7 +91,7 @@ func (m *Method) review() phase.Reason {
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At):
 		return phase.Diverging
-	case m.singular >= patienceSingular, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
+	case m.singular >= patienceSingular, m.toil > patienceToil, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
 		return phase.Stalled
 	case m.hasSettledAtKink():
 		return phase.Kinked
