@@ -348,6 +348,32 @@ TEST(Solve, TakesScales) {
     expect_error(MALM_INVALID_INPUT, "x_scale has 1 values", solve);
 }
 
+TEST(Solve, TakesStepsAndBatches) {
+    malm::Problem problem = circle();
+    problem.gradient = problem.jacobian = nullptr;
+    problem.hessian = nullptr;
+    problem.absolute_step = {1e-5, 0};
+    problem.relative_step = {0, 1e-4};
+    const malm::Result plain = malm::Solver().solve(problem, start);
+
+    std::vector<double> seen;
+    problem.batch_objective = [&](In points, Out values) {
+        for (std::size_t k = 0; k < points.size(); k++) seen.push_back(points[k]);
+        for (std::size_t k = 0; k < values.size(); k++) values[k] = problem.objective({points.data() + 2 * k, 2});
+    };
+    problem.batch_constraints = [&](In points, Out values) {
+        for (std::size_t k = 0; k < values.size(); k++) {
+            problem.constraints({points.data() + 2 * k, 2}, {values.data() + k, 1});
+        }
+    };
+    const malm::Result batched = malm::Solver().solve(problem, start);
+    expect_solved(batched);
+    EXPECT_EQ(batched.x, plain.x);
+    EXPECT_EQ(batched.constraints_calls, plain.constraints_calls);
+    seen.resize(4);
+    expect_near(seen, {-2 + 1e-5, -0.5, -2, -0.5 + 0.5e-4});
+}
+
 TEST(Solver, RefutesLinearRowsSooner) {
     malm::Problem problem;
     problem.n = problem.m = 2;
