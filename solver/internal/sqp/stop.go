@@ -19,8 +19,8 @@ const (
 	patienceNear, patienceFar = 3, 20
 	// patienceRows is the number of short steps after which the rows are blocked. An elastic one counts twice.
 	patienceRows = 12
-	// patienceSingular is the number of steps onto singular bounds after which a barrier is the better method.
-	patienceSingular = 4
+	// After so many steps onto singular bounds, or so much toil, a barrier is the better method.
+	patienceSingular, patienceToil = 4, 2 * largestBudget
 	// briefSteps is what a brief run may take, and setback the growth of the error at which it is given up.
 	briefSteps, setback = 8, 1e3
 )
@@ -91,7 +91,7 @@ func (m *Method) review() phase.Reason {
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At):
 		return phase.Diverging
-	case m.singular >= patienceSingular, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
+	case m.singular >= patienceSingular, m.toil > patienceToil, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
 		return phase.Stalled
 	case m.hasSettledAtKink():
 		return phase.Kinked
@@ -148,7 +148,7 @@ func (m *Method) hasArrived() bool {
 	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		residual = max(q.LenientError, q.ScaledError/10)
 	}
-	if !(residual <= m.Tol) {
+	if !(residual <= m.Tol) || m.Estimates() && !m.Coarse() && m.idle == 0 && !m.keepsGaps() {
 		return false
 	}
 	for j, side := range m.side[:m.N] { // one more step puts it exactly on its bound
@@ -161,6 +161,16 @@ func (m *Method) hasArrived() bool {
 	}
 	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
 		remainder <= m.stride && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
+}
+
+// keepsGaps reports whether the step is short beside each variable's distance from its bounds, which may be its unit.
+func (m *Method) keepsGaps() bool {
+	for j, x := range m.At.X {
+		if gap := min(x-m.Lower[j], m.Upper[j]-x); gap > 0 && math.Abs(m.d[j]) > nearSolution/10*gap {
+			return false
+		}
+	}
+	return true
 }
 
 // isShort reports whether a step of this relative size is not worth taking.
