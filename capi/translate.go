@@ -29,6 +29,7 @@ func viewProblem(problem *solver.Problem, given *C.malm_problem) (err error) {
 		RowGaps: view((*solver.Gap)(given.row_gaps), m), ObjectiveGaps: solver.Gap(given.objective_gaps),
 		XScale: floats(given.x_scale, n), RowScale: floats(given.row_scale, m),
 		ObjectiveScale: float64(given.objective_scale),
+		AbsoluteStep:   floats(given.absolute_step, n), RelativeStep: floats(given.relative_step, n),
 	}
 	problem.JacobianPattern, err = viewPattern("jacobian", given.jacobian_rows, given.jacobian_columns,
 		int64(given.jacobian_count), int64(m)*int64(n))

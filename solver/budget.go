@@ -9,6 +9,8 @@ import (
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/driver"
 	"malm/solver/internal/hessian"
+	"malm/solver/internal/loss"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/spread"
 )
 
@@ -42,7 +44,7 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 	} else if p.HessianPattern != nil {
 		e.hessian = float64(len(p.HessianPattern.Rows))
 	}
-	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source)
+	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source) + e.lossBytes(p, options)
 	if options.CheckDerivatives {
 		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
 	}
@@ -52,7 +54,7 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 // admitFit refuses a fit whose linearisation does not fit in memory, with its covariance if that is wanted.
 func admitFit(p *Problem, options *Options, covariance bool) error {
 	e := firstOrderExtent(p)
-	needed := e.storageBytes() + e.differenceBytes(p)
+	needed := e.storageBytes() + e.differenceBytes(p) + e.lossBytes(p, options)
 	if covariance {
 		needed += spread.Bytes(e.n) + floatBytes*e.n*e.n
 	}
@@ -64,15 +66,27 @@ func (e extent) storageBytes() float64 {
 	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian)
 }
 
-// differenceBytes is for the first derivatives that the problem leaves out, and their errors.
+func (e extent) lossBytes(p *Problem, options *Options) float64 {
+	if lossOf(p, options) == nil {
+		return 0
+	}
+	return loss.BytesPerRow * e.m
+}
+
+// differenceBytes is for the first derivatives that the problem leaves out, their errors, and the values that are kept.
 func (e extent) differenceBytes(p *Problem) (bytes float64) {
-	if p.Objective != nil && p.Gradient == nil {
+	gradient := p.Objective != nil && p.Gradient == nil
+	jacobian := e.jacobian > 0 && (p.Jacobian == nil || slices.ContainsFunc(p.RowGaps, func(gap Gap) bool { return gap&NoJacobian != 0 }))
+	if gradient {
 		bytes += deriv.JacobianBytes(e.n, 1, e.n) + floatBytes*e.n
 	}
-	if e.jacobian > 0 && (p.Jacobian == nil || slices.ContainsFunc(p.RowGaps, func(gap Gap) bool { return gap&NoJacobian != 0 })) {
-		bytes += deriv.JacobianBytes(e.n, e.m, e.jacobian) + floatBytes*e.jacobian
+	if jacobian {
+		bytes += deriv.JacobianBytes(e.n, e.m, e.jacobian) + floatBytes*e.jacobian + nlp.SourceBytes(p.N, p.M, true, p.BatchConstraints != nil)
 	}
-	return bytes
+	if p.Hessian == nil || gradient || jacobian {
+		bytes += nlp.SourceBytes(p.N, 1, gradient, p.BatchObjective != nil) + nlp.SourceBytes(p.N, p.M, jacobian, false)
+	}
+	return bytes + deriv.MeterBytes(2*e.n, e.m+1)
 }
 
 // estimateBytes is for what stands in for a missing Hessian.
@@ -83,7 +97,8 @@ func (e extent) estimateBytes(source hessian.Source) float64 {
 		return given + probe + deriv.HessianBytes(e.n, e.hessian)
 	case hessian.DenseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
 		triangle := e.n * (e.n + 1) / 2
-		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*triangle + bytesPerEntry*max(0, triangle-e.hessian)
+		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*(2*triangle+hessian.PartitionedFloats(e.n, e.m)) +
+			bytesPerEntry*max(0, triangle-e.hessian)
 	case hessian.LimitedSecant: // the pairs, and the Newton system's solution for each of their vectors
 		return given + 2*floatBytes*((hessian.Pairs+1)*e.n+hessian.Pairs*(e.n+e.m))
 	default:

@@ -38,6 +38,12 @@ func describe(end *driver.Ending, problem *Problem, options *Options) (Status, s
 	case best.Claim == optimality.Infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", violatedRows(best, problem))
+	case end.Cause == phase.Kinked:
+		return Stalled, fmt.Sprintf("The steps have settled on a kink: the slope of %s jumps at x, as that of abs or max does. "+
+			"x is probably a minimiser, but no gradient can show it. To be sure, write the term with extra variables and rows.",
+			functionName(end.Kink))
+	case end.Noise > 0:
+		return Stalled, describeNoise(end)
 	case end.Cause == phase.Noisy || best.NoiseLimited:
 		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
 			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", vec.MaxAbs(best.Multipliers), best.UserError)
@@ -49,6 +55,15 @@ func describe(end *driver.Ending, problem *Problem, options *Options) (Status, s
 			"Try check_derivatives, another start or a larger tol, and make sure that the functions are smooth.",
 			end.Steps, options.Tol, figures(best))
 	}
+}
+
+func describeNoise(end *driver.Ending) string {
+	effect := "No step makes progress, and that may be why."
+	if end.Cause == phase.Noisy {
+		effect = "It hides any further gain, so x is as good as these values can tell."
+	}
+	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation. %s %s "+
+		"Compute the function more precisely, give its derivatives, or raise tol.", functionName(end.Noisiest), end.Noise, effect, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.
@@ -65,6 +80,14 @@ func describeSolution(best *driver.Point, options *Options) string {
 		text = append(text, ". That is within the error of the differences; give derivatives to reach tol = "...)
 	}
 	return string(append(strconv.AppendFloat(text, options.Tol, 'g', -1, 64), '.'))
+}
+
+// functionName takes a row, or −1 for f.
+func functionName(row int) string {
+	if row < 0 {
+		return "the objective"
+	}
+	return "row " + strconv.Itoa(row)
 }
 
 func figures(best *driver.Point) string {

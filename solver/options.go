@@ -7,15 +7,18 @@ import (
 	"strconv"
 	"strings"
 
+	"malm/solver/internal/loss"
 	"malm/solver/internal/malm"
 )
 
-// Method is the default, or one of the paper's three methods.
+// Method is the default, SQP, or one of the paper's three methods.
 type Method string
 
 const (
 	// MALM is the default: the modified augmented Lagrangian method, with Newton steps on the problem itself wherever they work.
 	MALM Method = "malm"
+	// SQP is stabilised sequential quadratic programming on the same subproblem. If it fails, MALM takes over.
+	SQP Method = "sqp"
 	// Paper is the modified augmented Lagrangian method as the paper states it: λ is fixed in each subproblem, and ω̃ falls from 0.1.
 	Paper Method = "paper"
 	// ALM is the classical augmented Lagrangian method. It needs ω = 0.
@@ -25,7 +28,7 @@ const (
 )
 
 // settings maps each method to its updates. The paper's are those of ALM when ω = 0.
-var settings = map[Method]malm.Setting{MALM: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
+var settings = map[Method]malm.Setting{MALM: malm.Newton, SQP: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
 
 // Options steer a solve. Start from DefaultOptions; OptionList describes each one.
 type Options struct {
@@ -36,6 +39,8 @@ type Options struct {
 	MaxMemory        float64
 	Threads          int
 	CheckDerivatives bool
+	Loss             string
+	FScale           float64
 }
 
 // OptionInfo describes an option to users of any language.
@@ -49,8 +54,8 @@ type OptionInfo struct {
 const maxThreads = 1024
 
 var optionList = []OptionInfo{
-	{"method", "string", "malm", "malm, paper, alm or penalty",
-		"malm is the fastest. paper is the paper's own algorithm, and the others are its baselines. alm needs omega = 0.",
+	{"method", "string", "malm", "malm, sqp, paper, alm or penalty",
+		"malm is the fastest. sqp takes active-set steps. paper is the paper's own algorithm, and the others are its baselines. alm needs omega = 0.",
 		func(o *Options, text string) bool { o.Method = Method(strings.ToLower(text)); return true }},
 	{"tol", "float", "1e-8", "above 0 and below 1",
 		"Bounds the relative dual residual, each row's relative residual, and complementarity.",
@@ -68,6 +73,12 @@ var optionList = []OptionInfo{
 	{"check_derivatives", "bool", "false", "true or false",
 		"Compares the given derivatives with differences at the start, and refuses the problem if an entry is wrong.",
 		func(o *Options, text string) bool { return parseBool(&o.CheckDerivatives, text) }},
+	{"loss", "string", "linear", "linear, huber, soft_l1, cauchy or arctan",
+		"Any but linear makes the rows with omega > 0 cost less than their square when they are far off, as outliers are.",
+		func(o *Options, text string) bool { o.Loss = strings.ToLower(text); return text != "" }},
+	{"f_scale", "float", "1", "above 0",
+		"The size of a row's excess, divided by the square root of its omega, from which the loss softens it.",
+		func(o *Options, text string) bool { return parseFloat(&o.FScale, text) && o.FScale != 0 }},
 }
 
 var defaultOptions = func() (options Options) {
@@ -122,6 +133,10 @@ func (o *Options) outOfRange() string {
 		return "max_memory"
 	case o.Threads < 0 || o.Threads > maxThreads:
 		return "threads"
+	case !o.isLinear() && loss.Named[o.Loss] == nil:
+		return "loss"
+	case !(o.FScale >= 0 && o.FScale <= math.MaxFloat64):
+		return "f_scale"
 	}
 	return ""
 }

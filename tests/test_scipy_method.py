@@ -171,11 +171,6 @@ def test_options_of_malm():
     assert minimize(so.rosen, START, options={"max_time": 0}).status is Status.TIME_LIMIT
 
 
-def test_stall_says_that_eps_was_not_used():
-    result = minimize(lambda x: x @ x, [1.0, 2.0], jac=lambda x: -2 * x - 1, options={"eps": 0.1})
-    assert "eps was not used" in result.message
-
-
 def test_callbacks():
     points, states, pairs = [], [], []
     result = minimize(so.rosen, START, callback=points.append)

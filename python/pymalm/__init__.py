@@ -6,6 +6,7 @@
 import importlib as _importlib
 from typing import Any as _Any
 
+from ._curve_fit import CurveFit, curve_fit
 from ._history import History, Step
 from ._least_squares import least_squares
 from ._minimize import minimize
@@ -21,6 +22,7 @@ from ._sensitivity import Sensitivity, sensitivity
 from ._sweep import Sweep, sweep
 
 __all__ = [
+    "CurveFit",
     "History",
     "NlModel",
     "Option",
@@ -30,6 +32,7 @@ __all__ = [
     "Status",
     "Step",
     "Sweep",
+    "curve_fit",
     "describe_options",
     "least_squares",
     "minimize",

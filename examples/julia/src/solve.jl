@@ -56,6 +56,8 @@ function with_problem(action::Function, context::Context, model::Ptr{malm_model}
         row_gaps = UInt8.(LINEAR .* sized("linear", problem.linear, m)),
         x_scale = sized("x_scale", problem.x_scale, n),
         row_scale = sized("row_scale", problem.row_scale, m),
+        absolute_step = sized("absolute_step", problem.absolute_step, n),
+        relative_step = sized("relative_step", problem.relative_step, n),
     )
     jacobian = indices("jacobian_pattern", problem.jacobian_pattern)
     hessian = indices("hessian_pattern", problem.hessian_pattern)
@@ -82,7 +84,7 @@ end
     solve(problem, earlier::Result; options...) -> Result
 
 Minimises `problem` from `x0`, or from the point and multipliers of an earlier result. `MALM.options()` lists the
-options; `method = :paper` runs the paper's own algorithm. An exception in a callback ends the solve and is thrown
+options; `method` may be `:sqp`, or `:paper` for the paper's own algorithm. An exception in a callback ends the solve and is thrown
 from here.
 """
 solve(problem::Problem, x0::AbstractVector{<:Real}; settings...) = run_solve(problem, x0, nothing, settings)

@@ -30,6 +30,12 @@ type row struct {
 	// raised says that this happened in the present round.
 	measured, measuredAt float64
 	raised               bool
+	// heard is noise that the meter found, when the magnitude was heardAt.
+	heard, heardAt float64
+	// last is the value at the last estimate.
+	last float64
+	// unconfirmed is by how much the last confirmation of slopes missed, and leeway by how much it was allowed to.
+	unconfirmed, leeway float64
 
 	linear, quadratic, nearLinear, nearQuadratic, stepped, finest float64
 }
@@ -70,7 +76,7 @@ func (d *Jacobian) measureNoise() {
 				r.grain = seen
 			}
 		}
-		r.noise = max(epsilon*terms, grain/2)
+		r.noise = max(epsilon*terms, grain/2, r.heard)
 		if r.measured > 0 {
 			r.noise = max(r.noise, r.measured*min(1, noiseMemory*r.magnitude/r.measuredAt))
 		}

@@ -12,14 +12,13 @@ import (
 	"malm/solver/internal/phase"
 	"malm/solver/internal/root"
 	"malm/solver/internal/saddle"
-	"malm/solver/internal/sqp"
 	"malm/solver/internal/vec"
 )
 
 // plan is one way to attempt a problem. Where one fails on a hard problem, another often succeeds.
 type plan struct {
 	setting malm.Setting
-	// root tries Newton's method on equations, and nothing else if they are.
+	// root tries Newton's method on equations, and nothing else if they are. On other problems it lets SQP begin.
 	root bool
 	// userUnits leaves the variables unscaled. cautious restores the rows first, and then keeps close to them.
 	userUnits, cautious bool
@@ -39,6 +38,10 @@ type attempt struct {
 	plan
 	// warm says that it begins from the user's multipliers, and last that none follows it.
 	warm, last bool
+	// brief lets SQP go on only while it converges at once.
+	brief bool
+	// onBounds says that it began from an x0 that the barrier would have moved inside.
+	onBounds bool
 	// due is the number of steps at which it is given up.
 	due                             int
 	restorations, restarts, escapes int
@@ -63,6 +66,7 @@ func (d *driver) begin(a attempt) {
 	d.attempt = a
 	d.method.Begin(a.setting, a.cautious)
 	d.Curvature.Begin()
+	clear(d.Travel)
 }
 
 // onGivenScales reports whether the first attempt is running with scales from the user. Flowsheets come with
@@ -81,6 +85,9 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 		return phase.Exhausted, nil
 	}
 	first := d.attempt == attempt{}
+	if !first && d.Noisy() && d.best.Feasible(d.Tol) { // another attempt would meet the same noise
+		return phase.Exhausted, nil
+	}
 	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
 	d.plans = d.plans[1:]
 	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits, Check: first && d.options.CheckDerivatives}
@@ -89,6 +96,9 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	}
 	if d.Place(d.At, from); first {
 		copy(d.best.X, d.At.X)
+		if placed, err := d.placeForSequential(from); placed || err != nil {
+			return phase.Done, err
+		}
 	}
 	err := d.Normalise(d.At, d.Trial, from)
 	if !first && errors.Is(err, nlp.ErrUndefined) { // a simulation may fail where it once ran
@@ -120,6 +130,8 @@ func (d *driver) findRoot() (phase.Reason, error) {
 		return phase.Minimal, err
 	case !d.Constant:
 		return phase.Skipped, d.MoveInside(nlp.BoundPush)
+	case d.Drowned():
+		return phase.Noisy, nil
 	case d.Now.Feasible(d.Tol): // the fit finishes what rounding or a singular root has left
 		return phase.Skipped, nil
 	case !d.attempt.userUnits:
@@ -160,6 +172,8 @@ func (d *driver) solveEquations() (phase.Reason, error) {
 		return phase.Going, err
 	case d.Constant && d.Now.Acceptable(d.Tol):
 		return phase.Minimal, nil
+	case d.Constant && d.Drowned():
+		return phase.Noisy, nil
 	case d.Constant && reason == phase.Minimal && d.HardRowsAreLinear():
 		return phase.Blocked, nil
 	default:
@@ -180,6 +194,8 @@ func (d *driver) fitPenalty() (phase.Reason, error) {
 	switch {
 	case err != nil || !d.Constant:
 		return phase.Skipped, err
+	case reason == phase.Noisy:
+		return reason, nil
 	case reason == phase.Minimal && d.HardRows == 0 && d.Now.Acceptable(d.Tol):
 		return phase.Minimal, nil
 	default:
@@ -199,19 +215,6 @@ func (d *driver) approachRows() (phase.Reason, error) {
 	}
 	d.attempt.due = math.MaxInt
 	return phase.Done, d.MoveInside(gentlePush)
-}
-
-// activeSet is the first try of a warm start.
-func (d *driver) activeSet() (phase.Reason, error) {
-	if !d.attempt.warm || len(d.Limits) == 0 || d.attempt.setting != malm.Newton {
-		return phase.Stalled, nil
-	}
-	d.recall(d.given.Multipliers, d.given.BoundMultipliers)
-	reason, err := sqp.Run(&d.State, d.z)
-	if err == nil && reason == phase.Stalled {
-		err = d.MoveTo(d.Origin)
-	}
-	return reason, err
 }
 
 func (d *driver) start() (phase.Reason, error) {
@@ -290,6 +293,11 @@ func (d *driver) restart() (phase.Reason, error) {
 // giveUp drops the remaining attempts, which would meet the same limit of precision.
 func (d *driver) giveUp() (phase.Reason, error) {
 	d.plans, d.attempt.last = nil, true
+	// Among noisy values the lowest is the luckiest, and the slopes are a better guide.
+	if d.Noisy() && optimality.RowsHoldToRounding(&d.Problem, d.At) &&
+		(!d.best.Feasible(d.Tol) || d.Now.Value() <= d.best.Value()+4*d.LagrangianNoise()/d.Scale.F) {
+		d.keep(optimality.Nothing)
+	}
 	return phase.Done, nil
 }
 

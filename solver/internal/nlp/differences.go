@@ -21,22 +21,37 @@ type differences struct {
 
 // newDifferences returns nil if nothing is left out.
 func newDifferences(m *Model, start []float64) *differences {
-	needGradient := m.Objective != nil && m.Gradient == nil
-	needJacobian := len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
+	needGradient, needJacobian := m.estimatesGradient(), m.estimatesJacobian()
 	if !needGradient && !needJacobian {
 		return nil
 	}
 	d := &differences{scheme: deriv.Forward, values: make([]float64, max(1, m.M)),
-		objective: m.ObjectiveAsVector, constraints: m.ConstraintsAsVector}
+		objective: m.ObjectiveAsVector, constraints: m.estimatedRowsAsVector}
 	if needGradient {
 		d.gradient = deriv.NewJacobian(sparse.Dense(1, m.N).Pattern, m.N, nil, m.Box, start)
-		d.gradient.Audit()
+		if d.gradient.Audit(); m.BatchObjective != nil {
+			d.gradient.Announce = m.sources.objective.announce
+		}
 		d.gradientError = make([]float64, m.N)
+		d.gradient.Needs = &deriv.Needs{Accuracy: make([]float64, m.N), Held: make([]bool, m.N)}
 	}
 	if needJacobian {
-		d.jacobian = deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
-		d.jacobian.Audit()
+		d.jacobian = m.newRowDifferences(start)
 		d.jacobianError = make([]float64, len(m.JacobianLayout.Index))
+	}
+	return d
+}
+
+func (m *Model) estimatesGradient() bool { return m.Objective != nil && m.Gradient == nil }
+
+func (m *Model) estimatesJacobian() bool {
+	return len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
+}
+
+func (m *Model) newRowDifferences(start []float64) *deriv.Jacobian {
+	d := deriv.NewJacobian(m.JacobianLayout.Pattern, m.N, m.givenRows(), m.Box, start)
+	if d.Audit(); m.BatchConstraints != nil {
+		d.Announce = m.sources.estimatedRows.announce
 	}
 	return d
 }
@@ -87,6 +102,14 @@ func (m *Model) ConstraintsAsVector(out, x []float64) error {
 		return err
 	}
 	return m.constraints(out, x)
+}
+
+// estimatedRowsAsVector is ConstraintsAsVector, but may leave out the rows whose Jacobian is given.
+func (m *Model) estimatedRowsAsVector(out, x []float64) error {
+	if err := m.Interrupt(); err != nil {
+		return err
+	}
+	return m.sources.estimatedRows.call(out, x)
 }
 
 func (m *Model) gradient(p *Point) error {
@@ -148,7 +171,9 @@ func (m *Model) Coarse() bool { return m.differences != nil && m.differences.sch
 // DerivativeNoise is the usual relative error of the first derivatives.
 func (m *Model) DerivativeNoise() float64 {
 	switch {
-	case m.Coarse():
+	case m.TooNoisyToRefine():
+		return 1e-4
+	case m.Coarse() || m.Estimates() && m.Noisy():
 		return 1e-8
 	case m.Estimates():
 		return 1e-10
@@ -159,7 +184,13 @@ func (m *Model) DerivativeNoise() float64 {
 
 // CanSharpen reports whether a more accurate kind of difference remains.
 func (m *Model) CanSharpen() bool {
-	return m.differences != nil && m.differences.scheme < deriv.Extrapolated
+	return m.Coarse() || m.Scheme() == deriv.Central && !m.TooNoisyToRefine()
+}
+
+// TooNoisyToRefine reports whether noise leaves nothing to gain from extrapolated differences, or from second ones.
+func (m *Model) TooNoisyToRefine() bool {
+	d := m.differences
+	return d != nil && (d.gradient != nil && !d.gradient.CanExtrapolate() || d.jacobian != nil && !d.jacobian.CanExtrapolate())
 }
 
 // Sharpen moves on to the next kind of difference: from forward to central, and then to extrapolated.
@@ -186,6 +217,27 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 	}
 	for j, scale := range m.Scale.Variable {
 		out[j] *= scale
+	}
+}
+
+// noteNeeds tells the differences of f what the dual residual at a point asks of them.
+func (p *Problem) noteNeeds(at *Point, dual *Dual) {
+	// The error may be some times tol, which the test of optimality excuses. The bound on that of a held
+	// variable is not tested, and so is several times too large.
+	const allowance, heldAllowance, heldShare = 20, 5, 1e-3
+	if p.differences.gradient == nil {
+		return
+	}
+	needs, userSlope := p.differences.gradient.Needs, p.Scale.F
+	for j, scale := range p.Scale.Variable {
+		userSlope = vec.Max(userSlope, math.Abs(at.G[j])/scale)
+	}
+	slope := vec.Max(1, vec.MaxAbs(at.G))
+	value := vec.Max(slope, math.Abs(at.F))
+	for j, scale := range p.Scale.Variable {
+		z := dual.Value[j]
+		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
+		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < min(heldShare*math.Abs(z), heldAllowance*needs.Accuracy[j]*scale*p.Scale.F)
 	}
 }
 

@@ -21,6 +21,8 @@ type Functions struct {
 	Constraints func(c, x []float64) error
 	Jacobian    func(values, x []float64) error
 	Hessian     func(values, x []float64, sigma float64, weights []float64) error
+
+	BatchObjective, BatchConstraints func(values, points []float64) error
 }
 
 // Calls counts the calls of each function.
@@ -39,6 +41,8 @@ type Model struct {
 	EstimatedRows []bool
 	// Interrupt is asked between the calls that make up a difference, and ends them with an error.
 	Interrupt func() error
+	// Accuracy is the relative accuracy that the optimality conditions are to reach.
+	Accuracy float64
 	// Idle is memory that an evaluation may overwrite.
 	Idle []float64
 
@@ -54,6 +58,8 @@ type Model struct {
 	rowSizes                []float64
 	differences             *differences
 	undefined               place
+	sources                 sources
+	noise                   noise
 }
 
 // place is where a value was last found not to be finite. An index of −1 does not apply.
@@ -87,7 +93,10 @@ func (m *Model) Prepare(start []float64) {
 			m.Fixed = append(m.Fixed, int32(j))
 		}
 	}
-	m.differences = newDifferences(m, start)
+	if m.sources.estimatedRows == nil {
+		m.openSources()
+	}
+	m.differences, m.noise = newDifferences(m, start), noise{}
 }
 
 // UserX returns x in the user's units, in a buffer that the next evaluation overwrites.
