@@ -1,7 +1,7 @@
 # Minimises -x₁ - x₂ + ‖c(x)‖²/(2ω), where c says that x lies on two circles that do not quite agree.
 #
 #     make lib
-#     MALM_LIBRARY=$PWD/build/libmalm.so julia --project=examples/julia examples/julia/circles.jl
+#     MALM_LIBRARY=$PWD/build/libmalm.so julia --project=julia julia/circles.jl
 import MALM
 
 const centres = [-0.01, 0.01]

@@ -5,9 +5,9 @@ import re
 
 import pytest
 from c_header import Header
-from native import INCLUDE, ROOT, assert_circles_solved, library, linux_only, need, program, run
+from native import INCLUDE, ROOT, VERSION, assert_circles_solved, library, linux_only, need, program, run
 
-PACKAGE = ROOT / "examples" / "julia"
+PACKAGE = ROOT / "julia"
 ABI = (PACKAGE / "src" / "abi.jl").read_text("utf-8")
 SOURCES = "".join(path.read_text("utf-8") for path in sorted(PACKAGE.glob("src/*.jl")))
 HEADER = Header(INCLUDE / "malm.h")
@@ -88,16 +88,25 @@ def test_library_can_be_entered_from_switched_stacks():
 @pytest.fixture(scope="module")
 def julia():
     need("julia")
-    command = ["julia", "--startup-file=no", "--threads=2", f"--project={PACKAGE}"]
-    return lambda script: run(*command, script, MALM_LIBRARY=library()).stdout
+    command = ["julia", "--startup-file=no", "--threads=2"]
+
+    def start(*arguments, project=PACKAGE, **variables):
+        return run(*command, f"--project={project}", *arguments, MALM_LIBRARY=library(), **variables).stdout
+
+    return start
+
+
+def test_package_has_the_library_s_version():
+    assert f'\nversion = "{VERSION}"\n' in (PACKAGE / "Project.toml").read_text("utf-8")
 
 
 def test_package_passes_its_tests(julia):
     assert "Test Summary" in julia(PACKAGE / "test" / "runtests.jl")
 
 
-def test_example_prints_the_minimiser(julia):
-    assert_circles_solved(julia(PACKAGE / "circles.jl"))
+def test_example_prints_the_minimiser_at_the_path_of_the_first_release(julia):
+    link = ROOT / "examples" / "julia"
+    assert_circles_solved(julia(link / "circles.jl", project=link))
 
 
 def test_sample_of_the_manual_runs(julia, tmp_path):

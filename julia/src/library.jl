@@ -3,7 +3,8 @@
 const LIBRARY = Ref{Ptr{Cvoid}}(C_NULL)
 
 function __init__()
-    path = get(ENV, "MALM_LIBRARY", Sys.isapple() ? "libmalm.0.dylib" : "libmalm.so.0")
+    name = Sys.iswindows() ? "libmalm.dll" : Sys.isapple() ? "libmalm.0.dylib" : "libmalm.so.0"
+    path = get(ENV, "MALM_LIBRARY", name)
     try
         LIBRARY[] = Libdl.dlopen(path)  # never closed: Go cannot be unloaded
     catch cause
