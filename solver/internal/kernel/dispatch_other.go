@@ -2,25 +2,8 @@
 
 package kernel
 
-func bestSupported() instructionSet { return portable }
-
-func tileShape() (height, width int) { return portableHeight, portableWidth }
-
-func dot(x, y []float64) float64 {
-	return dotPortable(x, y)
-}
-
-func axpy(alpha float64, x, y []float64) {
-	axpyPortable(alpha, x, y)
-}
-
-func maxAbs(x []float64) float64 {
-	return maxAbsPortable(x)
-}
-
-func gemv(alpha float64, a []float64, lda int, x, y []float64) {
-	gemvPortable(alpha, a, lda, x, y)
-}
+// These have assembly of their own only on amd64. The products and solves among them call the vector
+// kernels, and so use NEON on arm64.
 
 func gemvT(alpha float64, a []float64, lda int, x, y []float64) {
 	gemvTPortable(alpha, a, lda, x, y)
@@ -42,21 +25,11 @@ func updateLower(m, n int, diag, a []float64, lda int, c []float64, ldc int, ove
 	updateLowerPortable(m, n, diag, a, lda, c, ldc, overwrite)
 }
 
-func pack(rows int, alpha float64, diag, a []float64, lda int, packed []float64, ldp int) {
-	packPortable(rows, alpha, diag, a, lda, packed, ldp)
-}
-
 func factorTriangle(n int, a []float64, lda int, t, backup *Triangle) float64 {
 	return factorTrianglePortable(n, a, lda, t, backup)
 }
 
-func (t *tile) multiply() { t.multiplyPortable() }
-
 func addSquares(weights, a []float64, lda int, y []float64) { addSquaresPortable(weights, a, lda, y) }
-
-func addColumns(m int, a []float64, lda int, places []int32, c []float64, ldc int) {
-	addColumnsPortable(m, a, lda, places, c, ldc)
-}
 
 func bothWays(m int, a []float64, lda int, rows []float64, columns []Tally) {
 	bothWaysPortable(m, a, lda, rows, columns)

@@ -54,6 +54,7 @@ func TestKernelsStayInsideTheirSlices(t *testing.T) {
 				UpdateLower(m, m, b(n), a(m*n), m, c(m*m), m, false)
 				w.Multiply(&Product{M: m, N: n, K: 3, A: a(3 * m), B: b(3 * n), C: c(m * n), LDA: m, LDB: n, LDC: m})
 				w.packA(a(m*n), m, m, n)
+				addColumns(m, a(m*n), m, []int32{0, 1, 2, 3, 4, 5, 6, 7}[:n], c(m*n), m)
 			}
 		}
 	})

@@ -17,7 +17,7 @@ type runner[T any] interface {
 func atEveryLevel[T runner[T]](t T, body func(T, *rand.Rand)) {
 	for level := portable; level <= avx512; level++ {
 		t.Run(level.String(), func(t T) {
-			if level > bestSupported() {
+			if best := bestSupported(); level > best || level == neon && best != neon {
 				t.Skipf("this processor or build has no %v", level)
 			}
 			defer func(old instructionSet) { active = old }(active)

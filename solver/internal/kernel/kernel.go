@@ -1,6 +1,6 @@
 // Package kernel holds the dense arithmetic: AVX-512 and AVX2+FMA assembly,
-// chosen at run time, and a portable version for other processors and for the
-// build tag noasm.
+// chosen at run time, NEON assembly, and a portable version for other processors
+// and for the build tag noasm.
 //
 // Matrices are column-major: entry (i, j) of a with leading dimension lda is
 // a[i+j*lda]. A row-major m×n matrix J is thus the column-major n×m matrix Jᵀ:
@@ -20,6 +20,7 @@ type instructionSet int
 
 const (
 	portable instructionSet = iota
+	neon
 	avx2
 	avx512
 )
@@ -28,10 +29,10 @@ const (
 var active = bestSupported()
 
 func (s instructionSet) String() string {
-	return [...]string{"portable", "avx2", "avx512"}[s]
+	return [...]string{"portable", "neon", "avx2", "avx512"}[s]
 }
 
-// Name returns the implementation in use: "avx512", "avx2" or "portable".
+// Name returns the implementation in use: "avx512", "avx2", "neon" or "portable".
 func Name() string { return active.String() }
 
 // checkShape panics unless a holds a matrix of the given non-empty shape.

@@ -54,7 +54,7 @@ func gemvPortable(alpha float64, a []float64, lda int, x, y []float64) {
 
 func gemvTPortable(alpha float64, a []float64, lda int, x, y []float64) {
 	for j := range y {
-		y[j] += alpha * dotPortable(x, a[j*lda:])
+		y[j] += alpha * dot(x, a[j*lda:])
 	}
 }
 
@@ -63,7 +63,7 @@ func solveStripPortable(m, n int, t *Triangle, a []float64, lda int, backup []fl
 		column := a[j*lda:][:m]
 		copy(backup[j*m:], column)
 		for l := range j {
-			axpyPortable(-t[j+l*StripWidth], a[l*lda:][:m], column)
+			axpy(-t[j+l*StripWidth], a[l*lda:][:m], column)
 		}
 	}
 	largest := 0.0
@@ -72,7 +72,7 @@ func solveStripPortable(m, n int, t *Triangle, a []float64, lda int, backup []fl
 		for i := range column {
 			column[i] *= t[j+j*StripWidth]
 		}
-		largest = max(largest, maxAbsPortable(column))
+		largest = max(largest, maxAbs(column))
 	}
 	return largest
 }
@@ -102,13 +102,13 @@ func factorTrianglePortable(n int, a []float64, lda int, t, backup *Triangle) fl
 
 func forwardStripPortable(n int, l []float64, ld int, x []float64) {
 	for j := range n {
-		axpyPortable(-x[j], l[j*ld:][j+1:len(x)], x[j+1:])
+		Axpy(-x[j], l[j*ld:][j+1:len(x)], x[j+1:])
 	}
 }
 
 func backwardStripPortable(n int, l []float64, ld int, x []float64) {
 	for j := n - 1; j >= 0; j-- {
-		x[j] -= dotPortable(l[j*ld:][j+1:len(x)], x[j+1:])
+		x[j] -= Dot(l[j*ld:][j+1:len(x)], x[j+1:])
 	}
 }
 
@@ -122,7 +122,7 @@ func updateLowerPortable(m, n int, diag, a []float64, lda int, c []float64, ldc 
 		for l, d := range diag {
 			weights[l] = d * a[j+l*lda]
 		}
-		gemvPortable(-1, a[j:], lda, weights[:len(diag)], column)
+		gemv(-1, a[j:], lda, weights[:len(diag)], column)
 	}
 }
 

@@ -8,9 +8,10 @@ type Twofold struct{ High, Low float64 }
 
 // Plus returns a + b, and leaves it to Normal to bring the low part below the last bit of the high one.
 func (a Twofold) Plus(b Twofold) Twofold {
-	sum := a.High + b.High
-	added := sum - a.High
-	return Twofold{sum, a.Low + ((a.High - (sum - added)) + (b.High - added) + b.Low)}
+	x, y := float64(a.High), float64(b.High)
+	sum := x + y
+	added := sum - x
+	return Twofold{sum, a.Low + ((x - (sum - added)) + (y - added) + b.Low)}
 }
 
 // Normal returns the same number, with the high part rounded from the whole.

@@ -27,6 +27,19 @@ func TestTwofoldKeepsAHundredBits(t *testing.T) {
 	}
 }
 
+// A compiler that fuses, as Go's for arm64 does, must not carry a caller's product into the sum unrounded.
+func TestTwofoldAddsTheProductThatItWasGiven(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		a, b, c := rng.NormFloat64(), rng.NormFloat64(), Twofold{High: rng.NormFloat64()}
+		got := [...]Twofold{c.Plus(Twofold{High: a * b}), Twofold{High: a * b}.Plus(c)}
+		want := exactly(Twofold{float64(a * b), c.High})
+		if exactly(got[0]).Cmp(want) != 0 || exactly(got[1]).Cmp(want) != 0 {
+			t.Fatalf("%v·%v + %v is %v", a, b, c.High, got)
+		}
+	}
+}
+
 func TestRowProductsKeepAHundredBits(t *testing.T) {
 	atEveryLevel(t, func(t *testing.T, rng *rand.Rand) {
 		for m := 1; m <= 19; m++ {
