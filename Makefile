@@ -2,7 +2,7 @@
 # make lib      the C library, in build/ and in the Python package
 # make program  the program malm, in build/
 # make install  the program, the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
-# make dist     the Python package's sdist and wheel, in dist/
+# make dist     the sdist, and each system's wheel and archive for C, in dist/; TARGETS= builds only those
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
 # make lint     golangci-lint, ruff and mypy
@@ -66,7 +66,7 @@ install uninstall:
 		LIBRARY=$(LIBRARY) SONAME=$(SONAME) REAL_NAME=$(REAL_NAME) sh capi/install/install.sh $@
 
 dist: $(VENV)/dist.installed
-	GO="$(GO)" $(VENV)/bin/python tools/dist.py
+	GO="$(GO)" $(VENV)/bin/python -m tools.dist $(TARGETS)
 
 demo: lib $(VENV)/scipy.installed
 	$(VENV)/bin/python examples/demo.py

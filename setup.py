@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -15,18 +16,22 @@ from setuptools.command.build_py import build_py
 from setuptools.errors import CompileError, PlatformError
 
 ROOT = Path(__file__).resolve().parent
-PROGRAM = "malm.exe" if sys.platform == "win32" else "malm"
 
-# The Makefile builds with the same flags.
-if sys.platform == "darwin":
-    LIBRARY = "libmalm.dylib"
-    LINK_FLAGS = "-Wl,-exported_symbol,_malm_* -Wl,-install_name,@rpath/libmalm.0.dylib"
-elif sys.platform == "win32":
-    LIBRARY = "libmalm.dll"
-    LINK_FLAGS = "-Wl,--export-all-symbols"  # Go alone exports only the functions written in Go
-else:
-    LIBRARY = "libmalm.so"
-    LINK_FLAGS = f'-Xlinker "--version-script={ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
+# GOOS and CC build for another system, as they do in Go.
+SYSTEM = os.environ.get("GOOS") or {"win32": "windows"}.get(sys.platform, sys.platform)
+PROGRAM = "malm.exe" if SYSTEM == "windows" else "malm"
+LIBRARY = {"darwin": "libmalm.dylib", "windows": "libmalm.dll"}.get(SYSTEM, "libmalm.so")
+
+
+def link_flags(scratch: Path) -> str:
+    """Returns the flags that name the library and choose its exports. The Makefile builds with the same."""
+    if SYSTEM == "windows":  # Go alone exports only the functions written in Go
+        definition = runpy.run_path(str(ROOT / "tools" / "exports.py"))["write_definition"](scratch)
+        return f'"{definition.as_posix()}"'
+    if SYSTEM == "darwin":
+        exports = "-Wl,-exported_symbol,_malm_* " if sys.platform == "darwin" else ""  # only Apple's linker knows it
+        return f"{exports}-Wl,-install_name,@rpath/libmalm.0.dylib"
+    return f'-Xlinker "--version-script={ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
 
 
 def read_field(file: str, pattern: str) -> str:
@@ -79,7 +84,9 @@ class BuildWithLibrary(build_py):
     def run(self) -> None:
         super().run()
         target = Path(ROOT / "python" if self.editable_mode else self.build_lib, "pymalm", LIBRARY)
-        go_build("./capi", target, "-buildmode=c-shared", "-ldflags", f"-s -extldflags '{LINK_FLAGS}'")
+        with tempfile.TemporaryDirectory() as scratch:
+            flags = f"-s -extldflags '{link_flags(Path(scratch))}'"
+            go_build("./capi", target, "-buildmode=c-shared", "-ldflags", flags)
 
 
 class BuildProgram(Command):

@@ -8,6 +8,7 @@ import textwrap
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import hock_schittkowski_71, two_circles
 
 import pymalm
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has neither fork nor timers that signal")
 
 PRELUDE = """
 import os, signal, sys, threading, warnings
@@ -55,7 +58,9 @@ def run_script(tmp_path):
         script = tmp_path / "script.py"
         script.write_text(PRELUDE + textwrap.dedent(body))
         environment = os.environ | {"PYTHONPATH": str(Path(pymalm.__file__).parents[1])}
-        done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True, timeout=120)
+        # On Windows, Ctrl-C goes to every process of a console, so the script gets one of its own.
+        settings = {"env": environment, "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0)}
+        done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120, **settings)
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout.strip()
 
@@ -139,6 +144,7 @@ def test_problem_solved_inside_its_own_callback():
     assert_array_equal(inner, [outer.x] * outer.nit)
 
 
+@posix_only
 def test_no_interrupt_is_lost(run_script):
     script = """
         def interrupt(*_):
@@ -177,7 +183,12 @@ def test_ctrl_c_ends_a_factorisation(run_script):
         def press():
             evaluated.wait()
             threading.Event().wait(0.03)
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            if sys.platform == "win32":
+                import ctypes
+                ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)  # a parent may have switched Ctrl-C off
+                os.kill(0, signal.CTRL_C_EVENT)
+            else:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threading.Thread(target=press).start()
         try:
@@ -188,6 +199,7 @@ def test_ctrl_c_ends_a_factorisation(run_script):
     assert run_script(script) == "interrupted False"
 
 
+@posix_only
 @pytest.mark.parametrize(
     "script",
     [
@@ -206,7 +218,7 @@ def test_fork(run_script, script):
     assert run_script(script) == "True"
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", [pytest.param("fork", marks=posix_only), "spawn"])
 def test_pool(run_script, method):
     script = f"""
         import multiprocessing
@@ -218,6 +230,8 @@ def test_pool(run_script, method):
     assert run_script(script) == "[True, True]"
 
 
+@posix_only
+@pytest.mark.skipif(find_spec("jax") is None, reason="needs JAX")
 def test_jax_after_a_fork_is_refused(run_script):
     script = """
         warnings.filterwarnings("ignore", ".*fork.*", RuntimeWarning)

@@ -10,13 +10,16 @@ import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import native
 import pytest
+from c_header import Header
 
-from tools import notices
+from tools import emulators, exports, notices, targets
 
 ROOT = Path(__file__).resolve().parents[1]
 VERSION = re.search(r'Version = "(.+)"', (ROOT / "solver" / "version.go").read_text())[1]
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+OWN_TARGET = next((name for name, target in targets.TARGETS.items() if emulators.is_native(target)), None)
 SOURCES = {".go", ".c", ".h", ".hpp", ".py", ".in"}
 SOLVE = """
 import importlib.metadata, pymalm
@@ -61,14 +64,14 @@ def checkout(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def release(checkout):
-    """The sdist and the wheel of `make dist`, which has run auditwheel and twine on them."""
-    if sys.platform != "linux":
-        pytest.skip("a manylinux wheel is built on Linux")
+    """This system's files from `make dist`, which has run auditwheel and twine on them."""
+    if sys.platform != "linux" or OWN_TARGET is None:
+        pytest.skip("a release is built on Linux, for x86-64 and arm64")
     (checkout / "dist").mkdir()
     (checkout / "dist" / "pymalm-0.0.0-py3-none-any.whl").touch()
-    run(sys.executable, "tools/dist.py", cwd=checkout)
-    wheel, sdist = sorted((checkout / "dist").iterdir())
-    return SimpleNamespace(wheel=wheel, sdist=sdist)
+    run(sys.executable, "-m", "tools.dist", OWN_TARGET, cwd=checkout)
+    archive, wheel, sdist = sorted((checkout / "dist").iterdir())
+    return SimpleNamespace(archive=archive, wheel=wheel, sdist=sdist)
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +98,7 @@ def test_pip_install(checkout, tmp_path, source, request):
 
 def test_release_holds_the_library_and_the_notices(release):
     assert release.sdist.name == f"pymalm-{VERSION}.tar.gz"
-    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-manylinux[\w.]+\.whl", release.wheel.name)
+    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-[\w.]*manylinux2014[\w.]+\.whl", release.wheel.name)
     with zipfile.ZipFile(release.wheel) as archive:
         files = {name for name in archive.namelist() if not name.endswith((".py", "/")) and ".dist-info/" not in name}
         assert files == {"pymalm/py.typed", "pymalm/libmalm.so", f"pymalm-{VERSION}.data/scripts/malm"}
@@ -106,13 +109,38 @@ def test_release_holds_the_library_and_the_notices(release):
     assert all(f"\n{name} {version}\n" in text for name, version in linked)
     assert "The Go Authors" in text
     assert "The Gonum Authors" in text
+    assert "Zig contributors" in text
+
+
+def test_archive_serves_pkg_config_wherever_it_is_unpacked(release, tmp_path):
+    native.need("pkg-config")
+    run("tar", "-xf", release.archive, cwd=tmp_path)
+    tree = tmp_path / f"malm-{VERSION}-{OWN_TARGET}"
+    flags = run("pkg-config", "--cflags", "--libs", "malm", PKG_CONFIG_PATH=tree / "lib" / "pkgconfig").split()
+    run(*native.CC, ROOT / "examples" / "c" / "circles.c", *flags, "-o", tmp_path / "circles")
+    native.assert_circles_solved(run(tmp_path / "circles", LD_LIBRARY_PATH=tree / "lib"))
+    assert VERSION in run(tree / "bin" / "malm", "-v")
+    assert "Zig contributors" in (tree / "NOTICES").read_text("utf-8")
+    exported = run("nm", "-D", "--defined-only", "--format=just-symbols", tree / "lib" / "libmalm.so").split()
+    assert set(exported) == set(Header(tree / "include" / "malm.h").functions)
+
+
+def test_windows_exports_the_functions_of_the_header(tmp_path):
+    names = exports.write_definition(tmp_path).read_text("ascii").split("EXPORTS")[1].split()
+    assert sorted(names) == sorted(Header(exports.HEADER).functions)
+
+
+def test_unknown_target_is_refused():
+    done = attempt(sys.executable, "-m", "tools.dist", "linux-x86_64", "plan9", cwd=ROOT)
+    assert done.returncode != 0
+    assert "no target 'plan9'" in done.stderr
 
 
 def test_sdist_holds_every_source(checkout, release):
     """So that `make test` and `make install` work in it too."""
     with tarfile.open(release.sdist) as archive:
         packed = {name.partition("/")[2] for name in archive.getnames()}
-    assert set(run("git", "ls-files", cwd=checkout).splitlines()) - packed == set()
+    assert set(run("git", "ls-files", cwd=checkout).splitlines()) - packed <= {"examples/julia"}  # a link
 
 
 def test_wheel_solves_with_numpy_alone_and_no_compilers(bare_python):

@@ -10,6 +10,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 
 import distributed
@@ -22,6 +23,9 @@ from pymalm import Status, multistart
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:os.fork:RuntimeWarning")
 
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has neither fork nor groups of processes")
+
+KILL = 9  # SIGKILL, or on Windows the exit code
 STARTS = [[1.5], [-1.5], [0.9], [-0.8]]
 BAD = [50.0]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(pymalm.__file__).parents[1])}
@@ -39,7 +43,7 @@ def two_wells(at_bad_start=None):
 
 
 def dying():
-    return two_wells(lambda: os.kill(os.getpid(), signal.SIGKILL))
+    return two_wells(lambda: os.kill(os.getpid(), KILL))
 
 
 def assert_ranked(results):
@@ -55,7 +59,7 @@ def without_jax(monkeypatch):
     monkeypatch.delitem(sys.modules, "jax", raising=False)
 
 
-@pytest.fixture(params=["fork", "spawn"])
+@pytest.fixture(params=[pytest.param("fork", marks=posix_only), "spawn"])
 def start_method(request):
     before = multiprocessing.get_start_method(allow_none=True)
     multiprocessing.set_start_method(request.param, force=True)
@@ -107,7 +111,8 @@ def test_exception_that_does_not_pickle_keeps_its_text():
 def test_deaths_lose_no_other_start(start_method):
     results = multistart(dying(), None, [BAD, BAD, *STARTS], workers=2)
     assert_ranked(results)
-    assert all("process died (signal 9" in result.message for result in results[4:])
+    ending = "exit code 9" if sys.platform == "win32" else "signal 9"
+    assert all(f"process died ({ending}" in result.message for result in results[4:])
     assert multiprocessing.active_children() == []
 
 
@@ -150,7 +155,7 @@ def test_dask_survives_lost_workers(tmp_path):
     def die_once():
         if not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), KILL)
 
     cluster = distributed.LocalCluster(
         n_workers=2,
@@ -198,9 +203,10 @@ def is_running(pid):
     return True
 
 
+@posix_only
 @pytest.mark.parametrize(
     ("method", "send", "number"),
-    [("spawn", os.killpg, signal.SIGINT), ("fork", os.kill, signal.SIGINT), ("fork", os.kill, signal.SIGKILL)],
+    [("spawn", "killpg", signal.SIGINT), ("fork", "kill", signal.SIGINT), ("fork", "kill", KILL)],
 )
 def test_no_process_is_left_behind(tmp_path, method, send, number):
     script = tmp_path / "endless.py"
@@ -208,7 +214,7 @@ def test_no_process_is_left_behind(tmp_path, method, send, number):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, script, method], env=ENVIRONMENT, start_new_session=True, **pipes) as parent:
         workers = [int(parent.stdout.readline()) for _ in range(2)]
-        send(parent.pid, number)
+        getattr(os, send)(parent.pid, number)
         output, errors = parent.communicate(timeout=30)
     assert (output, errors) == ("interrupted []\n" if number == signal.SIGINT else "", "")
     deadline = time.monotonic() + 10
@@ -228,6 +234,8 @@ def test_script_without_a_main_guard_is_told_so(tmp_path):
     assert "multistart under `if __name__" in ended.stderr.splitlines()[-1]
 
 
+@posix_only
+@pytest.mark.skipif(find_spec("jax") is None, reason="needs JAX")
 def test_jax_is_never_forked():
     script = (
         "import multiprocessing, pymalm, jax.numpy as jnp\n"

@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 def test_go_core_vets(target):
     system, architecture = target.split("/")
     environment = os.environ | {"GOOS": system, "GOARCH": architecture, "CGO_ENABLED": "0"}
-    command = [os.environ.get("GO", "go"), "vet", "./solver/..."]
+    command = [os.environ.get("GO", "go"), "vet", "-trimpath", "./solver/...", "./internal/..."]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
 

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: install.sh install|uninstall. The Makefile runs it in the checkout, and sets
+# Usage: install.sh install|uninstall. The Makefile and tools/dist.py run it in the checkout, and set
 # PREFIX, LIBDIR, DESTDIR, VERSION, LIBRARY, SONAME and REAL_NAME.
 set -eu
 umask 022
@@ -36,12 +36,17 @@ fi
 for_pkg_config() { printf '%s\n' "$1" | sed "s/[ #'\"\\\\]/\\\\&/g"; }
 
 mkdir -p "$programs" "$headers" "$libraries/pkgconfig" "$package"
-install -m 755 build/malm "$programs"
 install -m 644 include/malm.h include/malm.hpp "$headers"
-# install replaces the file instead of writing into it, which spares the programs that have it loaded.
-install -m 755 "build/$LIBRARY" "$libraries/$REAL_NAME"
-ln -sf "$REAL_NAME" "$libraries/$SONAME"
-ln -sf "$SONAME" "$libraries/$LIBRARY"
+if [ "$LIBRARY" = libmalm.dll ]; then
+    install -m 755 build/malm.exe "build/$LIBRARY" "$programs"
+    install -m 644 build/malm.lib "$libraries"
+else
+    # install replaces the file instead of writing into it, which spares the programs that have it loaded.
+    install -m 755 build/malm "$programs"
+    install -m 755 "build/$LIBRARY" "$libraries/$REAL_NAME"
+    ln -sf "$REAL_NAME" "$libraries/$SONAME"
+    ln -sf "$SONAME" "$libraries/$LIBRARY"
+fi
 
 cat >"$libraries/pkgconfig/malm.pc" <<EOF
 prefix=$(for_pkg_config "$prefix")

@@ -21,6 +21,9 @@ from ._jobs import Job, Outcome, Task
 # A dead worker's pipe stays open if it has left children, so the processes themselves are checked this often.
 _SECONDS_BETWEEN_CHECKS = 0.5
 
+# Windows waits for only so many pipes at once.
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
+
 
 class _Worker:
     """A process and its pipe. It says that it is ready, receives the job, and then answers one task at a time."""
@@ -73,7 +76,7 @@ def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Gen
 
     ending = ""
     try:
-        for _ in range(min(count, len(waiting))):
+        for _ in range(min(count, len(waiting), _MOST_WORKERS)):
             hire()
         while workers and (waiting or any(worker.task for worker in workers)):
             ready = wait([worker.pipe for worker in workers], _SECONDS_BETWEEN_CHECKS)

@@ -1,0 +1,76 @@
+"""Runs another system's programs on Linux: arm64's by qemu-user, and those of Windows by Wine."""
+
+import platform
+import shlex
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tools.targets import ROOT, Target, run
+
+# Where Debian's libc6-arm64-cross puts the C library.
+ARM_ROOT = Path("/usr/aarch64-linux-gnu")
+
+
+@dataclass(frozen=True)
+class Machine:
+    """The words that go before a command, and the variables that it needs. This machine has neither."""
+
+    prefix: list[str] = field(default_factory=list)
+    variables: dict[str, str] = field(default_factory=dict)
+
+
+def is_native(target: Target) -> bool:
+    processor = {"x86_64": "amd64", "aarch64": "arm64"}.get(machine := platform.machine().lower(), machine)
+    return (target.system, target.processor) == (platform.system().lower(), processor)
+
+
+def find(command: str, packages: str) -> str:
+    return shutil.which(command) or sys.exit(f"{command} was not found. On Debian: apt install {packages}")
+
+
+@contextmanager
+def machine_for(target: Target, scratch: Path) -> Iterator[Machine]:
+    if is_native(target):
+        yield Machine()
+    elif sys.platform == "linux" and target.name == "linux-arm64":
+        qemu = find("qemu-aarch64", "qemu-user libc6-arm64-cross libstdc++6-arm64-cross")
+        # The default processor also signs pointers, which is slow to emulate.
+        yield Machine([qemu], {"QEMU_LD_PREFIX": str(ARM_ROOT), "QEMU_CPU": "neoverse-n1"})
+    elif sys.platform == "linux" and target.system == "windows":
+        with wine(target, scratch / "wine") as machine:
+            yield machine
+    else:
+        sys.exit(f"This machine can neither run nor emulate {target.name}.")
+
+
+@contextmanager
+def wine(target: Target, home: Path) -> Iterator[Machine]:
+    """Gives a new Windows 10 in the folder, and leaves the user's own Wine alone."""
+    command, server = find("wine", "wine wine64"), find("wineserver", "wine wine64")
+    variables = {"WINEPREFIX": str(home), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe="}
+    home.mkdir()
+    run(server, "--persistent", variables=variables)
+    try:
+        run(command, "winecfg", "-v", "win10", variables=variables)
+        if not (random := home / "drive_c" / "windows" / "system32" / "bcryptprimitives.dll").exists():
+            source = ROOT / "tools" / "wine" / "random.c"
+            run(*target.compiler(), "-O2", "-s", "-shared", source, "-ladvapi32", "-o", random, cwd=home)
+        yield Machine([command], variables)
+    finally:
+        run(server, "--kill", variables=variables)
+
+
+def python_command(target: Target, machine: Machine, python: Path, scratch: Path) -> list[str]:
+    """Returns a command for the target's Python, whose sys.executable can be started in turn."""
+    if not machine.prefix or target.system == "windows":
+        return [*machine.prefix, str(python)]
+    # The kernel cannot start an arm64 program, so a script takes its place.
+    script, home = scratch / "python", shlex.quote(str(python.parents[1]))
+    emulator, program = shlex.join(machine.prefix), shlex.quote(str(python))
+    script.write_text(f'#!/bin/sh\nPYTHONHOME={home} exec {emulator} -0 "$0" {program} "$@"\n', "utf-8")
+    script.chmod(0o755)
+    return [str(script)]

@@ -1,0 +1,124 @@
+"""Tests a target's files in dist/, and the Go code, on that system itself or in an emulator on Linux."""
+
+import argparse
+import importlib.util
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from tools.emulators import Machine, machine_for, python_command
+from tools.targets import ROOT, TARGETS, Target, run
+
+# The Go tests of what differs between systems: kernels, compensated sums, threads and the memory limit.
+QUICK_PACKAGES = ["./internal/memory", "./solver/internal/kernel", "./solver/internal/team", "./solver/internal/kkt"]
+QUICK_TESTS = "NEON|Twofold|HundredBits|Compensated|StayInside|SystemIsAsked|Interrupt"
+
+# The tests of the Python interface, which need no compiler.
+PYTHON_TESTS = """
+cases check_derivatives cyipopt display hosting input least_squares minimize multistart problem result scaling
+scipy_forms scipy_method sparse sweep user_scales warm_start
+"""
+PYTHON_PACKAGES = ["pytest", "colorama", "scipy", "pandas", "tzdata", "matplotlib", "cloudpickle", "tqdm", "distributed"]
+
+
+@dataclass
+class Trial:
+    target: Target
+    machine: Machine
+    scratch: Path
+
+    def go(self, quick: bool) -> None:
+        selection = ["-run", QUICK_TESTS, *QUICK_PACKAGES] if quick else ["./..."]
+        emulator = ["-exec", shlex.join(self.machine.prefix)] if self.machine.prefix else []
+        variables = self.machine.variables | {"GOOS": self.target.system, "GOARCH": self.target.processor}
+        command = [os.environ.get("GO", "go"), "test", "-trimpath", "-vet=off", "-timeout=2h", *emulator, *selection]
+        run(*command, variables=variables | {"CGO_ENABLED": "0"})
+
+    def c(self, quick: bool) -> None:
+        """Runs the archive's program, and the C cases and examples with its headers and library."""
+        shutil.unpack_archive(released(f"malm-*-{self.target.name}.*"), self.scratch / "archive")
+        (tree,) = (self.scratch / "archive").iterdir()
+        self.expect(tree.name.split("-")[1], tree / "bin" / self.target.program("malm"), "-v")
+        for source in sorted(ROOT.glob("tests/c/*.c")):
+            program = self.compile(source, tree)
+            for case in re.findall(r"^CASE\((\w+)\)", source.read_text("utf-8"), re.MULTILINE):
+                self.expect("", program, case)
+        # Zig would first have to compile its C++ library.
+        for example in ["c/circles.c"] if quick else ["c/circles.c", "cpp/circles.cpp"]:
+            self.expect("CONVERGED", self.compile(ROOT / "examples" / example, tree))
+
+    def compile(self, source: Path, tree: Path) -> Path:
+        """Leaves the program in bin, where Windows finds the library beside it."""
+        program = tree / "bin" / self.target.program(source.stem)
+        language = ["c++", "-std=c++17"] if source.suffix == ".cpp" else ["cc", "-std=gnu99"]
+        link = [f"-L{tree / 'lib'}", "-lmalm", "-lm", "-pthread"]
+        link += [] if self.target.system == "windows" else [f"-Wl,-rpath,{tree / 'lib'}"]
+        flags = [language[1], "-O2", "-s", f"-I{tree / 'include'}"]
+        run(*self.target.compiler(language[0]), *flags, source, *link, "-o", program)
+        return program
+
+    def expect(self, text: str, program: Path, *arguments: str) -> None:
+        """Requires success, and output that holds the text. With no text there must be no output."""
+        command, environment = [*self.machine.prefix, str(program), *arguments], os.environ | self.machine.variables
+        done = subprocess.run(command, env=environment, capture_output=True, timeout=600, check=False)
+        output = (done.stdout + done.stderr).decode(errors="replace")
+        if done.returncode != 0 or text not in output or bool(output) != bool(text):
+            sys.exit(f"{shlex.join(command)} ended with code {done.returncode}, and printed: {output}")
+        print("ok ", program.stem, *arguments, flush=True)
+
+    def python(self, interpreter: Path, options: list[str]) -> None:
+        python, site = python_command(self.target, self.machine, interpreter, self.scratch), self.scratch / "site"
+        variables = self.machine.variables | {"PYTHONPATH": str(site)}
+        install = ["install", "--quiet", "--disable-pip-version-check", "--no-compile", "--target", str(site)]
+        run(sys.executable, "-m", "pip", *install, *self.foreign_wheels(python), *PYTHON_PACKAGES)
+        # The target's Python runs pip for the wheel itself, and so has to accept its tag.
+        pip = importlib.util.find_spec("pip")
+        assert pip is not None and pip.origin is not None
+        wheel = released(f"pymalm-*{self.target.tag}*.whl")
+        run(*python, Path(pip.origin).parent, *install, "--no-index", "--no-deps", "--upgrade", wheel, variables=variables)
+        files = [f"tests/test_{name}.py" for name in PYTHON_TESTS.split()]
+        run(*python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, *options, variables=variables)
+
+    def foreign_wheels(self, python: list[str]) -> list[str]:
+        """Returns the options with which this machine's pip fetches for an emulated Python."""
+        if not self.machine.prefix:
+            return []
+        ask = [*python, "-c", "import platform; print(platform.python_version())"]
+        version = subprocess.check_output(ask, env=os.environ | self.machine.variables, text=True).strip()
+        tags = {self.target.tag, self.target.tag.replace("_2_17", "2014"), self.target.tag.replace("2_17", "2_28")}
+        return ["--only-binary=:all:", f"--python-version={version}", *(f"--platform={tag}" for tag in sorted(tags))]
+
+
+def released(pattern: str) -> Path:
+    return next((ROOT / "dist").glob(pattern), None) or sys.exit(f"dist/ has no {pattern}. Run 'make dist' first.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m tools.trial", description=__doc__, epilog="Other options go to pytest.")
+    parser.add_argument("target", choices=TARGETS)
+    parser.add_argument("--go", action="store_true", help="run the Go tests")
+    parser.add_argument("--c", action="store_true", help="test the archive for C")
+    parser.add_argument("--python", type=Path, help="test the wheel with this Python, which is the target's")
+    parser.add_argument("--quick", action="store_true", help="leave out C++, and most of the Go tests")
+    wanted, options = parser.parse_known_args()
+    if not (wanted.go or wanted.c or wanted.python) or (options and not wanted.python):
+        parser.error("give at least one of --go, --c and --python, and other options only with --python")
+    target = TARGETS[wanted.target]
+    with tempfile.TemporaryDirectory() as scratch, machine_for(target, Path(scratch)) as machine:
+        trial = Trial(target, machine, Path(scratch))
+        if wanted.go:
+            trial.go(wanted.quick)
+        if wanted.c:
+            trial.c(wanted.quick)
+        if wanted.python:
+            trial.python(Path(shutil.which(wanted.python) or wanted.python).absolute(), options)
+
+
+if __name__ == "__main__":
+    main()
