@@ -37,7 +37,7 @@ else
 LIBRARY := libmalm.so
 SONAME := libmalm.so.0
 REAL_NAME := libmalm.so.$(VERSION)
-LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
+LINK_FLAGS := -Xlinker --version-script -Xlinker \"$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
 .PHONY: all lib program install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers

@@ -1,4 +1,4 @@
-"""Builds libmalm and the program malm with Go, and puts them into the wheel. The rest of the metadata is in pyproject.toml."""
+"""Builds libmalm and the program malm with Go, for the wheel. The rest of the metadata is in pyproject.toml."""
 
 import os
 import re
@@ -31,7 +31,7 @@ def link_flags(scratch: Path) -> str:
     if SYSTEM == "darwin":
         exports = "-Wl,-exported_symbol,_malm_* " if sys.platform == "darwin" else ""  # only Apple's linker knows it
         return f"{exports}-Wl,-install_name,@rpath/libmalm.0.dylib"
-    return f'-Xlinker "--version-script={ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
+    return f'-Xlinker --version-script -Xlinker "{ROOT}/capi/exports.map" -Wl,-soname,libmalm.so.0'
 
 
 def read_field(file: str, pattern: str) -> str:

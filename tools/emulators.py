@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tools.targets import ROOT, Target, run
+from tools.targets import Target, run, zig_folder
 
 # Where Debian's libc6-arm64-cross puts the C library.
 ARM_ROOT = Path("/usr/aarch64-linux-gnu")
@@ -57,11 +57,19 @@ def wine(target: Target, home: Path) -> Iterator[Machine]:
     try:
         run(command, "winecfg", "-v", "win10", variables=variables)
         if not (random := home / "drive_c" / "windows" / "system32" / "bcryptprimitives.dll").exists():
-            source = ROOT / "tools" / "wine" / "random.c"
-            run(*target.compiler(), "-O2", "-s", "-shared", source, "-ladvapi32", "-o", random, cwd=home)
+            forward_random_numbers(target, random, home)
         yield Machine([command], variables)
     finally:
         run(server, "--kill", variables=variables)
+
+
+def forward_random_numbers(target: Target, library: Path, folder: Path) -> None:
+    """Go starts only where it finds ProcessPrng. Wine 8 lacks it, but has its forerunner, RtlGenRandom."""
+    (folder / "random.def").write_text("EXPORTS\nProcessPrng = advapi32.SystemFunction036\n", "ascii")
+    (folder / "empty.c").touch()  # the linker wants an object
+    run(*target.compiler(), "-O2", "-c", "empty.c", "-o", "empty.obj", cwd=folder)
+    flags = ["-dll", "-noentry", "-nodefaultlib", "-def:random.def", f"-out:{library}"]
+    run(zig_folder() / "zig", "lld-link", *flags, "empty.obj", cwd=folder)
 
 
 def python_command(target: Target, machine: Machine, python: Path, scratch: Path) -> list[str]:

@@ -24,7 +24,7 @@ PYTHON_TESTS = """
 cases check_derivatives cyipopt display hosting input least_squares minimize multistart problem result scaling
 scipy_forms scipy_method sparse sweep user_scales warm_start
 """
-PYTHON_PACKAGES = ["pytest", "colorama", "scipy", "pandas", "tzdata", "matplotlib", "cloudpickle", "tqdm", "distributed"]
+PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed"
 
 
 @dataclass
@@ -76,12 +76,13 @@ class Trial:
         python, site = python_command(self.target, self.machine, interpreter, self.scratch), self.scratch / "site"
         variables = self.machine.variables | {"PYTHONPATH": str(site)}
         install = ["install", "--quiet", "--disable-pip-version-check", "--no-compile", "--target", str(site)]
-        run(sys.executable, "-m", "pip", *install, *self.foreign_wheels(python), *PYTHON_PACKAGES)
+        run(sys.executable, "-m", "pip", *install, *self.foreign_wheels(python), *PYTHON_PACKAGES.split())
         # The target's Python runs pip for the wheel itself, and so has to accept its tag.
         pip = importlib.util.find_spec("pip")
         assert pip is not None and pip.origin is not None
         wheel = released(f"pymalm-*{self.target.tag}*.whl")
-        run(*python, Path(pip.origin).parent, *install, "--no-index", "--no-deps", "--upgrade", wheel, variables=variables)
+        install += ["--no-index", "--no-deps", "--upgrade"]
+        run(*python, Path(pip.origin).parent, *install, wheel, variables=variables)
         files = [f"tests/test_{name}.py" for name in PYTHON_TESTS.split()]
         run(*python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, *options, variables=variables)
 
