@@ -14,7 +14,7 @@ import native
 import pytest
 from c_header import Header
 
-from tools import emulators, exports, notices, targets
+from tools import dist, emulators, exports, notices, targets
 
 ROOT = Path(__file__).resolve().parents[1]
 VERSION = re.search(r'Version = "(.+)"', (ROOT / "solver" / "version.go").read_text())[1]
@@ -98,7 +98,7 @@ def test_pip_install(checkout, tmp_path, source, request):
 
 def test_release_holds_the_library_and_the_notices(release):
     assert release.sdist.name == f"pymalm-{VERSION}.tar.gz"
-    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-[\w.]*manylinux2014[\w.]+\.whl", release.wheel.name)
+    assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-manylinux_2_17_\w+\.whl", release.wheel.name)
     with zipfile.ZipFile(release.wheel) as archive:
         files = {name for name in archive.namelist() if not name.endswith((".py", "/")) and ".dist-info/" not in name}
         assert files == {"pymalm/py.typed", "pymalm/libmalm.so", f"pymalm-{VERSION}.data/scripts/malm"}
@@ -128,6 +128,11 @@ def test_archive_serves_pkg_config_wherever_it_is_unpacked(release, tmp_path):
 def test_windows_exports_the_functions_of_the_header(tmp_path):
     names = exports.write_definition(tmp_path).read_text("ascii").split("EXPORTS")[1].split()
     assert sorted(names) == sorted(Header(exports.HEADER).functions)
+
+
+def test_audit_refuses_a_wheel_that_promises_too_much(release, tmp_path):
+    with pytest.raises(SystemExit, match="needs more than its name says"):
+        dist.audit(Path(shutil.copy(release.wheel, tmp_path / release.wheel.name.replace("_2_17_", "_2_4_"))))
 
 
 def test_unknown_target_is_refused():

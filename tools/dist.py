@@ -6,6 +6,7 @@ dist/ changes only once everything has been built.
 
 import re
 import shutil
+import subprocess
 import sys
 import tarfile
 import tempfile
@@ -37,12 +38,17 @@ def build_wheel(target: Target, source: Path, output: Path) -> Path:
     build = ["build", "--wheel", "--no-isolation", f"-C--build-option=--plat-name={target.tag}"]
     run(sys.executable, "-m", *build, cwd=source, variables=target.go_variables())
     (wheel,) = built.iterdir()
-    if target.system != "linux":
-        return Path(shutil.move(wheel, output))
-    # This checks the promise of the tag, and adds its older name, manylinux2014.
-    run(sys.executable, "-m", "auditwheel", "repair", "--plat", target.tag, "--only-plat", "--wheel-dir", output, wheel)
-    (repaired,) = output.glob(f"*{target.tag}*.whl")
-    return repaired
+    if target.system == "linux":
+        audit(wheel)
+    return Path(shutil.move(wheel, output))
+
+
+def audit(wheel: Path) -> None:
+    """Ends this program unless the wheel needs only what its manylinux tag promises."""
+    report = subprocess.check_output([sys.executable, "-m", "auditwheel", "show", wheel], text=True)
+    needed = re.search(r'platform tag: "manylinux_2_(\d+)_', " ".join(report.split()))
+    if needed is None or int(needed[1]) > int(wheel.stem.split("manylinux_2_")[1].split("_")[0]):
+        sys.exit(f"{wheel.name} needs more than its name says:\n{report}")
 
 
 def build_archive(target: Target, source: Path, wheel: Path, output: Path) -> None:

@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 import sys
-import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,7 +62,5 @@ def zig_folder() -> Path:
 
 def run(*command: str | Path, cwd: Path = ROOT, variables: dict[str, str] | None = None) -> None:
     """Runs a command, and ends this program if it fails."""
-    # auditwheel looks for patchelf on the PATH, and the environment that holds it need not be activated.
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
-    if subprocess.run(command, cwd=cwd, env=os.environ | {"PATH": path} | (variables or {}), check=False).returncode:
+    if subprocess.run(command, cwd=cwd, env=os.environ | (variables or {}), check=False).returncode:
         sys.exit(f"This failed: {shlex.join(map(str, command))}")
