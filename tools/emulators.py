@@ -1,5 +1,6 @@
 """Runs another system's programs on Linux: arm64's by qemu-user, and those of Windows by Wine."""
 
+import os
 import platform
 import shlex
 import shutil
@@ -8,11 +9,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
 
-from tools.targets import Target, run, zig_folder
+from tools.targets import ROOT, Target, run, zig_folder
 
 # Where Debian's libc6-arm64-cross puts the C library.
 ARM_ROOT = Path("/usr/aarch64-linux-gnu")
+
+# Wine would offer to fetch .NET and a browser, and wait in its debugger after a crash. Its WMI and its C runtime lack
+# functions that Python and NumPy call; Python does without the first, and conda-forge's brings the second.
+WINE_LIBRARIES = "mscoree,mshtml,winedbg.exe,wbemprox=;ucrtbase=n,b"
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,21 @@ class Machine:
 
     prefix: list[str] = field(default_factory=list)
     variables: dict[str, str] = field(default_factory=dict)
+
+    def relay(self, *command: str | Path, **variables: str) -> str:
+        """Shows and returns a command's output, and ends this program if it fails.
+
+        The output goes through a pipe, because Python under Wine cannot start with a Linux file in its place.
+        """
+        environment, output = os.environ | self.variables | variables, b""
+        with Popen(command, cwd=ROOT, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=STDOUT) as process:
+            for line in process.stdout or ():
+                output += line
+                sys.stdout.buffer.write(line)
+                sys.stdout.flush()
+        if process.returncode != 0:
+            sys.exit(f"This ended with code {process.returncode}: {shlex.join(map(str, command))}")
+        return output.decode(errors="replace")
 
 
 def is_native(target: Target) -> bool:
@@ -51,8 +72,8 @@ def machine_for(target: Target, scratch: Path) -> Iterator[Machine]:
 def wine(target: Target, home: Path) -> Iterator[Machine]:
     """Gives a new Windows 10 in the folder, and leaves the user's own Wine alone."""
     command, server = find("wine", "wine wine64"), find("wineserver", "wine wine64")
-    variables = {"WINEPREFIX": str(home), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe="}
-    home.mkdir()
+    variables = {"WINEPREFIX": str(home), "WINEDEBUG": "-all", "WINEDLLOVERRIDES": WINE_LIBRARIES}
+    (home / "drive_c" / "windows" / "system32").mkdir(parents=True)
     run(server, "--persistent", variables=variables)
     try:
         run(command, "winecfg", "-v", "win10", variables=variables)

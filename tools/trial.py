@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -65,16 +64,13 @@ class Trial:
 
     def expect(self, text: str, program: Path, *arguments: str) -> None:
         """Requires success, and output that holds the text. With no text there must be no output."""
-        command, environment = [*self.machine.prefix, str(program), *arguments], os.environ | self.machine.variables
-        done = subprocess.run(command, env=environment, capture_output=True, timeout=600, check=False)
-        output = (done.stdout + done.stderr).decode(errors="replace")
-        if done.returncode != 0 or text not in output or bool(output) != bool(text):
-            sys.exit(f"{shlex.join(command)} ended with code {done.returncode}, and printed: {output}")
-        print("ok ", program.stem, *arguments, flush=True)
+        print(program.stem, *arguments, flush=True)
+        output = self.machine.relay(*self.machine.prefix, program, *arguments)
+        if text not in output or bool(output) != bool(text):
+            sys.exit(f"{program.name} should have printed {text or 'nothing'}.")
 
     def python(self, interpreter: Path, options: list[str]) -> None:
         python, site = python_command(self.target, self.machine, interpreter, self.scratch), self.scratch / "site"
-        variables = self.machine.variables | {"PYTHONPATH": str(site)}
         install = ["install", "--quiet", "--disable-pip-version-check", "--no-compile", "--target", str(site)]
         run(sys.executable, "-m", "pip", *install, *self.foreign_wheels(python), *PYTHON_PACKAGES.split())
         # The target's Python runs pip for the wheel itself, and so has to accept its tag.
@@ -82,16 +78,15 @@ class Trial:
         assert pip is not None and pip.origin is not None
         wheel = released(f"pymalm-*{self.target.tag}*.whl")
         install += ["--no-index", "--no-deps", "--upgrade"]
-        run(*python, Path(pip.origin).parent, *install, wheel, variables=variables)
+        self.machine.relay(*python, Path(pip.origin).parent, *install, wheel)
         files = [f"tests/test_{name}.py" for name in PYTHON_TESTS.split()]
-        run(*python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, *options, variables=variables)
+        self.machine.relay(*python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, *options, PYTHONPATH=str(site))
 
     def foreign_wheels(self, python: list[str]) -> list[str]:
         """Returns the options with which this machine's pip fetches for an emulated Python."""
         if not self.machine.prefix:
             return []
-        ask = [*python, "-c", "import platform; print(platform.python_version())"]
-        version = subprocess.check_output(ask, env=os.environ | self.machine.variables, text=True).strip()
+        version = self.machine.relay(*python, "--version").split()[-1]
         tags = {self.target.tag, self.target.tag.replace("_2_17", "2014"), self.target.tag.replace("2_17", "2_28")}
         return ["--only-binary=:all:", f"--python-version={version}", *(f"--platform={tag}" for tag in sorted(tags))]
 
