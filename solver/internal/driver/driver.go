@@ -44,6 +44,7 @@ type Ending struct {
 	// Err is what cut the solve short, or nil. Undefined describes the value behind nlp.ErrUndefined.
 	Err       error
 	Undefined string
+	Culprit   nlp.Culprit
 	// Cause is why the iteration last stopped.
 	Cause                 phase.Reason
 	Steps, Factorizations int
@@ -108,7 +109,7 @@ func (d *driver) end(err error) Ending {
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {
-		end.Undefined = d.Undefined()
+		end.Undefined, end.Culprit = d.Undefined(), d.Culprit()
 	}
 	return end
 }
@@ -130,7 +131,7 @@ func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 }
 
 func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
-	d.Problem.Reserve(pool)
+	d.Reserve(pool)
 	d.ReservePoint(pool, d.At)
 	d.ReservePoint(pool, d.Trial)
 	d.Dual.Reserve(pool, d.N)
