@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -22,7 +23,9 @@ CC = shlex.split(os.environ.get("CC", "cc"))
 CXX = shlex.split(os.environ.get("CXX", "c++"))
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+OWN_CONSOLE = {"creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0)}
 
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no fork, and few signals")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
 
@@ -36,6 +39,15 @@ def run(*command, **settings):
     done = attempt(*command, **settings)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def press_ctrl_c(process):
+    """On Windows the key goes to a whole console, so the process must have been started with OWN_CONSOLE."""
+    if sys.platform != "win32":
+        return process.send_signal(signal.SIGINT)
+    calls = ["FreeConsole()", f"AttachConsole({process.pid})", "SetConsoleCtrlHandler(None, 1)"]
+    calls += ["GenerateConsoleCtrlEvent(0, 0)"]
+    run(sys.executable, "-c", "; ".join(["from ctypes import windll", *(f"windll.kernel32.{call}" for call in calls)]))
 
 
 def need(*tools):
@@ -58,6 +70,8 @@ def library():
 
 @functools.cache
 def malm_program():
+    if released := os.environ.get("MALM_PROGRAM"):  # tools/trial.py tests a wheel's
+        return Path(released)
     run("make", "-C", ROOT, "program")
     return ROOT / "build" / "malm"
 

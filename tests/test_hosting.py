@@ -13,12 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from native import OWN_CONSOLE, posix_only
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import hock_schittkowski_71, two_circles
 
 import pymalm
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has neither fork nor timers that signal")
 
 PRELUDE = """
 import os, signal, sys, threading, warnings
@@ -59,7 +58,7 @@ def run_script(tmp_path):
         script.write_text(PRELUDE + textwrap.dedent(body))
         environment = os.environ | {"PYTHONPATH": str(Path(pymalm.__file__).parents[1])}
         # On Windows, Ctrl-C goes to every process of a console, so the script gets one of its own.
-        settings = {"env": environment, "creationflags": getattr(subprocess, "CREATE_NO_WINDOW", 0)}
+        settings = {"env": environment, **OWN_CONSOLE}
         done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120, **settings)
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout.strip()

@@ -16,14 +16,13 @@ from pathlib import Path
 import distributed
 import numpy as np
 import pytest
+from native import posix_only
 from numpy.testing import assert_allclose
 
 import pymalm
 from pymalm import Status, multistart
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning", "ignore:os.fork:RuntimeWarning")
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has neither fork nor groups of processes")
 
 KILL = 9  # SIGKILL, or on Windows the exit code
 STARTS = [[1.5], [-1.5], [0.9], [-0.8]]

@@ -109,8 +109,9 @@ def test_refusals(tmp_path):
 
 
 def test_amplfunc_is_read_when_the_file_is(tmp_path, monkeypatch):
-    library = tmp_path / "functions.dll"
-    run(*CC, "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", library, "-lm")
+    if not (library := os.environ.get("MALM_FUNCTIONS")):  # tools/trial.py builds it for the system under test
+        library = tmp_path / "functions.dll"
+        run(*CC, "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", library, "-lm")
     path = write(tmp_path, "F0 0 2 product\nO0 0\nf0 2\nv0\nv1\nb\n3\n3\n", rows=0, functions=1)
     monkeypatch.delenv("AMPLFUNC", raising=False)
     with pytest.raises(ValueError, match="AMPLFUNC"):

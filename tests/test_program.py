@@ -1,13 +1,12 @@
 """The program malm, as a person and a modelling language run it."""
 
 import re
-import signal
 import struct
 import subprocess
 
 import numpy as np
 import pytest
-from native import ROOT, VERSION, attempt, malm_program
+from native import OWN_CONSOLE, ROOT, VERSION, attempt, malm_program, press_ctrl_c
 
 import pymalm
 from benchmarks import sol
@@ -196,9 +195,9 @@ def test_ctrl_c_leaves_the_best_point(tmp_path, flags, status):
 
     (tmp_path / "m.nl").write_text(chained_valley(5000))
     command = [malm_program(), tmp_path / "m.nl", "maxiter=100000", *flags]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **OWN_CONSOLE) as process:
         third = next(line for line in process.stdout if "#3 " in line)
-        process.send_signal(signal.SIGINT)
+        press_ctrl_c(process)
         assert "STOPPED" in process.stdout.read()
     answer = sol.read(tmp_path / "m.sol")
     assert (process.returncode, answer.code) == (status, 403)

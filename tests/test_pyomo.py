@@ -2,14 +2,17 @@
 
 import os
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from native import ROOT, VERSION, malm_program, run
+from native import VERSION, malm_program, run
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.mpec import Complementarity, complements
+
+import pymalm
 
 FACTORIES = {
     "older": lambda: pyo.SolverFactory("malm"),
@@ -121,9 +124,9 @@ for name in ("ipopt", "ipopt_v2"):
 @pytest.mark.parametrize("way", ["call", "link"])
 def test_stands_in_for_ipopt(way, tmp_path):
     if way == "link":
-        (tmp_path / "ipopt").symlink_to(malm_program())
+        (tmp_path / "ipopt").with_suffix(malm_program().suffix).symlink_to(malm_program())
     opening = "import pymalm.pyomo; pymalm.pyomo.replace_ipopt()" if way == "call" else ""
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
-    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=ROOT / "python", PATH=path)
+    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=Path(pymalm.__file__).parents[1], PATH=path)
     assert done.stdout.count("CONVERGED") == 2
     assert "WARNING" not in done.stdout

@@ -93,13 +93,14 @@ def forward_random_numbers(target: Target, library: Path, folder: Path) -> None:
     run(zig_folder() / "zig", "lld-link", *flags, "empty.obj", cwd=folder)
 
 
-def python_command(target: Target, machine: Machine, python: Path, scratch: Path) -> list[str]:
-    """Returns a command for the target's Python, whose sys.executable can be started in turn."""
+def startable(target: Target, machine: Machine, program: Path, script: Path, setting: str = "") -> Path:
+    """Returns a file by which the target's programs can start this one.
+
+    Linux cannot start an arm64 program by itself, so under qemu that is a script, which the program takes for itself.
+    """
     if not machine.prefix or target.system == "windows":
-        return [*machine.prefix, str(python)]
-    # The kernel cannot start an arm64 program, so a script takes its place.
-    script, home = scratch / "python", shlex.quote(str(python.parents[1]))
-    emulator, program = shlex.join(machine.prefix), shlex.quote(str(python))
-    script.write_text(f'#!/bin/sh\nPYTHONHOME={home} exec {emulator} -0 "$0" {program} "$@"\n', "utf-8")
+        return program
+    command = f'{setting} exec {shlex.join(machine.prefix)} -0 "$0" {shlex.quote(str(program))} "$@"'
+    script.write_text(f"#!/bin/sh\n{command}\n", "utf-8")
     script.chmod(0o755)
-    return [str(script)]
+    return script

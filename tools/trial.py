@@ -11,7 +11,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from tools.emulators import Machine, machine_for, python_command
+from tools.emulators import Machine, machine_for, startable
 from tools.targets import ROOT, TARGETS, Target, run
 
 # The Go tests of what differs between systems: kernels, compensated sums, threads and the memory limit.
@@ -20,10 +20,10 @@ QUICK_TESTS = "NEON|Twofold|HundredBits|Compensated|StayInside|SystemIsAsked|Int
 
 # The tests of the Python interface, which need no compiler.
 PYTHON_TESTS = """
-cases check_derivatives cyipopt display hosting input least_squares minimize multistart problem result scaling
-scipy_forms scipy_method sparse sweep user_scales warm_start
+cases check_derivatives cyipopt display hosting input least_squares minimize multistart nl problem program pyomo
+result scaling scipy_forms scipy_method sparse sweep user_scales warm_start
 """
-PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed"
+PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed pyomo"
 
 
 @dataclass
@@ -70,17 +70,32 @@ class Trial:
             sys.exit(f"{program.name} should have printed {text or 'nothing'}.")
 
     def python(self, interpreter: Path, options: list[str]) -> None:
-        python, site = python_command(self.target, self.machine, interpreter, self.scratch), self.scratch / "site"
+        """Installs the wheel in a folder, and runs the tests that the options name, or else all that can run."""
+        home = f"PYTHONHOME={shlex.quote(str(interpreter.parents[1]))}"
+        python = [str(startable(self.target, self.machine, interpreter, self.scratch / "python", home))]
+        if self.target.system == "windows":
+            python = self.machine.prefix + python
+        site, functions = self.scratch / "site", self.scratch / "functions.dll"
+        program = self.install(python, site)
+        run(*self.target.compiler(), "-O2", "-s", "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", functions)
+        if not any(option.startswith("tests/") for option in options):
+            options = [*(f"tests/test_{name}.py" for name in PYTHON_TESTS.split()), *options]
+        places = {"PYTHONPATH": str(site), "MALM_PROGRAM": str(program), "MALM_FUNCTIONS": str(functions)}
+        # pytest's own setting would find the checkout's package first.
+        self.machine.relay(*python, "-m", "pytest", "-q", "-o", "pythonpath=.", *options, **places)
+
+    def install(self, python: list[str], site: Path) -> Path:
+        """Returns the wheel's program."""
         install = ["install", "--quiet", "--disable-pip-version-check", "--no-compile", "--target", str(site)]
         run(sys.executable, "-m", "pip", *install, *self.foreign_wheels(python), *PYTHON_PACKAGES.split())
         # The target's Python runs pip for the wheel itself, and so has to accept its tag.
         pip = importlib.util.find_spec("pip")
         assert pip is not None and pip.origin is not None
-        wheel = released(f"pymalm-*{self.target.tag}*.whl")
-        install += ["--no-index", "--no-deps", "--upgrade"]
-        self.machine.relay(*python, Path(pip.origin).parent, *install, wheel)
-        files = [f"tests/test_{name}.py" for name in PYTHON_TESTS.split()]
-        self.machine.relay(*python, "-m", "pytest", "-q", "-o", "pythonpath=", *files, *options, PYTHONPATH=str(site))
+        install += ["--no-index", "--no-deps", "--upgrade", str(released(f"pymalm-*{self.target.tag}.whl"))]
+        self.machine.relay(*python, Path(pip.origin).parent, *install)
+        (program,) = site.glob(f"[bS]*/{self.target.program('malm')}")  # in bin or Scripts
+        startable(self.target, self.machine, Path(shutil.copy(program, self.scratch)), program)
+        return program
 
     def foreign_wheels(self, python: list[str]) -> list[str]:
         """Returns the options with which this machine's pip fetches for an emulated Python."""

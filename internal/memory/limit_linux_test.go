@@ -30,9 +30,13 @@ func TestLimitOnAddressSpaceIsRespected(t *testing.T) {
 	if err := syscall.Setrlimit(syscall.RLIMIT_AS, &syscall.Rlimit{Cur: uint64(used) + room, Max: before.Max}); err != nil {
 		t.Fatal(err)
 	}
-	got := systemLimit()
+	var during syscall.Rlimit
+	got, ignored := systemLimit(), syscall.Getrlimit(syscall.RLIMIT_AS, &during) == nil && during == before
 	if err := syscall.Setrlimit(syscall.RLIMIT_AS, &before); err != nil {
 		t.Fatal(err)
+	}
+	if ignored {
+		t.Skip("the system ignores this limit, as qemu-user does")
 	}
 	if got <= 0 || got > room {
 		t.Errorf("%g bytes are promised, with room for %d", got, room)
