@@ -5,6 +5,7 @@
 # make dist     the sdist, and each system's wheel and archive for C, in dist/; TARGETS= builds only those
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
+# make test-emulated  a few Go tests for arm64 and Windows, under qemu-user and Wine
 # make lint     golangci-lint, ruff and mypy
 # make bench    every figure of docs/performance.md; NIST=folder and DATA=folder add the suites that need files,
 #               and PARTS= and SOLVERS= measure only those. bench-quick is a first look
@@ -41,6 +42,7 @@ LINK_FLAGS := -Xlinker --version-script -Xlinker \"$(CURDIR)/capi/exports.map\" 
 endif
 
 .PHONY: all lib program install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
+.PHONY: test-emulated test-linux-arm64 test-windows-x86_64
 .PRECIOUS: $(VENV)/bin/pip
 
 all: lib program
@@ -85,6 +87,11 @@ test-race: compilers
 
 test-python: lib program $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
+
+test-emulated: test-linux-arm64 test-windows-x86_64
+
+test-linux-arm64 test-windows-x86_64: test-%: $(VENV)/test.installed
+	GO="$(GO)" $(VENV)/bin/python -m tools.trial $* --go --quick
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(GOLANGCI) run

@@ -127,6 +127,7 @@ def test_stands_in_for_ipopt(way, tmp_path):
         (tmp_path / "ipopt").with_suffix(malm_program().suffix).symlink_to(malm_program())
     opening = "import pymalm.pyomo; pymalm.pyomo.replace_ipopt()" if way == "call" else ""
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
-    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=Path(pymalm.__file__).parents[1], PATH=path)
+    site = Path(pymalm.__file__).parents[1]
+    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=site, PATH=path)
     assert done.stdout.count("CONVERGED") == 2
     assert "WARNING" not in done.stdout

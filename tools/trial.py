@@ -20,10 +20,10 @@ QUICK_TESTS = "NEON|Twofold|HundredBits|Compensated|StayInside|SystemIsAsked|Int
 
 # The tests of the Python interface, which need no compiler.
 PYTHON_TESTS = """
-cases check_derivatives cyipopt display hosting input least_squares minimize multistart nl problem program pyomo
+casadi cases check_derivatives cyipopt display hosting input least_squares minimize multistart nl problem program pyomo
 result scaling scipy_forms scipy_method sparse sweep user_scales warm_start
 """
-PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed pyomo"
+PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed pyomo casadi"
 
 
 @dataclass
@@ -81,6 +81,7 @@ class Trial:
         if not any(option.startswith("tests/") for option in options):
             options = [*(f"tests/test_{name}.py" for name in PYTHON_TESTS.split()), *options]
         places = {"PYTHONPATH": str(site), "MALM_PROGRAM": str(program), "MALM_FUNCTIONS": str(functions)}
+        places["PYTHONDONTWRITEBYTECODE"] = ""  # an emulator is slow to compile NumPy for every child
         # pytest's own setting would find the checkout's package first.
         self.machine.relay(*python, "-m", "pytest", "-q", "-o", "pythonpath=.", *options, **places)
 
