@@ -18,7 +18,8 @@ from benchmarks.nl_growth import chain
 HEAD = "g3 1 1 0\n2 {rows} 1 0 0\n0 1\n0 0\n0 2 0\n0 {functions} 0 1\n0 0 0 0 {integers}\n{rows} 0\n0 0\n0 0 0 0 0\n"
 
 # Maximises 10 - (a - 3)² - (b - 3)² with the rows a ≤ 1 and b ≤ 2. The slopes of f in their limits are 4 and 2.
-HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\nr\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
+HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\n"
+HILL += "r\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
 
 
 def write(folder, body=HILL, rows=2, functions=0, integers=0):

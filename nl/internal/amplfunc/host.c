@@ -80,6 +80,9 @@ static void sort(void *items, size_t count, size_t size, int (*order)(const void
 /* tmpnam and tempnam cannot be used safely, and may fail. */
 static char *no_name(void) { return NULL; }
 
+/* The interface includes sprintf, which macOS warns of. */
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
 #define SERVICE(name) (ampl_service)name
 
 static ampl_exports services(void) {

@@ -106,9 +106,10 @@ func (p *parser) allocate() {
 	f.Rows, p.rowSeen = make([]expr.Function, h.Rows), make([]uint8, h.Rows)
 	f.Objectives, p.goalSeen = make([]expr.Function, h.Objectives), make([]uint8, h.Objectives)
 	f.Maximise, f.Externals, p.place = make([]bool, h.Objectives), make([]string, h.functions), make([]int32, h.defined)
-	entries := h.jacobianEntries + h.gradientEntries
+	f.Defined = make([]expr.Definition, 0, h.defined)
+	entries := h.jacobianEntries + h.gradientEntries + h.defined
 	f.Variables, f.Coefficients = make([]int32, 0, entries), make([]float64, 0, entries)
-	nodes := max(0, p.left()/usualNodeBytes-entries)
+	nodes := max(0, p.left()/usualNodeBytes-2*(entries+h.Unknowns+h.Rows))
 	f.Nodes, f.Numbers = make([]expr.Node, 0, nodes), make([]float64, 0, nodes/4)
 }
 

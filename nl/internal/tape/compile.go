@@ -3,6 +3,7 @@ package tape
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"malm/internal/memory"
 	"malm/nl/internal/expr"
@@ -114,6 +115,14 @@ func (b *builder) afford(part string, bytes float64) error {
 		b.granted = min(2*bytes, limit)
 	}
 	return nil
+}
+
+// appended doubles a full list. append grows a long one by a quarter, and so touches five times its memory in all.
+func appended[T any](list []T, item T) []T {
+	if len(list) == cap(list) {
+		list = slices.Grow(list, len(list))
+	}
+	return append(list, item)
 }
 
 func (b *builder) at(place int32) *function { return &b.functions[int(place)-b.unknowns] }

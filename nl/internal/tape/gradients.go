@@ -78,7 +78,7 @@ func (p *Pattern) addRow(row int, columns []int32) {
 
 func (b *builder) planExpansion(place int32) {
 	first, from := len(b.substitutions), int32(len(b.places))
-	b.substitutions = append(b.substitutions, substitution{place, b.at(place).local})
+	b.substitutions = appended(b.substitutions, substitution{place, b.at(place).local})
 	// A shared intermediate waits for the end, when all its users here have added to it.
 	shared := b.cuts[:0]
 	for k := first; k < len(b.substitutions); k++ {
@@ -88,7 +88,7 @@ func (b *builder) planExpansion(place int32) {
 			case b.isUnknown(used):
 				b.include(used, from)
 			case b.at(used).users == 1:
-				b.substitutions = append(b.substitutions, substitution{used, b.at(used).local})
+				b.substitutions = appended(b.substitutions, substitution{used, b.at(used).local})
 			case b.slot[used] != ^place:
 				b.slot[used], shared = ^place, append(shared, used)
 			}
@@ -96,20 +96,20 @@ func (b *builder) planExpansion(place int32) {
 	}
 	for _, used := range shared {
 		whole := b.at(used).whole
-		b.substitutions = append(b.substitutions, substitution{used, whole})
+		b.substitutions = appended(b.substitutions, substitution{used, whole})
 		for _, unknown := range b.places[whole.From:whole.To] {
 			b.include(unknown, from)
 		}
 	}
 	slices.Sort(b.places[from:])
 	b.cuts, b.at(place).whole = shared, expr.Span{From: from, To: int32(len(b.places))}
-	b.expansions = append(b.expansions, expansion{place, expr.Span{From: int32(first), To: int32(len(b.substitutions))}, b.at(place).whole})
+	b.expansions = appended(b.expansions, expansion{place, expr.Span{From: int32(first), To: int32(len(b.substitutions))}, b.at(place).whole})
 }
 
 // include adds a place to the row that begins at the slot from, unless it is there.
 func (b *builder) include(place, from int32) {
 	if b.slot[place] < from {
-		b.slot[place], b.places = int32(len(b.places)), append(b.places, place)
+		b.slot[place], b.places = int32(len(b.places)), appended(b.places, place)
 	}
 }
 

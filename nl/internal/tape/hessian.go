@@ -57,7 +57,7 @@ func (b *builder) planHessian() error {
 	for place := int32(len(b.slot)) - 1; !b.isUnknown(place); place-- {
 		f := b.at(place)
 		for slot := f.local.To - 1; slot >= f.local.From && !b.isUnknown(b.places[slot]); slot-- {
-			b.links = append(b.links, link{place, slot})
+			b.links = appended(b.links, link{place, slot})
 		}
 		if f.users == 0 {
 			continue
@@ -66,7 +66,7 @@ func (b *builder) planHessian() error {
 			return err
 		}
 	}
-	b.unknownsHessian = len(b.places)
+	b.unknownsHessian, b.pushes = len(b.places), slices.Grow(b.pushes, len(p.waiting)-len(b.pushes))
 	ends := make([]int32, b.unknowns)
 	for j := range ends {
 		ends[j] = p.planRow(int32(j), &b.receiving).To
@@ -151,7 +151,7 @@ func (p *hessianPlanner) planRow(place int32, receivers *[]receiver) expr.Span {
 	}
 	row := expr.Span{From: from, To: int32(len(p.places))}
 	if p.head[place] != 0 {
-		*receivers = append(*receivers, receiver{row, expr.Span{From: firstPush, To: int32(len(p.pushes))}})
+		*receivers = appended(*receivers, receiver{row, expr.Span{From: firstPush, To: int32(len(p.pushes))}})
 	}
 	return row
 }
@@ -195,7 +195,7 @@ func (p *hessianPlanner) pushProducts(a, b expr.Span) {
 // leave gives a push to the row that its first slot stands for.
 func (p *hessianPlanner) leave(next push) {
 	head := &p.head[p.places[next.first]]
-	p.waiting = append(p.waiting, waitingPush{next, *head})
+	p.waiting = appended(p.waiting, waitingPush{next, *head})
 	*head = int32(len(p.waiting))
 }
 

@@ -48,7 +48,7 @@ func newTermList(nodes, numbers int) termList {
 
 // addTerm adds a term to the function that is being built.
 func (b *builder) addTerm(kind int32, inputs, parameters int, factor float64) {
-	b.terms = append(b.terms, term{kind, int32(len(b.slot)), int32(inputs), int32(parameters), factor})
+	b.terms = appended(b.terms, term{kind, int32(len(b.slot)), int32(inputs), int32(parameters), factor})
 }
 
 // readTerm adds factor × the expression at a node as a term.
