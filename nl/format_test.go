@@ -118,6 +118,15 @@ func TestFaultsAreNamedWithTheirPlace(t *testing.T) {
 	}
 }
 
+func TestLineEndsThatAreRefused(t *testing.T) {
+	text := sample.text()
+	for data, words := range map[string]string{strings.ReplaceAll(text, "\n", "\r"): "carriage return", text[:len(text)-1]: "add one"} {
+		if _, err := nl.Parse([]byte(data), nl.Options{}); !errors.Is(err, nl.ErrFormat) || !strings.Contains(err.Error(), words) {
+			t.Errorf("expected %q, got %v", words, err)
+		}
+	}
+}
+
 func repeat(line string) string { return strings.Repeat(line, 1001) }
 
 func TestWhatIsNoSmoothProblemIsRefused(t *testing.T) {

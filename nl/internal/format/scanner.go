@@ -127,8 +127,10 @@ func (s *scanner) endTextLine() {
 func (s *scanner) skipLine() {
 	length := bytes.IndexByte(s.data[s.at:], '\n')
 	if length < 0 {
-		s.at = len(s.data)
-		s.expected("the end of the line")
+		if returns := bytes.Count(s.data[s.at:], []byte{'\r'}); returns > 1 {
+			s.fail("the lines end in a bare carriage return; save the file with Unix or Windows line ends")
+		}
+		s.fail("the file ends without a line end, so it may be truncated; if it is complete, add one")
 		return
 	}
 	s.at += length + 1
