@@ -4,10 +4,8 @@ import ctypes as C
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
-from math import inf, isfinite, nan
+from math import inf, nan
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -17,9 +15,9 @@ import pymalm
 
 from . import ampl, files
 from .arrays import Array
-from .markdown import figure, table
+from .markdown import figure
+from .nl_table import TOLERANCE, summary
 
-TOLERANCE = 1e-10
 ROUNDS, REPEATS = 3, 10
 
 
@@ -87,20 +85,6 @@ def compare(path: Path) -> dict[str, float]:
         "reading": reading,
         "asl_reading": min(other.reading for other in others),
     }
-
-
-def summary(suites: dict[str, dict[str, dict[str, float]]]) -> str:
-    def gain(cases: Iterable[dict[str, float]], what: str) -> list[str]:
-        ratios = [ratio for case in cases if isfinite(ratio := case[f"asl_{what}"] / case[what])] or [nan]
-        return [figure(geometric_mean(ratios), "×"), figure(min(ratios), "×")]
-
-    rows = []
-    for suite, cases in suites.items():
-        gaps = [case["difference"] for case in cases.values()]
-        agreed = f"{sum(gap <= TOLERANCE for gap in gaps)} of {len(gaps)}"
-        gains = [*gain(cases.values(), "evaluation"), *gain(cases.values(), "reading")]
-        rows.append([f"`{suite}`", agreed, f"{np.fmax.reduce(gaps):.0e}", *gains])
-    return table(["Files", "Agree", "Largest difference", "Evaluation", "At worst", "Reading", "At worst"], rows)
 
 
 def main(folder: Path) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
-from . import catalogue, files, machine, nl_files
+from . import catalogue, files, machine
 from .attempt import attempt, warm_up
 from .isolate import isolated
+from .nl_table import TOLERANCE
 from .outcome import Outcomes, count
 from .parts import PARTS, family
 from .programs import PROGRAMS
@@ -73,12 +74,14 @@ def _run_program(store: Store, part: str, solver: str, keep: str) -> str:
 
 
 def _compare_with_asl(store: Store, suite: str, args: Namespace) -> str:
+    from . import nl_files  # a run of the peers alone does not need pymalm
+
     cases = store.read("nl", "pymalm", suite)
     for name, path in files.find(args.data, suite).items():
         if name in (args.cases or (name,)) and not (args.keep == "all" and name in cases):
             cases[name] = nl_files.compare(path)
     store.write(cases, "nl", "pymalm", suite)
-    apart = [name for name, case in cases.items() if case["difference"] > nl_files.TOLERANCE]
+    apart = [name for name, case in cases.items() if case["difference"] > TOLERANCE]
     return f"DIFFER from ASL: {', '.join(apart)}" if apart else f"{len(cases)} agree with ASL"
 
 

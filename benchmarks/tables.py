@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import nan
 from statistics import geometric_mean
 
-from . import nl_files
+from . import nl_table
 from .markdown import NOT_RUN, NOTHING, figure, mebibytes, table
 from .outcome import Outcome, Outcomes, count, fastest, lower, middle, ratios
 from .parts import COMPARED, LARGE, PARTS, title
@@ -131,7 +131,7 @@ def repeats(store: Store) -> str:
 
 def nl(store: Store) -> str:
     suites = {suite: store.read("nl", "pymalm", suite) for suite in PARTS["nl"].suites}
-    return nl_files.summary({suite: cases for suite, cases in suites.items() if cases})
+    return nl_table.summary({suite: cases for suite, cases in suites.items() if cases})
 
 
 def nl_growth(store: Store) -> str:
