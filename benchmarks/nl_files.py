@@ -4,10 +4,8 @@ import ctypes as C
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
-from math import inf, isfinite, nan
+from math import inf, nan
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -17,16 +15,20 @@ import pymalm
 
 from . import ampl, files
 from .arrays import Array
-from .markdown import figure, table
+from .markdown import figure
+from .nl_table import TOLERANCE, summary
 
-TOLERANCE = 1e-10
 ROUNDS, REPEATS = 3, 10
 
 
 def _values(model: Any, x: Array, w: Array) -> list[Any]:
     jacobian = coo_array((model.jacobian(x), model.jacobianstructure()), shape=(model.m, model.n))
     hessian = coo_array((model.hessian(x, w, 0.7), model.hessianstructure()), shape=(model.n, model.n))
-    return [*(coo_array(np.atleast_2d(f(x))) for f in (model.objective, model.gradient, model.constraints)), jacobian, hessian]
+    return [
+        *(coo_array(np.atleast_2d(f(x))) for f in (model.objective, model.gradient, model.constraints)),
+        jacobian,
+        hessian,
+    ]
 
 
 def difference(ours: Any, theirs: Any, x: Array, w: Array) -> float:
@@ -53,7 +55,9 @@ def _times(ours: pymalm.NlModel, theirs: ampl.AmplModel, x: Array, w: Array) -> 
     """The seconds for one evaluation of everything by each. Both are called from C, in turns."""
     native, timer = ours._loaded(), ampl.library().nl_time
     timer.restype = C.c_double
-    longest = max(len(structure()[0]) for m in (ours, theirs) for structure in (m.jacobianstructure, m.hessianstructure))
+    longest = max(
+        len(structure()[0]) for m in (ours, theirs) for structure in (m.jacobianstructure, m.hessianstructure)
+    )
     arrays = (x, np.nextafter(x, ours.x0 + 0.5 * (ours.x0 == x)), np.zeros(longest + ours.n + ours.m), w)
     more = [*(C.c_void_p(array.ctypes.data) for array in arrays), REPEATS]
     sides = ((C.c_void_p(native.address), native.library.evaluate_model), (theirs.handle, None))
@@ -81,20 +85,6 @@ def compare(path: Path) -> dict[str, float]:
         "reading": reading,
         "asl_reading": min(other.reading for other in others),
     }
-
-
-def summary(suites: dict[str, dict[str, dict[str, float]]]) -> str:
-    def gain(cases: Iterable[dict[str, float]], what: str) -> list[str]:
-        ratios = [ratio for case in cases if isfinite(ratio := case[f"asl_{what}"] / case[what])] or [nan]
-        return [figure(geometric_mean(ratios), "×"), figure(min(ratios), "×")]
-
-    rows = []
-    for suite, cases in suites.items():
-        gaps = [case["difference"] for case in cases.values()]
-        agreed = f"{sum(gap <= TOLERANCE for gap in gaps)} of {len(gaps)}"
-        gains = [*gain(cases.values(), "evaluation"), *gain(cases.values(), "reading")]
-        rows.append([f"`{suite}`", agreed, f"{np.fmax.reduce(gaps):.0e}", *gains])
-    return table(["Files", "Agree", "Largest difference", "Evaluation", "At worst", "Reading", "At worst"], rows)
 
 
 def main(folder: Path) -> None:

@@ -18,7 +18,8 @@ from benchmarks.nl_growth import chain
 HEAD = "g3 1 1 0\n2 {rows} 1 0 0\n0 1\n0 0\n0 2 0\n0 {functions} 0 1\n0 0 0 0 {integers}\n{rows} 0\n0 0\n0 0 0 0 0\n"
 
 # Maximises 10 - (a - 3)² - (b - 3)² with the rows a ≤ 1 and b ≤ 2. The slopes of f in their limits are 4 and 2.
-HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\nr\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
+HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\n"
+HILL += "r\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
 
 
 def write(folder, body=HILL, rows=2, functions=0, integers=0):
@@ -39,14 +40,18 @@ def test_a_maximum_is_in_the_files_sense(hill, capsys):
     result = hill.solve(callback=lambda intermediate_result: seen.append(intermediate_result.fun), disp=True)
     assert result.success
     assert_allclose([result.fun, seen[-1], result.history[-1].fun], 5, atol=1e-6)
-    assert_allclose([result.x, result.constr, result.multipliers, result.jac], [[1, 2], [1, 2], [4, 2], [4, 2]], atol=1e-6)
+    assert_allclose(
+        [result.x, result.constr, result.multipliers, result.jac], [[1, 2], [1, 2], [4, 2], [4, 2]], atol=1e-6
+    )
     assert "CONVERGED" in capsys.readouterr().out
     assert hill.solve(warm_start=result).nit < result.nit
 
 
 def test_it_describes_itself(hill):
     assert (hill.n, hill.m, hill.maximise, hill.row_names, hill.variable_names) == (2, 2, True, ("east", "nörth"), None)
-    assert_allclose([hill.x0, hill.lb, hill.ub, hill.cl, hill.cu], [[0, 0], [-np.inf, -5], [np.inf] * 2, [-np.inf] * 2, [1, 2]])
+    assert_allclose(
+        [hill.x0, hill.lb, hill.ub, hill.cl, hill.cu], [[0, 0], [-np.inf, -5], [np.inf] * 2, [-np.inf] * 2, [1, 2]]
+    )
     assert hill.linear.all()
     assert "größe 1.nl" in repr(hill)
 

@@ -3,6 +3,7 @@ package tape
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"malm/internal/memory"
 	"malm/nl/internal/expr"
@@ -70,6 +71,9 @@ func Compile(source Source) (*Tape, error) {
 		b.Linear[i] = !b.at(b.rows[i]).curved
 	}
 	b.objective = b.addFunction(source.Objective, source.Sense)
+	if b.tooLarge != nil {
+		return nil, b.tooLarge
+	}
 	b.values, b.adjoints = make([]float64, len(b.slot)), make([]float64, len(b.slot))
 	for _, step := range []func() error{b.layBlocks, b.planGradients} {
 		if err := step(); err != nil {
@@ -111,6 +115,14 @@ func (b *builder) afford(part string, bytes float64) error {
 		b.granted = min(2*bytes, limit)
 	}
 	return nil
+}
+
+// appended doubles a full list. append grows a long one by a quarter, and so touches five times its memory in all.
+func appended[T any](list []T, item T) []T {
+	if len(list) == cap(list) {
+		list = slices.Grow(list, len(list))
+	}
+	return append(list, item)
 }
 
 func (b *builder) at(place int32) *function { return &b.functions[int(place)-b.unknowns] }
@@ -190,8 +202,8 @@ func (b *builder) addCall(call *expr.Call, external External) int32 {
 			inputs = append(inputs, b.addExpression(argument.Nodes, expr.Span{}, 1))
 		}
 	}
-	if b.opaque[len(inputs)] == nil {
-		b.opaque[len(inputs)] = shape.Opaque(len(inputs))
+	if b.opaque[len(inputs)] == nil && b.tooLarge == nil {
+		b.opaque[len(inputs)] = b.counted(shape.Opaque(len(inputs)))
 	}
 	b.kinds = append(b.kinds, kind{program: b.opaque[len(inputs)], external: external})
 	open := b.begin()
