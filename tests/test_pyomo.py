@@ -1,6 +1,7 @@
 """Pyomo's older and newer interfaces, with the real program."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -123,8 +124,10 @@ for name in ("ipopt", "ipopt_v2"):
 
 @pytest.mark.parametrize("way", ["call", "link"])
 def test_stands_in_for_ipopt(way, tmp_path):
-    if way == "link":
-        (tmp_path / "ipopt").with_suffix(malm_program().suffix).symlink_to(malm_program())
+    if way == "link" and sys.platform == "win32":  # a link takes a privilege there
+        shutil.copy(malm_program(), tmp_path / "ipopt.exe")
+    elif way == "link":
+        (tmp_path / "ipopt").symlink_to(malm_program())
     opening = "import pymalm.pyomo; pymalm.pyomo.replace_ipopt()" if way == "call" else ""
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
     site = Path(pymalm.__file__).parents[1]
