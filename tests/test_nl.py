@@ -18,7 +18,8 @@ from benchmarks.nl_growth import chain
 HEAD = "g3 1 1 0\n2 {rows} 1 0 0\n0 1\n0 0\n0 2 0\n0 {functions} 0 1\n0 0 0 0 {integers}\n{rows} 0\n0 0\n0 0 0 0 0\n"
 
 # Maximises 10 - (a - 3)² - (b - 3)² with the rows a ≤ 1 and b ≤ 2. The slopes of f in their limits are 4 and 2.
-HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\nr\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
+HILL = "C0\nn0\nC1\nn0\nO0 1\no1\no1\nn10\no77\no1\nv0\nn3\no77\no1\nv1\nn3\n"
+HILL += "r\n1 1\n1 2\nb\n3\n2 -5\nJ0 1\n0 1\nJ1 1\n1 1\n"
 
 
 def write(folder, body=HILL, rows=2, functions=0, integers=0):
@@ -113,8 +114,9 @@ def test_refusals(tmp_path):
 
 
 def test_amplfunc_is_read_when_the_file_is(tmp_path, monkeypatch):
-    library = tmp_path / "functions.dll"
-    run(*CC, "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", library, "-lm")
+    if not (library := os.environ.get("MALM_FUNCTIONS")):  # tools/trial.py builds it for the system under test
+        library = tmp_path / "functions.dll"
+        run(*CC, "-shared", "-fPIC", ROOT / "nl/testdata/functions.c", "-o", library, "-lm")
     path = write(tmp_path, "F0 0 2 product\nO0 0\nf0 2\nv0\nv1\nb\n3\n3\n", rows=0, functions=1)
     monkeypatch.delenv("AMPLFUNC", raising=False)
     with pytest.raises(ValueError, match="AMPLFUNC"):
