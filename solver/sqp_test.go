@@ -167,7 +167,8 @@ func TestKinksOnTheWayAndSteepValleysConverge(t *testing.T) {
 		example{x: vec{2.5, -1.5}}.wantSolved(t, r)
 	}
 	solveAll(t, map[string]example{
-		"valley":     {f: "1e6*sq(a - b) + sq(a + b - 2)", x0: vec{3, -1}, x: vec{1, 1}},
-		"smooth abs": {f: "sqrt(sq(a) + 1e-6) + sq(a - 0.2) + sq(b - 1)", x0: vec{2, 2}, x: vec{4.35e-4, 1}, within: 1e-5},
+		"valley":             {f: "1e6*sq(a - b) + sq(a + b - 2)", x0: vec{3, -1}, x: vec{1, 1}},
+		"ripples far from 0": {f: "1e4*sin(a) + 1e4*sin(b) + sq(a - b) - a", x0: vec{2e4, 2e4 + 1}},
+		"smooth abs":         {f: "sqrt(sq(a) + 1e-6) + sq(a - 0.2) + sq(b - 1)", x0: vec{2, 2}, x: vec{4.35e-4, 1}, within: 1e-5},
 	})
 }

@@ -15,7 +15,8 @@ import (
 // These stages run SQP. It has the first try at a problem where it is asked for, where calls are the cost, and
 // after a warm start. If it fails, the barrier begins from the same start.
 
-// Twice sequentialSteps, and as many again for each ten variables, is what SQP gets before the barrier takes over.
+// Twice sequentialSteps, and as many again for each ten of the first forty variables, is what SQP gets before the
+// barrier takes over.
 const sequentialSteps = 200
 
 // prefersSequential reports whether SQP is asked for, or the problem is small and has no second derivatives. Its calls
@@ -48,7 +49,7 @@ func (d *driver) beginSequential() (phase.Reason, error) {
 	if !a.root || !wanted && (!a.warm || len(d.Limits) == 0 || d.Curvature.Limited != nil) {
 		return phase.Skipped, nil
 	}
-	a.brief, a.due = !wanted, d.steps+sequentialSteps*(2+d.N/10)
+	a.brief, a.due = !wanted, d.steps+sequentialSteps*min(2+d.N/10, 6)
 	if d.recall(nil, nil); a.warm {
 		d.recall(d.given.Multipliers, d.given.BoundMultipliers)
 	}
@@ -101,11 +102,8 @@ func (d *driver) mendRows() (phase.Reason, error) {
 	return phase.Done, nil
 }
 
-// handOver keeps what SQP has gained when its steps run out or x runs away, if it is close to the rows.
+// handOver lets the barrier go on from an x that runs away, since it can tell whether the problem is unbounded.
 func (d *driver) handOver() (phase.Reason, error) {
-	if d.sqp.IsAtKink() || d.Now.Infeasibility > phase.NearlyFeasible && d.cause != phase.Diverging {
-		return phase.Skipped, nil
-	}
 	d.Curvature.Unseed()
 	d.attempt.due, d.attempt.restorations = math.MaxInt, 0
 	return phase.Done, nil

@@ -60,8 +60,8 @@ var table = [...]struct {
 	// SQP, which hands over to the iteration if it fails.
 	beginSequential: {(*driver).beginSequential, next{phase.Done: sequential, phase.Skipped: start}},
 	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
-		phase.Stalled: leaveSequential, phase.Exhausted: handOver, phase.Diverging: handOver}},
-	handOver:         {(*driver).handOver, next{phase.Done: startNear, phase.Skipped: leaveSequential}},
+		phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential, phase.Diverging: handOver}},
+	handOver:         {(*driver).handOver, next{phase.Done: startNear}},
 	escapeSequential: {(*driver).escapeSequential, next{phase.Minimal: certifySolution, phase.Done: sequential, phase.Exhausted: leaveSequential}},
 	mendRows:         {(*driver).mendRows, next{phase.Done: sequential, phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
 	leaveSequential:  {(*driver).leaveSequential, next{phase.Done: start, phase.Skipped: nextAttempt}},

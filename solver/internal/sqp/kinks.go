@@ -83,36 +83,40 @@ func (m *Method) watchKinks() error {
 	return nil
 }
 
-// confirmKink stretches the way from the current point to the one in Trial. The slope of a smooth function then
-// changes by as much more, and that of a kink does not. Noise is told by jumping again on the next stretch of the
-// same length.
+// confirmKink looks along the way from the current point to the one in Trial. Halfway, the slope of a kink has jumped
+// wholly or not at all. Far beyond, it has changed little more, unlike that of a smooth function. Noise is told by
+// jumping again there.
 func (m *Method) confirmKink() (bool, error) {
+	const little = 0.1
 	at, other, way, last, next := m.At, m.Trial, m.work[0], m.work[1], m.work[2]
 	floats.SubTo(way, other.X, at.X)
 	m.FormSlope(last, at, 1, m.y)
 	m.FormSlope(next, other, 1, m.y)
-	jump := floats.Distance(last, next, math.Inf(1))
-	changeAt := func(factor float64) (float64, error) {
+	jump, entry := 0.0, 0
+	for j, slope := range next {
+		if change := math.Abs(slope - last[j]); change > jump {
+			jump, entry = change, j
+		}
+	}
+	var err error
+	// shareAt is the change of that entry since the last look, as a share of the jump.
+	shareAt := func(factor float64) float64 {
 		for j, x := range at.X {
 			other.X[j] = vec.Clamp(x+factor*way[j], m.Lower[j], m.Upper[j])
 		}
-		err := m.DerivativesAt(other, other.X)
+		if err = m.DerivativesAt(other, other.X); err != nil {
+			return math.NaN()
+		}
 		m.FormSlope(next, other, 1, m.y)
 		last, next = next, last
-		return floats.Distance(last, next, math.Inf(1)), err
+		return math.Abs(last[entry]-next[entry]) / jump
 	}
-	if change, err := changeAt(stretch); err != nil || change > jump*stretch/10 || change < jump/2 {
-		return false, err
+	halfway := shareAt(0.5)
+	confirmed := (halfway < little || math.Abs(halfway-1) < little) && shareAt(stretch) < little*stretch
+	for k := 1.0; confirmed && m.Estimates() && k <= 2; k++ {
+		confirmed = shareAt(stretch+k) < little/3
 	}
-	if !m.Estimates() {
-		return true, nil
-	}
-	for _, factor := range [...]float64{stretch + 1, stretch + 2} {
-		if change, err := changeAt(factor); err != nil || change > jump/30 {
-			return false, err
-		}
-	}
-	return true, nil
+	return confirmed, err
 }
 
 // IsAtKink reports whether the latest steps have crossed one.
