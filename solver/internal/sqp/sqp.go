@@ -117,7 +117,7 @@ func (m *Method) step() (phase.Reason, error) {
 	}
 	m.adoptMultipliers()
 	switch arrived := m.hasArrived(); {
-	case arrived && m.Coarse():
+	case arrived && m.doubtsDifferences():
 		return phase.Going, m.sharpen()
 	case arrived:
 		return m.stationaryOrMinimal(), nil

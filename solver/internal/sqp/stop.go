@@ -116,9 +116,10 @@ func (m *Method) reviewFailure() (phase.Reason, error) {
 		return reason, err
 	}
 	switch {
-	case m.Coarse() && q.Feasible(m.Tol), m.CanSharpen() && !acceptable && (q.NoiseLimited || q.ScaledError < nearSolution):
+	case m.Coarse() && q.Feasible(m.Tol), acceptable && m.doubtsDifferences(),
+		m.CanSharpen() && !acceptable && (q.NoiseLimited || q.ScaledError < nearSolution):
 		return phase.Going, m.sharpen()
-	case acceptable && q.ScaledError <= optimality.LooseTol:
+	case acceptable && q.ScaledError <= optimality.LooseTol && (m.Estimates() || q.Error() <= m.Tol || m.brief):
 		return phase.Stationary, nil
 	case m.brief:
 		return phase.Stalled, nil
@@ -133,6 +134,12 @@ func (m *Method) reviewFailure() (phase.Reason, error) {
 	default:
 		return phase.Stalled, nil
 	}
+}
+
+// doubtsDifferences reports whether better ones should have their say before a point is handed in. Their error may
+// take a residual that is well above tol beyond what still counts as a success.
+func (m *Method) doubtsDifferences() bool {
+	return m.Coarse() || m.CanSharpen() && m.Now.UserError > max(m.Tol, optimality.LooseTol/10)
 }
 
 func (m *Method) sharpen() error {
