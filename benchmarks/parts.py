@@ -47,8 +47,12 @@ PARTS = {
     "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),
     "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
+    "program": Part(("pymalm", "ipopt"), ("tiny", "flowsheets", "models")),
+    "casadi": Part(("pymalm", "ipopt")),
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
+    "nl": Part(("pymalm",), ("models", "flowsheets")),
+    "nl-growth": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
 }
 

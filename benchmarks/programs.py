@@ -43,6 +43,9 @@ def _module(name: str, *arguments: str, **environment: str) -> Any:
 PROGRAMS: dict[tuple[str, str], Callable[[], dict[str, Any]]] = {
     ("million", "pymalm"): lambda: json.loads(output(GO, "run", "./benchmarks/million")),
     ("repeats", "pymalm"): lambda: _module("repeats"),
+    ("nl-growth", "pymalm"): lambda: _module("nl_growth"),
+    ("casadi", "pymalm"): lambda: _module("casadi_loop", SOLVER="pymalm"),
+    ("casadi", "ipopt"): lambda: _module("casadi_loop", SOLVER="ipopt"),
     **{("predictive", name): partial(_module, "predictive", name) for name in PARTS["predictive"].solvers},
     ("dense", "pymalm"): _ldl,
     ("dense", "openblas"): lambda: {k: _module("cholesky", OPENBLAS_NUM_THREADS=k) for k in ("1", "2")},

@@ -64,9 +64,23 @@ func (s *session) prepare() error {
 	return nil
 }
 
+// solution views x and the multipliers of state.result.
+func (s *session) solution(x *C.double) solver.Start {
+	n, m, solved := s.problem.N, s.problem.M, &s.state.result
+	return solver.Start{X: floats(x, n), Multipliers: floats(solved.multipliers, m), BoundMultipliers: floats(solved.bound_multipliers, n)}
+}
+
 func (s *session) run(x *C.double) (*solver.Result, error) {
 	if err := s.prepare(); err != nil {
 		return nil, err
 	}
-	return s.solver.Solve(context.Background(), &s.problem, viewStart(x, &s.state.result, s.problem.N, s.problem.M))
+	start := viewStart(x, &s.state.result, s.problem.N, s.problem.M)
+	if s.state.problem.model == nil {
+		return s.solver.Solve(context.Background(), &s.problem, start)
+	}
+	model, err := s.changedModel(start)
+	if err != nil {
+		return nil, err
+	}
+	return model.Solve(context.Background(), s.solver)
 }

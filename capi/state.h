@@ -13,11 +13,13 @@ struct malm_solver {
     malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
     malm_result result;
     malm_covariance covariance;
+    malm_sensitivity sensitivity;
     malm_call call;
     malm_step step;
 };
 
 /* What Go allocates once for the whole process. Leak checkers do not search Go's heap, so C holds the pointers. */
+extern char *state_no_name;
 extern char *state_version;
 extern malm_option *state_options;
 

@@ -68,6 +68,17 @@ enum {
     MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
+/* The functions of a model, for malm_evaluate_model. */
+enum { MALM_OBJECTIVE = 0, MALM_GRADIENT = 1, MALM_CONSTRAINTS = 2, MALM_JACOBIAN = 3, MALM_HESSIAN = 4 };
+
+/* Bits of malm_sensitivity.doubts. malm_message explains each that is set. */
+enum {
+    MALM_NEAR_CHANGE = 1,          /* a limit is about to become active or inactive */
+    MALM_DEPENDENT_LIMITS = 2,     /* the active hard limits are redundant, so the multipliers are not unique */
+    MALM_CONTRADICTORY_LIMITS = 4, /* they cannot all follow some change, whose derivatives are NaN */
+    MALM_NOT_ISOLATED = 8          /* points nearby may be as good; the derivatives are NaN, or may be noise */
+};
+
 /* A limit of this magnitude or more is no limit. */
 #define MALM_NO_LIMIT 1e19
 
@@ -114,6 +125,46 @@ typedef struct malm_call {
 /* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
  * by returning: no longjmp and no C++ exception. */
 typedef int (*malm_function)(const malm_call *call);
+
+/* How malm_read_nl reads a file. */
+typedef struct malm_nl_options {
+    size_t size;            /* sizeof(malm_nl_options) as the caller compiled it */
+    int32_t objective;      /* counts from 1; 0 means the first, if there is one, and -1 none */
+    int32_t relax_integers; /* if not 0, integer unknowns are taken as continuous; otherwise they are refused */
+    int64_t no_hessian;     /* if not 0, the second derivatives are left to the solver's estimate */
+    const char *libraries;  /* the paths of libraries of external functions, one a line; null means AMPLFUNC */
+} malm_nl_options;
+
+/* A model from an .nl file. The library owns it and its arrays; change neither. Threads may share it. */
+typedef struct malm_model {
+    size_t size;       /* sizeof(malm_model) as the library was compiled */
+    int32_t n;         /* the number of unknowns */
+    int32_t m;         /* the number of rows */
+    int32_t objective; /* the one in use, from 1, or -1 */
+    int32_t maximise;  /* 1 if the file maximises it */
+
+    const double *x;                 /* n values: the start */
+    const double *multipliers;       /* m values for a warm start, or null */
+    const double *bound_multipliers; /* n values for a warm start, or null */
+    const double *omega;             /* m values: the suffix omega, and NaN for a row that has none */
+
+    const double *x_lower;   /* n lower bounds */
+    const double *x_upper;   /* n upper bounds */
+    const double *c_lower;   /* m lower limits; a complementarity row has only the sign that its bounds imply */
+    const double *c_upper;   /* m upper limits */
+    const uint8_t *row_gaps; /* m values: MALM_LINEAR or 0 */
+
+    int64_t jacobian_count;          /* the length of jacobian_rows and jacobian_columns */
+    int64_t hessian_count;           /* the length of hessian_rows and hessian_columns */
+    const int32_t *jacobian_rows;    /* ascending */
+    const int32_t *jacobian_columns; /* ascending within a row */
+    const int32_t *hessian_rows;     /* the lower triangle, likewise; null if the model has no Hessian */
+    const int32_t *hessian_columns;  /* null if hessian_rows is */
+
+    const char **variable_names; /* n names in UTF-8, or null without a .col file */
+    const char **row_names;      /* m names, or null without a .row file */
+    size_t handle;               /* for the library */
+} malm_model;
 
 typedef struct malm_problem {
     size_t size; /* sizeof(malm_problem) as the caller compiled it */
@@ -181,6 +232,11 @@ typedef struct malm_problem {
      * write, or NaN where there are none. They use none of the buffers, and each point counts as a call. */
     malm_function batch_objective;   /* writes count values */
     malm_function batch_constraints; /* writes count times m values; it may skip the rows that jacobian covers */
+
+    /* With a model, malm_solve uses its functions, patterns and gaps instead of those above, and n and m must be its
+     * own. Null arrays and a scale of 0 then mean the file's. If the file maximises f, every objective is that f, and
+     * the multipliers change their signs. */
+    const malm_model *model; /* from malm_read_nl, or null */
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */
@@ -237,6 +293,35 @@ typedef struct malm_covariance {
     double *loss_curvatures; /* m values: rho' + 2 z rho'' but at least 2^-52, the factor on its part of J'J */
 } malm_covariance;
 
+/* The derivatives of a solution under count changes of the problem, each with a variable t of its own. Every array
+ * but parameters and the two active ones has a row for each change. The caller sets all but doubts. */
+typedef struct malm_sensitivity {
+    size_t size;             /* sizeof(malm_sensitivity) as the caller compiled it */
+    int32_t count;           /* the number of changes */
+    int32_t parameter_count; /* the length of parameters, at most count; the t of change k is parameters[k] */
+
+    /* Memory that the callbacks read. Unless gradient_rates is set, each value is moved to take differences, and is
+     * put back. The rates are derivatives in t while x and y stay at the solution; null means 0. */
+    double *parameters;             /* parameter_count values */
+    const double *objective_rates;  /* rows of 1 value: of f */
+    const double *gradient_rates;   /* rows of n values: of grad f - J'y */
+    const double *constraint_rates; /* rows of m values: of c */
+    const double *omega_rates;      /* rows of m values: of omega */
+
+    /* The caller's arrays, filled unless they are null. */
+    double *x;                 /* rows of n values: dx/dt */
+    double *multipliers;       /* rows of m values: dy/dt */
+    double *bound_multipliers; /* rows of n values: dz/dt; NaN for a fixed variable */
+    double *objective;         /* rows of 1 value: df/dt */
+    double *penalty;           /* rows of 1 value: that of the sum over the rows with omega > 0 */
+    double *below;             /* rows of 1 value <= 0: how far t can fall before the active limits change */
+    double *above;             /* rows of 1 value >= 0: how far it can rise */
+    int8_t *active_bounds;     /* n values, as in malm_covariance */
+    int8_t *active_rows;       /* m values, likewise */
+
+    uint64_t doubts; /* a set of MALM_NEAR_CHANGE and the bits beside it */
+} malm_sensitivity;
+
 /* Describes an option. The library owns it and its strings, which stay valid. */
 typedef struct malm_option {
     const char *name;          /* for malm_set_option */
@@ -245,6 +330,20 @@ typedef struct malm_option {
     const char *range;         /* the allowed values, in words */
     const char *help;          /* what the option does */
 } malm_option;
+
+/* For language bindings: a function of another library that reads x_buffer and weights_buffer, and writes
+ * out_buffer. Like a callback, it must leave by returning. */
+typedef void (*malm_runner)(void *argument);
+
+/* One such function, and the argument that makes it evaluate each of a problem's functions; null leaves one out. */
+typedef struct malm_routines {
+    malm_runner run;   /* is called with one of the arguments below */
+    void *objective;   /* for f */
+    void *gradient;    /* for grad f */
+    void *constraints; /* for c */
+    void *jacobian;    /* for the Jacobian */
+    void *hessian;     /* for the Hessian */
+} malm_routines;
 
 /* Returns a solver with the default options, or null when memory has run out. */
 malm_solver *malm_new(void);
@@ -259,6 +358,14 @@ int malm_set_option(malm_solver *solver, const char *name, const char *value);
 
 /* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */
 int malm_reset_options(malm_solver *solver);
+
+/* Returns the name of the option that takes the place and the value of one of IPOPT's, such as "maxiter" for
+ * "max_iter". It is "" for one that only tunes IPOPT, and null for any other name. */
+const char *malm_ipopt_counterpart(const char *name);
+
+/* Sets the problem's data and its five functions so that they run the routines, which must outlive its solves.
+ * The caller sets the three buffers. */
+void malm_use_routines(malm_problem *problem, malm_routines *routines);
 
 /* Returns the option with the given index, from 0, or null when there is none. */
 const malm_option *malm_option_at(int index);
@@ -278,12 +385,31 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
 int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
                              const malm_result *result, malm_covariance *covariance);
 
+/* Reads an .nl file, with the names in the .row and .col files beside it. path is in UTF-8, and options may be null.
+ * Returns 0 and sets *model, or returns a negative error and sets it to null. The solver only takes the message: the
+ * cause of an error, or else a line for each thing that was relaxed or left out. */
+int malm_read_nl(malm_solver *solver, const char *path, const malm_nl_options *options, malm_model **model);
+
+/* Computes one of a model's functions, such as MALM_GRADIENT, as a callback would: from call->x, and sigma and weights
+ * for the Hessian, into call->out. The objective is the one to minimise, so it is -f if the file maximises f.
+ * A value that is not defined is NaN or infinite. Returns MALM_OK or a negative error. */
+int malm_evaluate_model(const malm_model *model, int function, const malm_call *call);
+
+/* Frees a model that no call is using; null is allowed. */
+void malm_free_model(malm_model *model);
+
+/* Differentiates the solution x, with the multipliers and bound_multipliers of the solve's result. One factorisation
+ * serves all changes. Missing derivatives come from differences. An x that does not solve the problem is refused.
+ * It returns and writes as malm_estimate_covariance does. */
+int malm_differentiate(malm_solver *solver, const malm_problem *problem, const double *x, const malm_result *result,
+                       malm_sensitivity *sensitivity);
+
 /* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
  * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.
  * Returns the number of records in the whole history, or a negative error. */
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity);
 
-/* Says in UTF-8 how the last solve or covariance ended or, if that came later, why a call was refused. While the
+/* Says in UTF-8 how the last solve, covariance or sensitivity ended or, if later, why a call was refused. While the
  * solver is busy it says so instead. Never null; valid until the solver's next call, other than malm_message. */
 const char *malm_message(const malm_solver *solver);
 

@@ -49,6 +49,9 @@ type Problem struct {
 	XScale, RowScale []float64
 	ObjectiveScale   float64
 
+	// VariableNames and RowNames are what messages call the unknowns and the rows. Where one is missing or empty, they use the index.
+	VariableNames, RowNames []string
+
 	// Loss is a robust loss of the caller's own, which takes the place of Options.Loss.
 	Loss Loss
 

@@ -1,5 +1,6 @@
 """Each way of installing gives a package that solves outside the checkout. pip needs its index for these."""
 
+import importlib.util
 import os
 import re
 import shutil
@@ -98,7 +99,7 @@ def test_release_holds_the_library_and_the_notices(release):
     assert re.fullmatch(rf"pymalm-{VERSION}-py3-none-manylinux[\w.]+\.whl", release.wheel.name)
     with zipfile.ZipFile(release.wheel) as archive:
         files = {name for name in archive.namelist() if not name.endswith((".py", "/")) and ".dist-info/" not in name}
-        assert files == {"pymalm/py.typed", "pymalm/libmalm.so"}
+        assert files == {"pymalm/py.typed", "pymalm/libmalm.so", f"pymalm-{VERSION}.data/scripts/malm"}
         text = archive.read(f"pymalm-{VERSION}.dist-info/licenses/NOTICES").decode()
         library = archive.extract("pymalm/libmalm.so", release.wheel.parents[2])
     linked = re.findall(r"^\tdep\t(\S+)\t(\S+)", run(os.environ.get("GO", "go"), "version", "-m", library), re.M)
@@ -119,6 +120,16 @@ def test_wheel_solves_with_numpy_alone_and_no_compilers(bare_python):
     assert_solves(bare_python, bare_python.parents[1], PATH=bare_python.parent)
 
 
+def test_wheel_s_program_is_native_and_solves_for_pyomo(bare_python, tmp_path):
+    program = bare_python.with_name("malm")
+    assert program.read_bytes()[:4] == b"\x7fELF"
+    (tmp_path / "pyomo").symlink_to(Path(importlib.util.find_spec("pyomo").origin).parent)
+    model = "m = p.ConcreteModel(); m.x = p.Var(); m.f = p.Objective(expr=(m.x - 2) ** 2)"
+    for opening, name, path in [("", "malm", program.parent), (", pymalm.pyomo", "malm_v2", tmp_path)]:
+        script = f"import pyomo.environ as p{opening}; {model}; p.SolverFactory({name!r}).solve(m); print(m.x.value)"
+        assert float(run(bare_python, "-c", script, cwd=tmp_path, PATH=path)) == pytest.approx(2)
+
+
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="the oldest NumPy and SciPy have no wheel for this Python")
 def test_interface_works_with_the_oldest_numpy_and_scipy(bare_python, checkout, tmp_path):
     scipy = re.search(r'"scipy>=([\d.]+)"', (ROOT / "pyproject.toml").read_text())[1]
@@ -134,7 +145,7 @@ def test_notices_are_current():
 
 
 def test_version_is_written_once():
-    folders = [ROOT / name for name in ("solver", "internal", "capi", "include", "python/pymalm", "tools")]
+    folders = [ROOT / name for name in ("solver", "cmd", "internal", "capi", "include", "python/pymalm", "tools")]
     files = [ROOT / name for name in ("Makefile", "setup.py", "pyproject.toml")]
     files += [file for folder in folders for file in folder.rglob("*") if file.suffix in SOURCES]
     holders = [file for file in files if re.search(rf"(?<![\w.]){re.escape(VERSION)}\b", file.read_text("utf-8"))]

@@ -90,6 +90,8 @@ Base.showerror(io::IO, refusal::Refusal) = print(io, "MALM: ", refusal.message)
 
 include("callbacks.jl")
 include("solve.jl")
+include("nl.jl")
+include("sensitivity.jl")
 
 "Returns the library's release."
 version() = VersionNumber(in_library(() -> unsafe_string(malm_version())))

@@ -23,6 +23,11 @@ const ABORT = Cint(2)
 
 const LINEAR = Cint(4)
 
+const NEAR_CHANGE = Cint(1)
+const DEPENDENT_LIMITS = Cint(2)
+const CONTRADICTORY_LIMITS = Cint(4)
+const NOT_ISOLATED = Cint(8)
+
 struct malm_step
     number::Int64
     objective::Cdouble
@@ -49,6 +54,40 @@ struct malm_call
     bound_multipliers::Ptr{Cdouble}
     dual_residual::Ptr{Cdouble}
     count::Int64
+end
+
+Base.@kwdef struct malm_nl_options
+    size::Csize_t = sizeof(malm_nl_options)
+    objective::Int32 = 0
+    relax_integers::Int32 = 0
+    no_hessian::Int64 = 0
+    libraries::Cstring = C_NULL
+end
+
+struct malm_model
+    size::Csize_t
+    n::Int32
+    m::Int32
+    objective::Int32
+    maximise::Int32
+    x::Ptr{Cdouble}
+    multipliers::Ptr{Cdouble}
+    bound_multipliers::Ptr{Cdouble}
+    omega::Ptr{Cdouble}
+    x_lower::Ptr{Cdouble}
+    x_upper::Ptr{Cdouble}
+    c_lower::Ptr{Cdouble}
+    c_upper::Ptr{Cdouble}
+    row_gaps::Ptr{UInt8}
+    jacobian_count::Int64
+    hessian_count::Int64
+    jacobian_rows::Ptr{Int32}
+    jacobian_columns::Ptr{Int32}
+    hessian_rows::Ptr{Int32}
+    hessian_columns::Ptr{Int32}
+    variable_names::Ptr{Cstring}
+    row_names::Ptr{Cstring}
+    handle::Csize_t
 end
 
 Base.@kwdef struct malm_problem
@@ -88,6 +127,7 @@ Base.@kwdef struct malm_problem
     relative_step::Ptr{Cdouble} = C_NULL
     batch_objective::Ptr{Cvoid} = C_NULL
     batch_constraints::Ptr{Cvoid} = C_NULL
+    model::Ptr{malm_model} = C_NULL
 end
 
 Base.@kwdef struct malm_result
@@ -113,6 +153,27 @@ Base.@kwdef struct malm_result
     hessian_calls::Int64 = 0
 end
 
+Base.@kwdef struct malm_sensitivity
+    size::Csize_t = sizeof(malm_sensitivity)
+    count::Int32 = 0
+    parameter_count::Int32 = 0
+    parameters::Ptr{Cdouble} = C_NULL
+    objective_rates::Ptr{Cdouble} = C_NULL
+    gradient_rates::Ptr{Cdouble} = C_NULL
+    constraint_rates::Ptr{Cdouble} = C_NULL
+    omega_rates::Ptr{Cdouble} = C_NULL
+    x::Ptr{Cdouble} = C_NULL
+    multipliers::Ptr{Cdouble} = C_NULL
+    bound_multipliers::Ptr{Cdouble} = C_NULL
+    objective::Ptr{Cdouble} = C_NULL
+    penalty::Ptr{Cdouble} = C_NULL
+    below::Ptr{Cdouble} = C_NULL
+    above::Ptr{Cdouble} = C_NULL
+    active_bounds::Ptr{Int8} = C_NULL
+    active_rows::Ptr{Int8} = C_NULL
+    doubts::UInt64 = 0
+end
+
 struct malm_option
     name::Cstring
     kind::Cstring
@@ -129,6 +190,13 @@ malm_option_at(index) = ccall(entry(:malm_option_at), Ptr{malm_option}, (Cint,),
 malm_solve(solver, problem, x, result) =
     ccall(entry(:malm_solve), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}),
           solver, problem, x, result)
+malm_read_nl(solver, path, options, model) =
+    ccall(entry(:malm_read_nl), Cint, (Ptr{Cvoid}, Cstring, Ref{malm_nl_options}, Ref{Ptr{malm_model}}),
+          solver, path, options, model)
+malm_free_model(model) = ccall(entry(:malm_free_model), Cvoid, (Ptr{malm_model},), model)
+malm_differentiate(solver, problem, x, result, sensitivity) =
+    ccall(entry(:malm_differentiate), Cint, (Ptr{Cvoid}, Ref{malm_problem}, Ptr{Cdouble}, Ref{malm_result}, Ref{malm_sensitivity}),
+          solver, problem, x, result, sensitivity)
 malm_history(solver, steps, step_size, capacity) =
     ccall(entry(:malm_history), Int64, (Ptr{Cvoid}, Ptr{malm_step}, Csize_t, Int64), solver, steps, step_size, capacity)
 malm_message(solver) = ccall(entry(:malm_message), Cstring, (Ptr{Cvoid},), solver)

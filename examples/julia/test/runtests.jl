@@ -90,11 +90,32 @@ solved(result) = result.status == MALM.CONVERGED && isapprox(result.x, [-1, -2];
         @test_throws MALM.Refusal MALM.solve(circle(), start; tolerance = 1e-3)
     end
 
+    @testset "sensitivity" begin
+        r = [5.0]
+        problem = MALM.Problem(m = 1, objective = x -> x[1] + 2x[2], constraints = (c, x) -> c[1] = x' * x - r[1], omega = 1e-9)
+        result = MALM.solve(problem, [-2, -0.5])
+        found = MALM.sensitivity(problem, result, r)
+        @test isapprox(found.x, [-0.1; -0.2;;]; atol = 1e-6) && found.doubts == 0 && r == [5]
+        @test isapprox(found.omega, [-0.05, -0.1]; atol = 1e-6)
+        r[1] = 9
+        @test_throws MALM.Refusal MALM.sensitivity(problem, result, r)
+    end
+
     @testset "tasks" begin
         @test solved(MALM.solve(circle(progress = (step, x) -> solved(MALM.solve(circle(), start))), start))
         yielding = circle(progress = (step, x) -> yield())
         tasks = [Threads.@spawn(MALM.solve(yielding, start)) for _ in 1:8]
         @test all(task -> solved(fetch(task)), tasks)
+    end
+
+    @testset "an .nl file" begin
+        path = tempname() * ".nl"
+        write(path, "g3 1 1 0\n1 1 1 0 0\n0 1\n0 0\n0 1 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n",
+              "C0\nn0\nO0 1\no16\no77\nv0\nr\n2 2\nb\n3\nJ0 1\n0 1\nd1\n0 -4\n")  # maximises -x² with x ≥ 2
+        @test MALM.solve_nl(path).objective ≈ -4 atol = 1e-6
+        @test MALM.solve_nl(path; omega = 0.5, tol = 1e-9).x ≈ [1] atol = 1e-6
+        rm(path)
+        @test_throws MALM.Refusal MALM.solve_nl(path)
     end
 
     # Julia does each of these through a signal handler, which it shares with Go.

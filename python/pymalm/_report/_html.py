@@ -113,6 +113,14 @@ def result_table(result: Mapping[str, Any]) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
+def sensitivity_table(derivatives: Mapping[str, Any]) -> str:
+    """Shows the derivatives of a solution."""
+    meanings = {"x": "dx/dp", "multipliers": "dy/dp", "fun": "df/dp", "penalty": "d penalty/dp"}
+    meanings |= {"below": "the fall of p that changes the active set", "above": "the rise that does"}
+    shown = [name for name in meanings if name in derivatives]
+    return f"<div>{headline(None, derivatives.get('message', ''))}{_fields(derivatives, shown, meanings)}</div>"
+
+
 def _labelled_columns(result: Mapping[str, Any]) -> list[str]:
     """Returns the fields that get a table with a row for each unknown, which they do if those have labels."""
     labels = result.get("labels")

@@ -18,6 +18,7 @@ from .._history import Step, read_step
 from .._model import Model
 from .._runtime import _abi
 from .._runtime._abi import ABORT, OK, UNDEFINED
+from .._runtime._library import Library
 
 Observer = Callable[[Step, Array], bool]
 """Sees each step and its point, and returns whether to go on. The step has the items of `ITERATE_FIELDS` too.
@@ -43,6 +44,14 @@ _OBJECTIVE, _JACOBIAN, _HESSIAN, _LOSS = 0, 3, 4, 5
 def address_of(array: Array) -> int:
     """Returns the address of a writable, contiguous array that is not empty."""
     return addressof(c_char.from_buffer(array.data))
+
+
+class Routines:
+    """A malm_routines, which takes the place of a model's functions, and the buffers on which it works."""
+
+    def __init__(self, table: _abi.Routines, x: Array, weights: Array, out: Array) -> None:
+        self.table, self.x, self._kept = table, x, (weights, out)
+        self.addresses = address_of(x), address_of(weights), address_of(out)
 
 
 _DOMAIN_ERRORS = (ArithmeticError, ValueError, RuntimeWarning)
@@ -74,7 +83,7 @@ class Callbacks:
         if sys.version_info < (3, 11):
             self._kept.add(self)
         self.failures: list[BaseException] = []
-        self.running = False
+        self.running = self.closed = False
         self._model: Any = None
         self._observer: Any = None
         self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
@@ -111,6 +120,7 @@ class Callbacks:
 
     def close(self) -> None:
         """Retires the callbacks after a failure, from which the generators only answer ABORT."""
+        self.closed = True
         for server in self._servers:
             server.close()
         self._kept.discard(self)
@@ -136,6 +146,15 @@ class Callbacks:
             None if batch_objective is None else self._batch_objective,
             None if batch_rows is None else self._batch_rows,
         )  # fmt: skip
+
+    def redirect(self, problem: _abi.Problem, routines: Routines, library: Library) -> None:
+        """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`.
+
+        These callbacks must then serve no other problem.
+        """
+        library.use_routines(addressof(problem), addressof(routines.table))
+        problem.x_buffer, problem.weights_buffer, problem.out_buffer = routines.addresses
+        self._copy_x = routines.x.copy
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
         """Sets up the buffers for functions whose values have these lengths."""

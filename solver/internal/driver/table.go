@@ -50,7 +50,7 @@ var table = [...]struct {
 }{
 	// An attempt begins at x0, with the first of these that applies.
 	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: findRoot, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
-	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt}},
+	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt, phase.Exhausted: nextAttempt}},
 	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
 	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
 	approachRows:   {(*driver).approachRows, next{phase.Done: beginSequential, phase.Exhausted: reviewBest}},
