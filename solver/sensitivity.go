@@ -73,6 +73,9 @@ func (s *Solver) Sensitivity(ctx context.Context, problem *Problem, at Start, ch
 	if err := validate(problem, &at, &s.Options); err != nil {
 		return nil, err
 	}
+	if lossOf(problem, &s.Options) != nil {
+		return nil, fmt.Errorf("%w: a solution under a robust loss cannot be differentiated", ErrInvalid)
+	}
 	budget, err := admitChanges(problem, &changes, &s.Options)
 	if err == nil {
 		err = cmp.Or(checkSolution(problem, &at), checkChanges(problem, &changes))

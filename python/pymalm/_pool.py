@@ -21,6 +21,8 @@ from ._jobs import Job, Outcome, Task
 # A dead worker's pipe stays open if it has left children, so the processes themselves are checked this often.
 _SECONDS_BETWEEN_CHECKS = 0.5
 
+_MAIN_GUARD = 'With spawned processes, as under JAX, a script must start its solves under `if __name__ == "__main__":`'
+
 # Windows waits for only so many pipes at once.
 _MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 
