@@ -148,6 +148,7 @@ def test_large_sparse_problem():
             "only a",
         ),
         ({"omgea": 1}, TypeError, "unknown option"),
+        ({"loss": "huber", "omega": 1e-3}, ValueError, "robust loss"),
         ({"max_time": 0}, TimeoutError, "max_time"),
         ({"fun": lambda x, p: {}["mine"]}, KeyError, "mine"),
     ],
