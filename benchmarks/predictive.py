@@ -130,7 +130,7 @@ SOLVERS = {"pymalm": _pymalm, "ipopt": _ipopt, "uno": _uno}
 
 
 def _shift(values: Array, width: int) -> Array:
-    return np.r_[values[width:], values[-width:]]
+    return np.concatenate([values[width:], values[-width:]])
 
 
 def loop(solver: str, plant: Plant, solves: int = SOLVES) -> dict[str, float]:

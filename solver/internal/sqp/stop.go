@@ -54,7 +54,7 @@ func (m *Method) observe() {
 	}
 	m.rate = q.Error() / m.lastError
 	least := 0.0
-	if q.Acceptable(m.Tol) && (m.Estimates() || m.isShort(m.stride)) { // a tiny f may still be creeping along a valley
+	if q.Acceptable(m.Tol) {
 		least = 1
 	}
 	if value := q.Value() * m.Scale.F; math.Abs(value-m.leastValue) > usefulChange*max(least, math.Abs(value)) {
