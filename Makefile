@@ -2,9 +2,10 @@
 # make lib      the C library, in build/ and in the Python package
 # make program  the program malm, in build/
 # make install  the program, the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
-# make dist     the Python package's sdist and wheel, in dist/
+# make dist     the sdist, and each system's wheel and archive for C, in dist/; TARGETS= builds only those
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
+# make test-emulated  a few Go tests for arm64 and Windows, under qemu-user and Wine
 # make lint     golangci-lint, ruff and mypy
 # make bench    every figure of docs/performance.md; NIST=folder and DATA=folder add the suites that need files,
 #               and PARTS= and SOLVERS= measure only those. bench-quick is a first look
@@ -37,10 +38,11 @@ else
 LIBRARY := libmalm.so
 SONAME := libmalm.so.0
 REAL_NAME := libmalm.so.$(VERSION)
-LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
+LINK_FLAGS := -Xlinker --version-script -Xlinker \"$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
 .PHONY: all lib program install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
+.PHONY: test-emulated test-linux-arm64 test-windows-x86_64
 .PRECIOUS: $(VENV)/bin/pip
 
 all: lib program
@@ -66,7 +68,7 @@ install uninstall:
 		LIBRARY=$(LIBRARY) SONAME=$(SONAME) REAL_NAME=$(REAL_NAME) sh capi/install/install.sh $@
 
 dist: $(VENV)/dist.installed
-	GO="$(GO)" $(VENV)/bin/python tools/dist.py
+	GO="$(GO)" $(VENV)/bin/python -m tools.dist $(TARGETS)
 
 demo: lib $(VENV)/scipy.installed
 	$(VENV)/bin/python examples/demo.py
@@ -85,6 +87,11 @@ test-race: compilers
 
 test-python: lib program $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
+
+test-emulated: test-linux-arm64 test-windows-x86_64
+
+test-linux-arm64 test-windows-x86_64: test-%: $(VENV)/test.installed
+	GO="$(GO)" $(VENV)/bin/python -m tools.trial $* --go --quick
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(GOLANGCI) run

@@ -1,7 +1,9 @@
 """Pyomo's older and newer interfaces, with the real program."""
 
 import os
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,6 +12,8 @@ from native import CC, ROOT, VERSION, malm_program, run
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.mpec import Complementarity, complements
+
+import pymalm
 
 FACTORIES = {
     "older": lambda: pyo.SolverFactory("malm"),
@@ -131,10 +135,13 @@ for name in ("ipopt", "ipopt_v2"):
 
 @pytest.mark.parametrize("way", ["call", "link"])
 def test_stands_in_for_ipopt(way, tmp_path):
-    if way == "link":
+    if way == "link" and sys.platform == "win32":  # a link takes a privilege there
+        shutil.copy(malm_program(), tmp_path / "ipopt.exe")
+    elif way == "link":
         (tmp_path / "ipopt").symlink_to(malm_program())
     opening = "import pymalm.pyomo; pymalm.pyomo.replace_ipopt()" if way == "call" else ""
     path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
-    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=ROOT / "python", PATH=path)
+    site = Path(pymalm.__file__).parents[1]
+    done = run(sys.executable, "-c", opening + MODEL, cwd=tmp_path, PYTHONPATH=site, PATH=path)
     assert done.stdout.count("CONVERGED") == 2
     assert "WARNING" not in done.stdout

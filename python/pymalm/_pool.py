@@ -23,6 +23,8 @@ _SECONDS_BETWEEN_CHECKS = 0.5
 
 _MAIN_GUARD = 'With spawned processes, as under JAX, a script must start its solves under `if __name__ == "__main__":`'
 
+# Windows waits for only so many pipes at once.
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 
 _starting = threading.Lock()
 if hasattr(os, "register_at_fork"):  # a child is born while its parent holds the lock
@@ -82,7 +84,7 @@ def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Gen
 
     ending = ""
     try:
-        for _ in range(min(count, len(waiting))):
+        for _ in range(min(count, len(waiting), _MOST_WORKERS)):
             hire()
         while workers and (waiting or any(worker.task for worker in workers)):
             for worker in _ready(workers):

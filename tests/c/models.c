@@ -12,8 +12,14 @@ static const char text[] = "g3 1 1 0\n2 1 1 0 1\n1 0\n0 0\n2 0 0\n0 0 0 1\n0 0 0
 static int read_text(size_t length, const malm_nl_options *options, malm_model **model) {
     char path[4096];
     const char *folder = getenv("TMPDIR");
+#ifdef _WIN32 /* which has no /tmp, and would change the line ends */
+    folder = getenv("TEMP");
+    snprintf(path, sizeof path, "%s/malm-%d", folder ? folder : ".", getpid());
+    FILE *file = fopen(path, "wb");
+#else
     snprintf(path, sizeof path, "%s/malm-XXXXXX", folder ? folder : "/tmp");
     FILE *file = fdopen(mkstemp(path), "w");
+#endif
     CHECK(file && fwrite(text, 1, length, file) == length && fclose(file) == 0);
     int code = malm_read_nl(solver, path, options, model);
     CHECK(remove(path) == 0);
