@@ -23,6 +23,10 @@ func (m *Model) openSources() {
 	s.objective = source{n: m.N, width: 1, many: m.BatchObjective, calls: &m.Calls.Objective}
 	s.rows = source{n: m.N, width: m.M, one: m.Constraints, many: m.BatchConstraints, calls: &m.Calls.Constraints}
 	s.estimatedRows = &s.rows
+	if m.Changing {
+		m.BatchObjective, m.BatchConstraints = nil, nil
+		return
+	}
 	if m.Objective != nil && (gradient || m.Hessian == nil) {
 		s.objective.one = func(out, x []float64) (err error) {
 			out[0], err = m.Objective(x)

@@ -43,6 +43,8 @@ type Model struct {
 	Interrupt func() error
 	// Accuracy is the relative accuracy that the optimality conditions are to reach.
 	Accuracy float64
+	// Changing says that the functions read more than x, so that no value may be remembered or taken ahead.
+	Changing bool
 	// Idle is memory that an evaluation may overwrite.
 	Idle []float64
 

@@ -44,7 +44,7 @@ func expand(d *nlp.Definition, x, y []float64, interrupt func() error) (*expansi
 	}
 	e := &expansion{lower: lower.Pattern}
 	e.Given, e.Model = d, nlp.Model{Functions: d.Functions, N: d.N, M: d.M, JacobianLayout: &jacobian, HessianLayout: &lower,
-		EstimatedRows: d.NoJacobian, Interrupt: interrupt}
+		EstimatedRows: d.NoJacobian, Interrupt: interrupt, Changing: true}
 	var sizes vec.Pool
 	e.reserve(&sizes)
 	e.reserve(&vec.Pool{Storage: make([]float64, sizes.Used)})
