@@ -115,7 +115,8 @@ func TestSetOptions(t *testing.T) {
 			t.Error(err)
 		}
 	}
-	want := solver.Options{Method: solver.ALM, Tol: 1e-5, MaxIter: 10000, MaxTime: 2.5, MaxMemory: 1e9, Threads: 3, CheckDerivatives: true}
+	want := solver.Options{Method: solver.ALM, Tol: 1e-5, MaxIter: 10000, MaxTime: 2.5, MaxMemory: 1e9, Threads: 3, CheckDerivatives: true,
+		Loss: solver.DefaultOptions().Loss, FScale: solver.DefaultOptions().FScale}
 	for name, text := range map[string]string{"method": "newton", "tol": "0", "maxiter": "1.5", "max_time": "nan",
 		"max_memory": "", "threads": "-1", "check_derivatives": "perhaps"} {
 		if err := options.Set(name, text); !errors.Is(err, solver.ErrInvalid) {

@@ -167,9 +167,9 @@ func (g *gauge) measureVariables() {
 		}
 		size := vec.Max(0, math.Abs(z)-rounding)
 		weight, noise := vec.Min(1/(g.userSlope*scale), room*perValue), g.dual.Error[j]
-		// The error of differences is excused while it is small in the user's units or the method's, or beside the
-		// terms of a fit. Beyond that the residual says nothing, and the error counts instead.
-		excused := LooseTol * vec.Max(g.userSlope*scale, g.slope)
+		// The error of differences is excused while it is small in the user's units, or beside the terms
+		// of a fit. Beyond that the residual says nothing, and the error counts instead.
+		excused := LooseTol * g.userSlope * scale
 		if noise > excused && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
 			excused = vec.Max(excused, LooseTol*terms)
 		}
