@@ -20,8 +20,9 @@ QUICK_TESTS = "NEON|Twofold|HundredBits|Compensated|StayInside|SystemIsAsked|Int
 
 # The tests of the Python interface, which need no compiler.
 PYTHON_TESTS = """
-casadi cases check_derivatives cyipopt display hosting input least_squares minimize multistart nl problem program pyomo
-result scaling scipy_forms scipy_method sparse sweep user_scales warm_start
+casadi cases check_derivatives cyipopt differences display hard_models hosting input labels least_squares minimize
+multistart nl optimize problem program pyomo result scaling scipy_forms scipy_method sparse sqp sweep units
+user_scales warm_start
 """
 PYTHON_PACKAGES = "pytest colorama scipy pandas tzdata matplotlib cloudpickle tqdm distributed pyomo casadi"
 
