@@ -170,7 +170,7 @@ func (g *gauge) measureVariables() {
 		// The error of differences is excused while it is small in the user's units, or beside the terms
 		// of a fit. Beyond that the residual says nothing, and the error counts instead.
 		excused := LooseTol * g.userSlope * scale
-		if noise > excused && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
+		if noise > excused && p.SoftRows > 0 && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
 			excused = vec.Max(excused, LooseTol*terms)
 		}
 		doubt := vec.Max(0, noise*credible-excused)
