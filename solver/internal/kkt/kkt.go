@@ -129,8 +129,11 @@ func (s *System) Close() { s.team.Close() }
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
 	s.setValues(hessian, jacobian, primal, dual)
 	s.team.Reset()
-	s.reconsider()
-	_, err = s.factorizeFrom(s.rung)
+	s.reconsider(s.sparse.learns())
+	found, err := s.factorizeFrom(s.rung)
+	if found == doubtful && s.rung == 0 {
+		s.sparse.noteSingular()
+	}
 	return s.factorized, err
 }
 

@@ -2,39 +2,44 @@ package kkt
 
 import "malm/solver/internal/ldl"
 
-const (
-	maxPaths = 4
-	// firstPatience is how many factorisations stay on a stable path before a faster one is tried
-	// again. It doubles with each failure, so that failures cost a vanishing share of the time.
-	firstPatience = 2
-)
+const maxPaths = 4
 
 // ladder holds the paths from the fastest to the most stable, and remembers which one is in use.
 type ladder struct {
-	paths            [maxPaths]path
-	rungs, rung      int
-	reachable        int // the rungs that are affordable for the present matrix
-	patience, waited int
+	paths       [maxPaths]path
+	rungs, rung int
+	reachable   int // the rungs that are affordable for the present matrix
+	// stay is how many more factorisations keep to a stable path, and patience what stay becomes at the next
+	// failure. That doubles with each one, so that failures cost a vanishing share of the time.
+	stay, patience int
 }
 
 func (l *ladder) setPaths(paths ...path) { l.rungs = copy(l.paths[:], paths) }
 
 func (l *ladder) current() path { return l.paths[l.rung] }
 
-func (l *ladder) restart() { l.rung, l.patience, l.waited = 0, 0, 0 }
+func (l *ladder) restart() { l.rung, l.stay, l.patience = 0, 0, 0 }
 
 // settle makes a rung, no lower than the present one, the one in use.
 func (l *ladder) settle(rung int) {
 	if rung > l.rung {
-		l.rung, l.patience, l.waited = rung, max(2*l.patience, firstPatience), 0
+		l.rung, l.stay, l.patience = rung, l.patience, max(2*l.patience, 1)
 	}
 }
 
 // reconsider prepares for a new matrix, and steps down once a path has been in use for long enough.
-func (l *ladder) reconsider() {
+// A first path that learns the pivots of the others is worth a return from any of them.
+func (l *ladder) reconsider(learns bool) {
 	l.reachable = l.rungs
-	if l.waited++; l.rung > 0 && l.waited > l.patience {
-		if l.rung, l.waited = l.rung-1, 0; l.rung > 0 && declines(l.current()) {
+	switch {
+	case l.rung == 0:
+		l.patience /= 2
+	case l.stay > 0:
+		l.stay--
+	case learns:
+		l.rung = 0
+	default:
+		if l.rung, l.stay = l.rung-1, l.patience; l.rung > 0 && declines(l.current()) {
 			l.rung--
 		}
 	}
@@ -63,7 +68,7 @@ const (
 
 var (
 	// loose rejects only the pivots whose errors refinement could not remove.
-	loose = care{threshold: 1e-7, noise: fastNoise, passes: 1}
+	loose = care{threshold: 1e-7, tolerated: 1e12, noise: fastNoise, passes: 1}
 	// strict is backward stable, and brings rows that differ by 1e20 to within about 20.
 	strict = care{threshold: 0.01, tolerated: 1e3, noise: stableNoise, passes: 4}
 	// balanced also keeps what a tiny diagonal block says. Rows in excess of their variables would be

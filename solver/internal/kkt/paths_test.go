@@ -334,7 +334,7 @@ func TestSolveAfterAWrongInertiaReportsIt(t *testing.T) {
 func wantReturnToFirstPath(t *testing.T, s *System, k *matrix) {
 	t.Helper()
 	k.dual = constant(k.m, 1)
-	for range 4 * firstPatience {
+	for range 2 * maxPaths {
 		factorize(t, s, k)
 	}
 	if s.rung != 0 {

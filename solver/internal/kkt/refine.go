@@ -111,7 +111,7 @@ func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) 
 	if s.hasLargeFullHessian() {
 		s.tallyFullHessian(s.tallies)
 	} else {
-		tallyBlock(s.tallies, 0, s.h, s.hessian)
+		kernel.TallySparse(s.tallies, 0, s.h.Start, s.h.Index, s.hessian)
 	}
 	if s.interrupted() {
 		return infinity
@@ -122,7 +122,7 @@ func (s *System) measure(x, rhs []float64, tolerance float64, compensated bool) 
 	case s.elements != nil:
 		s.tallyElements(s.tallies)
 	default:
-		tallyBlock(s.tallies, s.n, s.j, s.jacobian)
+		kernel.TallySparse(s.tallies, s.n, s.j.Start, s.j.Index, s.jacobian)
 	}
 	if compensated {
 		s.compensateResiduals(s.tallies, s.work, rhs)

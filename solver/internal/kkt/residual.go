@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"malm/solver/internal/kernel"
-	"malm/solver/internal/sparse"
 )
 
 // negligibleShare of the largest entry in its block is added to the magnitude of each entry of a
@@ -16,36 +15,7 @@ type tally = kernel.Tally
 
 // startTallies enters the diagonal terms sign·diagonal of one block.
 func startTallies(rows []tally, x, rhs, diagonal []float64, sign float64) {
-	x, rhs, diagonal = x[:len(rows)], rhs[:len(rows)], diagonal[:len(rows)]
-	floor := negligibleShare * kernel.MaxAbs(x)
-	for i, v := range x {
-		row, weight := &rows[i], math.Abs(v)+floor
-		row.X, row.Weight = v, weight
-		row.Residual, row.Size = rhs[i]-sign*diagonal[i]*v, math.Abs(rhs[i])+math.Abs(diagonal[i])*weight
-	}
-}
-
-// tallyBlock enters a block of K and its transpose. Its rows are those of all from first on.
-func tallyBlock(all []tally, first int, block sparse.Pattern, values []float64) {
-	if block.Lines() <= 0 {
-		return
-	}
-	index, at := block.Index[:block.Entries()], int32(0)
-	values = values[:len(index)]
-	for i, end := range block.Start[1:] {
-		row := &all[first+i]
-		x, weight, residual, size := row.X, row.Weight, row.Residual, row.Size
-		for ; at < end; at++ {
-			v, other := values[at], &all[index[at]]
-			magnitude := math.Abs(v)
-			residual -= v * other.X
-			size += magnitude * other.Weight
-			other.Residual -= v * x
-			other.Size += magnitude * weight
-		}
-		// This overwrites what an entry on the diagonal added for its transpose.
-		row.Residual, row.Size = residual, size
-	}
+	kernel.StartTallies(rows, x, rhs, diagonal, sign, negligibleShare*kernel.MaxAbs(x[:len(rows)]))
 }
 
 // tallyFullHessian enters an H that has all its entries.

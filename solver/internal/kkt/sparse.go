@@ -7,8 +7,9 @@ import (
 	"malm/solver/internal/ldl"
 )
 
-// thinFlops is the number of operations for each entry of L up to which fronts do not pay.
-const thinFlops = 22
+// Up to thinFlops operations for each entry of L, a matrix without pairs is factorised row by row.
+// Up to blockedFlops, fronts do not pay.
+const thinFlops, blockedFlops = 22, 110
 
 // keptBytesPerRow of K covers its partner and the order.
 const keptBytesPerRow = 16
@@ -23,6 +24,8 @@ type sparsePaths struct {
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
 
+	blocks
+
 	analysisBytes, staticBytes, frontalBytes int64
 }
 
@@ -36,7 +39,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		return ErrInterrupted
 	}
 	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
-		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
+		r.held -= p.staticBytes + p.blockedBytes + p.frontalBytes + p.analysisBytes
 		*p = sparsePaths{partner: partner, expected: r.factorizations}
 		if err := r.claim(keptBytesPerRow * int64(k.order())); err != nil {
 			return err
@@ -44,11 +47,29 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		p.analysisBytes = keptBytesPerRow * int64(k.order())
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
 	}
+	p.blocks.restart(r)
 	p.current = err == nil
 	return err
 }
 
-func (p *sparsePaths) thin() bool { return p.symbolic.FlopsPerEntry() <= thinFlops }
+func (p *sparsePaths) thin() bool {
+	return !p.symbolic.HasPairs() && p.symbolic.FlopsPerEntry() <= thinFlops
+}
+
+func (p *sparsePaths) inBlocks() bool { return !p.thin() && p.symbolic.FlopsPerEntry() <= blockedFlops }
+
+// learns reports whether the first path is about to take over the pivots of the fronts.
+func (p *sparsePaths) learns() bool {
+	return p != nil && p.blocked != nil && p.offer != nil && !p.declined
+}
+
+// noteSingular says that the matrix that the first path has just doubted defeated the others too. The next one
+// that loses the same pivot is then taken to be singular, without them.
+func (p *sparsePaths) noteSingular() {
+	if p != nil && p.blocked != nil {
+		p.singularAt = p.blocked.LostAt()
+	}
+}
 
 // values returns K for a sparse factorisation, with its diagonal in the given memory.
 func (k *matrix) values(diagonal []float64) ldl.Values {
@@ -62,13 +83,24 @@ func (k *matrix) values(diagonal []float64) ldl.Values {
 	return ldl.Values{Leading: k.hessian[:k.h.Entries()], Trailing: k.jacobian[:k.j.Entries()], Diagonal: diagonal[:k.order()]}
 }
 
-// fastSparse takes the pivots as the analysis ordered them: always in a thin factor, and otherwise
+// fastSparse takes the pivots as the analysis ordered them: always in rows or blocks, and in fronts
 // unless they are nearly zero.
 type fastSparse struct{ frontalPath }
 
 func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err error) {
 	if err := p.analyse(k, r); err != nil {
 		return wrong, err
+	}
+	if p.inBlocks() {
+		if err := p.layOutBlocked(p.symbolic, r); err != nil {
+			return wrong, err
+		}
+		values := k.values(r.spare)
+		inertia, err := p.blocked.Factorize(&values, p.noise, r.idle, r.team)
+		if at := p.blocked.LostAt(); at != ldl.None && at == p.singularAt {
+			return wrong, err
+		}
+		return judge(inertia, k.m), err
 	}
 	if !p.thin() {
 		return p.frontalPath.factorize(k, r)
@@ -94,6 +126,9 @@ func (p *sparsePaths) layOutStatic(r *resources) (err error) {
 }
 
 func (p *fastSparse) solve(k *matrix, r *resources, x []float64) error {
+	if p.inBlocks() {
+		return p.blocked.Solve(x, r.team)
+	}
 	if !p.thin() {
 		return p.frontalPath.solve(k, r, x)
 	}
@@ -123,6 +158,9 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 	inertia, err := p.multifrontal.Factorize(&values, scale, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
 	err = r.inFull(err, p.frontalBytes)
 	r.held, p.frontalBytes = r.held-p.frontalBytes+p.multifrontal.Bytes(), p.multifrontal.Bytes()
+	if p.offer = nil; err == nil && judge(inertia, k.m) == right {
+		p.offer = p.multifrontal
+	}
 	if errors.Is(err, ldl.ErrFilled) {
 		return unaffordable, nil
 	}

@@ -196,6 +196,7 @@ func mustAnalyse(t *rapid.T, s sample) *Symbolic {
 func TestStatic(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := drawSample(t, 1, 8, 40)
+		s.Partner = slices.Repeat([]int32{None}, s.order())
 		static, err := NewStatic(mustAnalyse(t, s), 0, nil)
 		if err != nil {
 			t.Fatal(err)
@@ -204,13 +205,10 @@ func TestStatic(t *testing.T) {
 			return
 		}
 		f := newFactors(s.order())
-		f.addPivots(static.perm, static.inverse)
-		for node, c := range static.columns[:len(static.columns)-1] {
-			own := static.perm[c.first:static.columns[node+1].first]
-			for p, row := range static.rows[c.rows:][:c.filled] {
-				for k, j := range own {
-					f.l.Set(int(static.perm[row]), int(j), static.factors[int(c.factors)+p*len(own)+k])
-				}
+		for k, j := range static.perm {
+			f.addPivots([]int32{j}, []float64{static.inverse[k], 0})
+			for p := static.columns[k].start; p < static.columns[k+1].start; p++ {
+				f.l.Set(int(static.perm[static.rows[p]]), int(j), static.factors[p])
 			}
 		}
 		f.check(t, s.full, 1e-9, func(x []float64) {

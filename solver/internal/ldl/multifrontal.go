@@ -10,7 +10,8 @@ import (
 	"malm/solver/internal/team"
 )
 
-// ErrFilled reports that delayed pivots were making the factors far larger than the analysis predicted.
+// ErrFilled reports that delayed pivots were making the factors far larger than the analysis predicted,
+// or than they may be.
 var ErrFilled = errors.New("delayed pivots filled the factors")
 
 const (
@@ -302,13 +303,9 @@ func (j *factorJob) grow(n *supernode, f *factoredFront) error {
 		added -= int64(len(f.storage))
 	}
 	extra := j.delayBytes.Add(8 * added)
-	err := CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes)
-	if extra > delayFactor*j.plannedBytes+delayAllowance {
-		err = ErrFilled
-	}
-	if err != nil {
+	if extra > delayFactor*j.plannedBytes+delayAllowance || CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes) != nil {
 		j.delayBytes.Add(-8 * added)
-		return err
+		return ErrFilled
 	}
 	f.storage, f.indices = make([]float64, frontFloats(room, n.below)), make([]int32, room)
 	return nil

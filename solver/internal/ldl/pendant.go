@@ -47,7 +47,7 @@ func (j *factorJob) factorPendants(n *supernode, f *factoredFront) (lost int) {
 		}
 		j.pendants[p] = pendant{coupling, inverse}
 		j.vector[e.index] += math.Abs(coupling * inverse * coupling)
-		f.negative += int32(math.Float64bits(pivot) >> 63)
+		f.negative += signBit(pivot)
 	}
 	return lost
 }

@@ -60,20 +60,33 @@ func (d *Dense) unsureOf(k int, noise float64) bool {
 	return lostSingle(pivot, sum, exactMargin*noise)
 }
 
-// unsure probes the first nodes.
-func (f *Static) unsure(nodes int, noise float64) bool {
-	z := f.subtracted[:f.columns[nodes].first]
+// unsure probes the first rows.
+func (f *Static) unsure(rows int, noise float64) bool {
+	z := f.subtracted[:rows]
 	seedProbe(z)
-	for node := range nodes {
-		c := &f.columns[node]
-		width := f.columns[node+1].first - c.first
-		for p, i := range f.rows[c.rows:][:c.filled] {
-			for j := range width {
-				z[i] -= f.factors[c.factors+width*int32(p)+j] * z[c.first+j]
-			}
+	for j, c := range f.columns[:rows] {
+		for p, i := range f.rows[c.start:][:c.filled] {
+			z[i] -= f.factors[int(c.start)+p] * z[j]
+		}
+		if !(noise*math.Abs(z[j]*z[j]*f.inverse[j]) < 1) {
+			return true
 		}
 	}
-	return probeFails(f.inverse, z, noise)
+	return false
+}
+
+// unsure probes the first nodes. What the solve does to the later ones means nothing.
+func (f *Blocked) unsure(nodes int, noise float64) bool {
+	seedProbe(f.flatVector()[:2*nodes])
+	f.Forward(f.vector, 0, nodes)
+	for k, z := range f.vector[:nodes] {
+		pivot := &f.Pivots[k]
+		first := math.Abs(z[0]*z[0]*pivot.First) + 2*math.Abs(z[0]*z[1]*pivot.Off)
+		if !(noise*first < 1 && noise*math.Abs(z[1]*z[1]*pivot.Second) < 1) {
+			return true
+		}
+	}
+	return false
 }
 
 // unsure probes the first supernodes.

@@ -10,70 +10,59 @@ import (
 // staticPollRows is how many rows of a thin factor take well under a millisecond.
 const staticPollRows = 1 << 12
 
-// Static factorises row by row in a fixed order, with each pair as a 2×2 pivot. It has the least
-// overhead where L has only a few entries in a column. It does not depend on the scaling.
+// Static factorises a matrix without pairs row by row, in a fixed order. It needs the least memory
+// where L has only a few entries in a column. It does not depend on the scaling.
 type Static struct {
 	permuted
-	columns []column // one for each node, and one that closes the last
+	columns []column // and one that closes the last
 
-	// The nodes that each node's rows of L have entries in, each after its descendants.
+	// The columns in which each row of L has entries, each after its descendants.
 	reachStart, reach []int32
 
-	rows    []int32   // of the entries of L, once for a pair
-	factors []float64 // the entries of L; those of a pair alternate
-	inverse []float64 // D⁻¹ as in front.Front
+	rows    []int32   // of the entries of L
+	factors []float64 // the entries of L
+	inverse []float64 // D⁻¹
 	size    int64
 
-	// Borrowed while factorising: one or two rows of the matrix, interleaved, and the magnitude
-	// of what was subtracted from each diagonal entry.
+	// Borrowed while factorising: a row of the matrix, and the magnitude of what was subtracted from each diagonal entry.
 	work, subtracted []float64
 	low              *lowParts // nil until FactorizeTwofold
 }
 
-// column holds the one or two columns of L that belong to a node.
 type column struct {
-	first   int32 // position of the node's first index
-	rows    int32 // where its row numbers begin
-	factors int32 // where its entries begin
-	filled  int32 // rows that the factorisation has reached
-	// allowed is the number of indices of the negative block that the nodes up to this one hold or
-	// touch. If those nodes give more negative pivots, the whole matrix has too many.
+	start  int32 // where its entries begin
+	filled int32 // rows that the factorisation has reached
+	// allowed is as in blockNode.
 	allowed int32
-	paired  bool
 }
 
 // NewStatic lays out the factors, in maxBytes at most unless that is 0.
 func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
-	const bytesPerBlock, bytesPerRow = 16, 48
-	least := bytesPerBlock*s.blocks + bytesPerRow*int64(s.order())
+	const bytesPerEntry, bytesPerRow = 16, 24
+	least := bytesPerEntry*s.blocks + bytesPerRow*int64(s.order())
 	if err := CheckSize(least, maxBytes); err != nil {
 		return nil, err
 	}
-	if 4*s.blocks > math.MaxInt32 {
-		return nil, &TooLargeError{Bytes: least, Limit: bytesPerBlock * math.MaxInt32 / 4}
+	if s.blocks > math.MaxInt32 {
+		return nil, &TooLargeError{Bytes: least, Limit: bytesPerEntry * math.MaxInt32}
 	}
 	defer s.arena.Release()
-	f := &Static{columns: arena.Keep[column](s.arena, len(s.leader)+1)}
-	perm := arena.Keep[int32](s.arena, s.order())[:0]
-	for node := range s.leader {
-		perm = s.appendNode(perm, node)
-		f.columns[node+1].first, f.columns[node].paired = int32(len(perm)), s.width(node) == 2
-	}
+	f := &Static{columns: arena.Keep[column](s.arena, s.order()+1)}
 	var err error
-	if f.permuted, err = s.permute(perm, true, t); err != nil {
+	if f.permuted, err = s.permute(s.leader, true, t); err != nil {
 		return nil, err
 	}
-	if !f.findReach(s, t) {
-		return nil, team.ErrInterrupted
-	}
-	last := f.columns[len(s.leader)]
-	f.size = f.bytes() + 4*s.blocks + 4*int64(last.rows) + 8*int64(last.factors) + bytesPerRow*int64(s.order())
+	f.size = f.bytes() + least
 	if err := CheckSize(f.size, maxBytes); err != nil {
 		return nil, err
 	}
-	f.factors, f.inverse = arena.Keep[float64](s.arena, int(last.factors)), arena.Keep[float64](s.arena, 2*len(perm))
-	f.rows = arena.Keep[int32](s.arena, int(last.rows))
-	if !f.listRows(t) {
+	for k, count := range s.counts {
+		f.columns[k+1].start = f.columns[k].start + count
+	}
+	f.reachStart, f.reach = arena.Keep[int32](s.arena, s.order()+1), arena.Keep[int32](s.arena, int(s.blocks))
+	f.factors, f.inverse = arena.Keep[float64](s.arena, int(s.blocks)), arena.Keep[float64](s.arena, s.order())
+	f.rows = arena.Keep[int32](s.arena, int(s.blocks))
+	if !f.findReach(s, t) {
 		return nil, team.ErrInterrupted
 	}
 	return f, nil
@@ -82,79 +71,56 @@ func NewStatic(s *Symbolic, maxBytes int64, t *team.Team) (*Static, error) {
 // Bytes returns the memory that f holds.
 func (f *Static) Bytes() int64 { return f.size }
 
-// findReach walks the elimination tree from each entry up to its row, and sizes the columns.
+// findReach walks the elimination tree from each entry up to its row, and lists the entries of L.
 func (f *Static) findReach(s *Symbolic, t *team.Team) bool {
-	nodes := len(s.leader)
-	f.reachStart, f.reach = arena.Keep[int32](s.arena, nodes+1), arena.Keep[int32](s.arena, int(s.blocks))
-	scratch := arena.Scratch[int32](s.arena, s.order()+2*nodes)
-	nodeAt, seen, walk := scratch[:s.order()], scratch[s.order():][:nodes], scratch[s.order()+nodes:]
-	for node := range int32(nodes) {
-		first, end := f.columns[node].first, f.columns[node+1].first
-		nodeAt[first], nodeAt[end-1], seen[node] = node, node, node
+	order := s.order()
+	seen, walk := arena.Scratch[int32](s.arena, order), arena.Scratch[int32](s.arena, order)
+	for k := range int32(order) {
+		seen[k] = k
 		// The walks are stacked from the far end, so that each precedes the one that it ran into.
-		top := nodes
-		for k := first; k < end; k++ {
-			earliest := node
-			for _, e := range f.line(k) {
-				length := 0
-				earliest = min(earliest, nodeAt[e.index])
-				for j := nodeAt[e.index]; seen[j] != node; j = s.parent[j] {
-					seen[j], walk[length] = node, j
-					f.columns[j].filled += end - first
-					length++
-				}
-				for ; length > 0; length-- {
-					top--
-					walk[top] = walk[length-1]
-				}
+		top, earliest := order, k
+		for _, e := range f.line(k) {
+			length := 0
+			earliest = min(earliest, e.index)
+			for j := e.index; seen[j] != k; j = s.parent[j] {
+				c := &f.columns[j]
+				seen[j], walk[length], f.rows[c.start+c.filled] = k, j, k
+				c.filled++
+				length++
 			}
-			if int(f.perm[k]) >= s.shape.positive() {
-				f.columns[earliest].allowed++
+			for ; length > 0; length-- {
+				top--
+				walk[top] = walk[length-1]
 			}
 		}
-		f.reachStart[node+1] = f.reachStart[node] + int32(copy(f.reach[f.reachStart[node]:], walk[top:]))
-		if interrupted(t, int(node)) {
+		if int(f.perm[k]) >= s.shape.positive() {
+			f.columns[earliest].allowed++
+		}
+		f.reachStart[k+1] = f.reachStart[k] + int32(copy(f.reach[f.reachStart[k]:], walk[top:]))
+		if interrupted(t, int(k)) {
 			return false
 		}
 	}
-	for node := range nodes {
-		c, next := &f.columns[node], &f.columns[node+1]
-		next.rows, next.factors = c.rows+c.filled, c.factors+c.filled*(next.first-c.first)
-		next.allowed += c.allowed
-	}
-	return true
-}
-
-func (f *Static) listRows(t *team.Team) bool {
-	for node := range len(f.columns) - 1 {
-		f.columns[node].filled = 0
-		first, end := f.columns[node].first, f.columns[node+1].first
-		for _, j := range f.reach[f.reachStart[node]:f.reachStart[node+1]] {
-			c := &f.columns[j]
-			f.rows[c.rows+c.filled], f.rows[c.rows+c.filled+end-first-1] = first, end-1
-			c.filled += end - first
-		}
-		if interrupted(t, node) {
-			return false
-		}
+	for k := range order {
+		f.columns[k+1].allowed += f.columns[k].allowed
 	}
 	return true
 }
 
 // Solve overwrites x with A⁻¹x. work is at least as long.
 func (f *Static) Solve(x, work []float64, t *team.Team) error {
-	const batch = 1 << 16 // nodes between polls
-	y, nodes := work[:len(f.perm)], len(f.columns)-1
+	const batch = 1 << 16 // columns between polls
+	y, order := work[:len(f.perm)], len(f.perm)
 	for k, i := range f.perm {
 		y[k] = x[i]
 	}
-	for begin := 0; begin < nodes; begin += batch {
-		if f.forward(y, f.columns[begin:min(begin+batch, nodes)+1]); nodes > batch && t.Poll(0) {
+	for begin := 0; begin < order; begin += batch {
+		if f.forward(y, begin, min(begin+batch, order)); order > batch && t.Poll(0) {
 			return team.ErrInterrupted
 		}
 	}
-	for end := nodes; end > 0; end -= batch {
-		if f.backward(y, f.columns[max(end-batch, 0):end+1]); nodes > batch && t.Poll(0) {
+	for end := order; end > 0; end -= batch {
+		if f.backward(y, max(end-batch, 0), end); order > batch && t.Poll(0) {
 			return team.ErrInterrupted
 		}
 	}
@@ -164,49 +130,26 @@ func (f *Static) Solve(x, work []float64, t *team.Team) error {
 	return nil
 }
 
-// forward solves with L·D, over all but the last of the given columns.
-func (f *Static) forward(y []float64, columns []column) {
-	rows, factors, inverses := f.rows, f.factors, f.inverse
-	p, at := int(columns[0].rows), int(columns[0].factors)
-	for node := range len(columns) - 1 {
-		j, end := int(columns[node].first), int(columns[node+1].rows)
+// forward solves with columns of L·D.
+func (f *Static) forward(y []float64, begin, end int) {
+	rows, factors, p := f.rows, f.factors[:len(f.rows)], int(f.columns[begin].start)
+	for j := begin; j < end; j++ {
 		u := y[j]
-		if !columns[node].paired {
-			for ; p < end; p, at = p+1, at+1 {
-				y[rows[p]] -= factors[at] * u
-			}
-			y[j] = u * inverses[2*j]
-			continue
+		for last := int(f.columns[j+1].start); p < last; p++ {
+			y[rows[p]] -= factors[p] * u
 		}
-		v := y[j+1]
-		for ; p < end; p, at = p+1, at+2 {
-			y[rows[p]] -= factors[at+1]*v + factors[at]*u
-		}
-		last, off, first := inverses[2*j+2], inverses[2*j+1], inverses[2*j]
-		y[j], y[j+1] = first*u+off*v, off*u+last*v
+		y[j] = u * f.inverse[j]
 	}
 }
 
-// backward solves with Lᵀ. The nearest row, which was computed last, enters each sum last.
-func (f *Static) backward(y []float64, columns []column) {
-	rows, factors := f.rows, f.factors
-	p, at := int(columns[len(columns)-1].rows)-1, int(columns[len(columns)-1].factors)-1
-	for node := len(columns) - 2; node >= 0; node-- {
-		j, begin := int(columns[node].first), int(columns[node].rows)
+// backward solves with rows of Lᵀ. The nearest one, which was computed last, enters each sum last.
+func (f *Static) backward(y []float64, begin, end int) {
+	rows, factors, p := f.rows, f.factors[:len(f.rows)], int(f.columns[end].start)-1
+	for j := end - 1; j >= begin; j-- {
 		u := y[j]
-		if !columns[node].paired {
-			for ; p >= begin; p, at = p-1, at-1 {
-				u -= factors[at] * y[rows[p]]
-			}
-			y[j] = u
-			continue
+		for first := int(f.columns[j].start); p >= first; p-- {
+			u -= factors[p] * y[rows[p]]
 		}
-		v := y[j+1]
-		for ; p >= begin; p, at = p-1, at-2 {
-			known := y[rows[p]]
-			u -= factors[at-1] * known
-			v -= factors[at] * known
-		}
-		y[j], y[j+1] = u, v
+		y[j] = u
 	}
 }

@@ -97,6 +97,9 @@ func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 // FlopsPerEntry estimates the operations that a factorisation takes for each entry of L.
 func (s *Symbolic) FlopsPerEntry() float64 { return s.flopsPerNode * s.meanWidth }
 
+// HasPairs reports whether any indices are paired.
+func (s *Symbolic) HasPairs() bool { return len(s.leader) < s.order() }
+
 func (s *Symbolic) order() int { return len(s.shape.Partner) }
 
 func (s *Symbolic) width(node int) int32 {

@@ -38,7 +38,7 @@ func (j *factorJob) factorTwig(n *supernode, f *factoredFront) (lost int) {
 		column[i], subtracted[i] = v*inverse, math.Abs(v*inverse*v)
 	}
 	f.storage[n.below+1], f.storage[n.below+2] = inverse, 0
-	f.eliminated, f.negative = 1, int32(math.Float64bits(pivot)>>63)
+	f.eliminated, f.negative = 1, signBit(pivot)
 	return 0
 }
 

@@ -14,8 +14,8 @@ type lowParts struct{ factors, inverse []float64 }
 // TwofoldBytes returns the memory that the first FactorizeTwofold adds.
 func (f *Static) TwofoldBytes() int64 { return 8 * int64(len(f.factors)+len(f.perm)) }
 
-// FactorizeTwofold is Factorize in twice the working precision, for the matrix high + low, which has
-// no pairs. Solve uses the rounded factors. For a definite matrix their error grows only with the
+// FactorizeTwofold is Factorize in twice the working precision, for the matrix high + low.
+// Solve uses the rounded factors. For a definite matrix their error grows only with the
 // root of the condition number, as that of an orthogonal factorisation does.
 func (f *Static) FactorizeTwofold(high, low *Values, noise float64, scratch []float64, t *team.Team) (Inertia, error) {
 	if f.low == nil {
@@ -31,9 +31,9 @@ func (f *Static) eliminateTwofold(k int, reach []int32, high, low *Values) float
 		y[e.index] = kernel.Twofold{High: high.at(e.source), Low: low.at(e.source)}
 	}
 	pivot, subtracted := kernel.Twofold{High: high.Diagonal[f.perm[k]], Low: low.Diagonal[f.perm[k]]}, 0.0
-	for _, node := range reach {
-		c := &f.columns[node]
-		j, rows, at := int(c.first), f.rows[c.rows:c.rows+c.filled], int(c.factors)
+	for _, j := range reach {
+		c := &f.columns[j]
+		rows, at := f.rows[c.start:c.start+c.filled], int(c.start)
 		c.filled++
 		u := y[j].Normal()
 		y[j] = kernel.Twofold{}
@@ -42,13 +42,13 @@ func (f *Static) eliminateTwofold(k int, reach []int32, high, low *Values) float
 			y[i] = y[i].Plus(opposite.Times(kernel.Twofold{High: factors[at], Low: lows[at]}))
 			at++
 		}
-		l := u.Times(kernel.Twofold{High: f.inverse[2*j], Low: f.low.inverse[j]})
+		l := u.Times(kernel.Twofold{High: f.inverse[j], Low: f.low.inverse[j]})
 		factors[at], lows[at] = l.High, l.Low
 		pivot = pivot.Plus(opposite.Times(l))
 		subtracted += math.Abs(l.High * u.High)
 	}
 	pivot = pivot.Normal()
 	inverse := pivot.Inverse()
-	f.subtracted[k], f.inverse[2*k], f.low.inverse[k] = subtracted, inverse.High, inverse.Low
+	f.subtracted[k], f.inverse[k], f.low.inverse[k] = subtracted, inverse.High, inverse.Low
 	return pivot.High
 }

@@ -13,6 +13,9 @@ const (
 	multilevelPerVertex    = 100 // one cut
 	multilevelPerEntry     = 25
 
+	// unevenLevels is how many times a graph that is no mesh is cut through by the multilevel method.
+	unevenLevels = 12
+
 	// dissectionSaving is the share of the time in large fronts that dissection typically saves,
 	// doubled for the memory that it saves as well, which every solve has to read.
 	dissectionSaving = 0.6
@@ -58,6 +61,9 @@ func (b budget) bandCredit(degree, length int) float64 {
 
 func (b budget) repaysDissection(g *graph, size factorSize) bool {
 	cost := dissectionPerVertex*int64(g.size()) + dissectionPerEntry*int64(len(g.index))
+	if !g.isEven() {
+		cost += unevenLevels * multilevelPerEntry * int64(len(g.index))
+	}
 	return float64(b)*dissectionSaving*timePerFlop*size.flops > float64(cost)
 }
 

@@ -35,6 +35,15 @@ func (g *graph) totalWeight() int32 {
 	return total
 }
 
+// isEven reports whether no vertex has more than twice the mean degree, as in a mesh.
+func (g *graph) isEven() bool {
+	var largest int32
+	for v := range int32(g.size()) {
+		largest = max(largest, g.degree(v))
+	}
+	return int64(largest)*int64(g.size()) <= 2*int64(len(g.index))
+}
+
 // resized returns a slice of length n with arbitrary contents, in the memory of s if that is enough.
 func resized[T any](s []T, n int) []T {
 	if cap(s) < n {

@@ -1,0 +1,23 @@
+//go:build !amd64 || noasm
+
+package kernel
+
+func updateBlocks(f *BlockLower, k int) {
+	f.updatePortable(k)
+}
+
+func forwardBlocks(f *BlockLower, y [][2]float64, begin, end int) {
+	f.forwardPortable(y, begin, end)
+}
+
+func backwardBlocks(f *BlockLower, y [][2]float64, begin, end int) {
+	f.backwardPortable(y, begin, end)
+}
+
+func startTallies(rows []Tally, x, rhs, diagonal []float64, sign, floor float64) {
+	startTalliesPortable(rows, x, rhs, diagonal, sign, floor)
+}
+
+func tallySparse(all, rows []Tally, start, index []int32, values []float64) {
+	tallySparsePortable(all, rows, start, index, values)
+}
