@@ -32,7 +32,7 @@ def attempt(solver: str, part: Part, build: Callable[[], Problem], best: float =
     times: list[float] = []
     spent = 0.0
     before, added = memory.restart_peak() if part.large else nan, nan
-    while len(times) < REPEATS and spent < part.enough:
+    while not times or (len(times) < REPEATS and spent < part.enough):
         with time_limit(part.limit):
             model.seconds, model.calls, start = 0.0, 0, time.perf_counter()
             answer = SOLVERS[solver](given, model)

@@ -6,6 +6,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial import KDTree
 
 from . import matpower
 from .arrays import Array
@@ -13,8 +15,34 @@ from .case import Case
 
 
 def load(path: Path) -> Case:
+    return _flow(matpower.read(path))
+
+
+def made(buses: int) -> Case:
+    """A seeded grid of any size: the shortest tree through scattered buses, and short lines that close loops."""
+    rng = np.random.default_rng(buses)
+    places = np.sqrt(buses) * rng.random((buses, 2))
+    distance, neighbour = KDTree(places).query(places, range(2, 10))
+    near = sp.csr_matrix((distance.ravel(), neighbour.ravel(), range(0, distance.size + 1, 8)), (buses, buses))
+    loops = near.multiply(sp.csr_matrix((rng.random(near.nnz) < 0.07, near.indices, near.indptr), near.shape))
+    joined = minimum_spanning_tree(near).maximum(loops)
+    joined = sp.triu(joined.maximum(joined.T)).tocoo()
+    plants = np.flatnonzero(rng.random(buses) < 0.2)
+
+    bus, gen, cost = np.zeros((buses, 13)), np.zeros((len(plants), 10)), np.zeros((len(plants), 7))
+    bus[:, 0], bus[:, 2], bus[:, 11], bus[:, 12] = range(buses), rng.uniform(0, 40, buses), 1.06, 0.94
+    bus[:, 3], bus[plants[0], 1] = 0.3 * bus[:, 2], 3
+    gen[:, 0], gen[:, 3], gen[:, 4], gen[:, 8] = plants, 150, -150, rng.uniform(150, 450, len(plants))
+    cost[:, 4], cost[:, 5] = rng.uniform(0.01, 0.05, len(plants)), rng.uniform(10, 40, len(plants))
+    line = np.zeros((joined.nnz, 13))
+    line[:, 0], line[:, 1], line[:, 3] = joined.row, joined.col, 0.002 + 0.005 * joined.data
+    line[:, 2], line[:, 4], line[:, 5], line[:, 11], line[:, 12] = 0.1 * line[:, 3], 0.02, 600, -30, 30
+    return _flow(matpower.Grid(100, bus, gen, cost, line))
+
+
+def _flow(grid: matpower.Grid) -> Case:
     """The unknowns are the buses' angles and voltages, the generators' powers, and the flows at each line's ends."""
-    base, bus, gen, cost, line = matpower.read(path)
+    base, bus, gen, cost, line = grid
     at = {number: k for k, number in enumerate(bus[:, 0])}
     near, far, home = ([at[k] for k in column] for column in (line[:, 0], line[:, 1], gen[:, 0]))
     buses, gens, lines = len(bus), len(gen), len(line)

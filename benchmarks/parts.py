@@ -45,6 +45,7 @@ PARTS = {
     "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),
     "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
+    "grid-growth": Part(("pymalm",), ("grid-growth",), large=True, enough=0),  # only the first solve
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),

@@ -23,6 +23,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "large": ("Large cases: time / steps, and added peak memory", tables.large),
     "derivatives": ("Without Hessians", tables.derivatives),
     "growth": ("Ten times the size", tables.growth),
+    "grid-growth": ("Ten times the grid, first solve", lambda store: tables.growth(store, "grid-growth")),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),
     "dense": ("Dense factorisation", tables.dense),

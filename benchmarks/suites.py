@@ -84,4 +84,5 @@ def suites(nist_folder: Path | None, data: Path | None) -> dict[str, Suite]:
         "growth": {
             f"{build.__name__}-x{k}": partial(build, k * size) for build, size in SIZES.items() for k in (1, 10)
         },
+        "grid-growth": {f"grid-x{k}": partial(grids.made, 1000 * k) for k in (1, 10)},
     }

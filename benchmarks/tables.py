@@ -100,8 +100,8 @@ def large(store: Store) -> str:
     return table(header, rows)
 
 
-def growth(store: Store) -> str:
-    outcomes, rows = store.outcomes("growth", "pymalm", "growth"), []
+def growth(store: Store, part: str = "growth") -> str:
+    outcomes, rows = store.outcomes(part, "pymalm", part), []
     for name in [key.removesuffix("-x1") for key in outcomes if key.endswith("-x1")]:
         small, big = outcomes[f"{name}-x1"], outcomes.get(f"{name}-x10", ABSENT)
         a, b = (1e3 * outcome.seconds / max(outcome.steps, 1) for outcome in (small, big))
