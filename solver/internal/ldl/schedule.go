@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// minSharedTime, in nanoseconds, is the least work for which waking a thread pays.
-	minSharedTime = 500e3
+	// minSharedTime, in nanoseconds, is the least work for which waking a thread pays, with the risk that it has to wait for a core.
+	minSharedTime = 2e6
 	// frontSharing is the part of a further thread that a front at the top of the tree can use.
 	frontSharing = 0.3
 	// maxTasksPerThread bounds the search for a balanced cut, and minTaskShare of the largest task

@@ -47,7 +47,7 @@ const maxSize = math.MaxInt32
 const minCompressed = 500
 
 // minSharedEntries is the size of graph from which a second thread pays.
-const minSharedEntries = 20_000
+const minSharedEntries = 100_000
 
 // Best returns the cheapest ordering among those that are worth their own cost to find.
 func Best(graph sparse.Pattern, options Options) (Ordering, error) {

@@ -8,6 +8,13 @@ const (
 	spinTime = 200 * time.Microsecond
 	// pollInterval is how often worker 0 polls while it waits for the others.
 	pollInterval = 5 * time.Millisecond
+
+	// A wait for the others that is longer than minStall, and than stallRatio times the caller's own work,
+	// means that one of them has lost its core. The caller then works alone, for alonePerStall times as long.
+	minStall      = 500 * time.Microsecond
+	stallRatio    = 3
+	alonePerStall = 20
+	maxAlone      = 100 * time.Millisecond
 )
 
 func (t *Team) runParallel(tasks int, job Job) error {
@@ -19,8 +26,13 @@ func (t *Team) runParallel(tasks int, job Job) error {
 	for _, wake := range t.wake[:helpers] {
 		signal(wake)
 	}
+	began := time.Now()
 	t.drain(0)
+	worked := time.Since(began)
 	t.await()
+	if waited := time.Since(began) - worked; waited > max(minStall, stallRatio*worked) {
+		t.aloneUntil = time.Now().Add(min(alonePerStall*waited, maxAlone))
+	}
 	t.job = nil
 	if err := t.failure.Swap(nil); err != nil {
 		return *err

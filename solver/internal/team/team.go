@@ -52,6 +52,8 @@ type Team struct {
 	finished chan struct{}
 	timer    *time.Timer
 	exited   sync.WaitGroup
+	// Until aloneUntil the caller runs all tasks itself, because the others have been waiting for a core.
+	aloneUntil time.Time
 }
 
 // New returns a team of max(threads, 1) workers, the caller included. It starts
@@ -126,13 +128,13 @@ func (t *Team) Err() error {
 	return nil
 }
 
-// Run hands out tasks 0 to tasks-1 in order, and returns when none is running.
+// Run hands out tasks 0 to tasks-1 in order, and returns when none is running. No task may wait for a later one.
 // It polls before each task. After a panic in a task, which it returns as an
 // error, or after an interruption (ErrInterrupted), it skips the tasks that have
 // not begun. Run allocates only when it starts goroutines.
 func (t *Team) Run(tasks int, job Job) error {
 	var err error
-	if t.Threads() == 1 || tasks <= 1 {
+	if t.Threads() == 1 || tasks <= 1 || time.Now().Before(t.aloneUntil) {
 		for task := 0; task < tasks && err == nil; task++ {
 			err = t.attempt(job, task, 0)
 		}
@@ -170,5 +172,5 @@ func (t *Team) Close() {
 		close(wake)
 	}
 	t.exited.Wait()
-	t.wake = t.wake[:0]
+	t.wake, t.aloneUntil = t.wake[:0], time.Time{}
 }

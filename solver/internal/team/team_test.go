@@ -23,12 +23,19 @@ func newTeam(t *testing.T, threads int, poll func() bool) *Team {
 // onEveryWorker runs body once on each worker, by holding all tasks until all have begun.
 func onEveryWorker(team *Team, body func(worker int)) error {
 	var begun sync.WaitGroup
+	team.stopWorkingAlone()
 	begun.Add(team.Threads())
 	return team.Run(team.Threads(), jobFunc(func(_, worker int) {
 		begun.Done()
 		begun.Wait()
 		body(worker)
 	}))
+}
+
+func (t *Team) stopWorkingAlone() {
+	if t != nil {
+		t.aloneUntil = time.Time{}
+	}
 }
 
 // eventually waits for a condition, and gives up only when it has clearly hung.
@@ -108,6 +115,23 @@ func TestInterruptionSkipsTasksUntilReset(t *testing.T) {
 		if err := team.Run(9, job); err != nil || done.Load() != 9 {
 			t.Fatalf("after Reset: error %v after %d tasks", err, done.Load())
 		}
+	}
+}
+
+func TestCallerWorksAloneAfterWaitingForAWorker(t *testing.T) {
+	team := newTeam(t, 2, nil)
+	stalled := eventually(func() bool {
+		err := onEveryWorker(team, func(worker int) { time.Sleep(time.Duration(worker) * 20 * time.Millisecond) })
+		return err == nil && !team.aloneUntil.IsZero()
+	})
+	if !stalled || time.Until(team.aloneUntil) > maxAlone {
+		t.Fatalf("alone for %v", time.Until(team.aloneUntil))
+	}
+	team.aloneUntil = time.Now().Add(time.Hour)
+	var others atomic.Int64
+	err := team.Run(20, jobFunc(func(_, worker int) { others.Add(int64(worker)); time.Sleep(time.Millisecond) }))
+	if err != nil || others.Load() > 0 {
+		t.Errorf("error %v, and %d tasks on the other worker", err, others.Load())
 	}
 }
 
