@@ -12,7 +12,9 @@ const (
 	strongShare = 0.1
 	// Rows with a dual below stiffDual choose first, since they can least be pivots on their own.
 	stiffDual = 1e-4
-	// searchPasses bounds the search for augmenting paths, in passes over J.
+	// One that finds no sound pivot lowers its demand by the factor weakerShare, and again, down to weakestShare.
+	weakerShare, weakestShare = 0.03, 1e-8
+	// searchPasses bounds each round of searches for augmenting paths, in passes over J.
 	searchPasses = 4
 )
 
@@ -25,16 +27,17 @@ type matcher struct {
 	// failed, because no later one can succeed through that variable.
 	cameFrom, queue []int32
 	budget          int
+	share           float64 // of the largest entry in its row, which a pivot must reach
+	onlyFlat        bool    // whether only flat variables may be taken
 }
 
 // match fills partner as ldl.Shape wants it.
 func (k *matrix) match(partner []int32) {
-	for i := range partner {
-		partner[i] = ldl.None
+	m := matcher{matrix: k, partner: partner}
+	if m.pairStiffRows(false); m.leavesFlat() {
+		m.pairStiffRows(true)
 	}
-	m := matcher{matrix: k, partner: partner, budget: searchPasses * len(k.jacobian)}
-	m.pairRows(true)
-	m.pairRows(false)
+	m.pairRows(false, strongShare)
 	for i := range k.m {
 		m.takeFree(i, 0)
 	}
@@ -43,31 +46,71 @@ func (k *matrix) match(partner []int32) {
 	}
 }
 
-// pairRows pairs either the stiff rows or the others at strong entries, those with one entry first.
-func (m *matcher) pairRows(stiff bool) {
+// pairStiffRows begins anew. A search never unpairs a variable, so the flat ones stay paired if they go first.
+func (m *matcher) pairStiffRows(flatFirst bool) {
+	for i := range m.partner {
+		m.partner[i] = ldl.None
+	}
+	m.onlyFlat = true
+	for share := strongShare; flatFirst && share >= weakestShare && m.pairRows(true, share) > 0 && m.leavesFlat(); {
+		share *= weakerShare
+	}
+	m.onlyFlat = false
+	for share := strongShare; share >= weakestShare && m.pairRows(true, share) > 0; {
+		share *= weakerShare
+	}
+}
+
+// isFlat reports a variable with a zero on the diagonal, which needs a partner as much as a stiff row does.
+func (k *matrix) isFlat(variable int32) bool {
+	_, _, diagonal := k.row(int(variable))
+	return diagonal == 0
+}
+
+func (m *matcher) leavesFlat() bool {
+	for j, partner := range m.partner[:m.n] {
+		if partner == ldl.None && m.isFlat(int32(j)) {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *matcher) isFree(variable int32) bool {
+	return m.partner[variable] == ldl.None && (!m.onlyFlat || m.isFlat(variable))
+}
+
+// pairRows pairs either the stiff rows or the others, those with one entry first, at entries above a share
+// of the largest in their row. It returns how many are left over.
+func (m *matcher) pairRows(stiff bool, share float64) (left int) {
+	m.share, m.budget = share, searchPasses*len(m.jacobian)
+	clear(m.cameFrom)
 	wanted := func(row int) bool { return m.partner[m.n+row] == ldl.None && (m.dual[row] < stiffDual) == stiff }
 	for i := range m.m {
 		if len(m.j.Line(i)) == 1 && wanted(i) {
-			m.takeFree(i, strongShare)
+			m.takeFree(i, share)
 		}
 	}
 	for i := range m.m {
 		if wanted(i) {
-			m.takeFree(i, strongShare)
+			m.takeFree(i, share)
 		}
 	}
 	for i := range m.m {
 		if wanted(i) {
-			m.augment(i)
+			if m.augment(i); wanted(i) {
+				left++
+			}
 		}
 	}
+	return left
 }
 
 // preferBare moves a row from a variable with an entry on the diagonal of H to a free one without,
 // which would otherwise be a pivot of zero.
 func (m *matcher) preferBare(row int) {
 	old := m.partner[m.n+row]
-	if old == ldl.None || !m.hasDiagonal(old) {
+	if old == ldl.None || !m.hasDiagonal(old) || m.isFlat(old) {
 		return
 	}
 	columns, values := m.jacobianRow(row)
@@ -98,7 +141,7 @@ func (m *matcher) takeFree(row int, share float64) {
 		if size > largest {
 			largest = size
 		}
-		if size > bestSize && m.partner[j] == ldl.None {
+		if size > bestSize && m.isFree(j) {
 			best, bestSize = j, size
 		}
 	}
@@ -117,17 +160,18 @@ func (m *matcher) augment(root int) {
 		row := m.queue[head]
 		columns, values := m.jacobianRow(int(row) - m.n)
 		m.budget -= len(columns)
-		strong := strongShare * kernel.MaxAbs(values)
+		strong := m.share * kernel.MaxAbs(values)
 		for p, j := range columns {
 			if m.cameFrom[j] != 0 || !(math.Abs(values[p]) > strong) {
 				continue
 			}
 			m.cameFrom[j] = row
-			if m.partner[j] == ldl.None {
+			if m.partner[j] != ldl.None {
+				m.queue = append(m.queue, m.partner[j])
+			} else if m.isFree(j) {
 				m.flip(j)
 				return
 			}
-			m.queue = append(m.queue, m.partner[j])
 		}
 	}
 }
