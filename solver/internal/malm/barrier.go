@@ -38,7 +38,7 @@ func (m *Method) predictAndCorrect() error {
 			return newton.ErrSingular
 		}
 		m.chooseBarrier()
-		if err := step.Solve(m.At, m.Dual.Value, newton.StepAccuracy); err != nil {
+		if err := step.Solve(m.At, m.Dual.Value, m.pathAccuracy()); err != nil {
 			return err
 		}
 		if err := m.centre(); err != nil || m.descends() {
@@ -47,6 +47,15 @@ func (m *Method) predictAndCorrect() error {
 	}
 	vec.Fill(step.Target, step.Mu)
 	return step.Solve(m.At, m.Dual.Value, newton.StepAccuracy)
+}
+
+// pathAccuracy is what a step towards the central path is refined to. It need not be much finer than the barrier,
+// unless a penalty magnifies its error.
+func (m *Method) pathAccuracy() float64 {
+	if m.SoftRows > 0 {
+		return newton.StepAccuracy
+	}
+	return vec.Clamp(m.step.Mu, newton.StepAccuracy, newton.RoughAccuracy)
 }
 
 func (m *Method) descends() bool {
@@ -106,7 +115,7 @@ func (m *Method) centre() error {
 			product := (m.At.Gap[k] + aimPrimal*l.Sign*step.V[l.Index]) * (m.At.Z[k] + aimDual*step.Z[k])
 			step.Target[k] += vec.Max(vec.Clamp(product, step.Mu/centralBand, step.Mu*centralBand)-product, -step.Mu*centralBand)
 		}
-		if err := step.Solve(m.At, m.Dual.Value, newton.StepAccuracy); err != nil {
+		if err := step.Solve(m.At, m.Dual.Value, m.pathAccuracy()); err != nil {
 			return err
 		}
 		newPrimal, newDual := m.LongestStep(m.At, step.V, 1), step.LongestDual(m.At, 1)
