@@ -31,17 +31,11 @@ type blocks struct {
 }
 
 // restart forgets what an earlier solve has taught.
-func (b *blocks) restart(r *resources) {
+func (b *blocks) restart() {
+	b.offer, b.declined, b.lease, b.tenure, b.singularAt = nil, false, 0, firstTenure, ldl.None
 	if b.followed {
-		b.drop(r)
+		b.lease = 1
 	}
-	b.offer, b.followed, b.declined, b.lease, b.tenure = nil, false, false, 0, firstTenure
-	b.singularAt = ldl.None
-}
-
-func (b *blocks) drop(r *resources) {
-	r.held -= b.blockedBytes
-	b.blocked, b.blockedBytes = nil, 0
 }
 
 // layOutBlocked chooses the order for the next factorisation.
@@ -56,12 +50,13 @@ func (b *blocks) layOutBlocked(analysis *ldl.Symbolic, r *resources) (err error)
 		err = b.follow(analysis, room, r)
 	case b.lease > 0:
 		if b.lease--; b.lease == 0 {
-			b.singularAt, err = ldl.None, b.blocked.Restore(analysis, room, r.team)
+			b.followed, b.singularAt, err = false, ldl.None, b.blocked.Restore(analysis, room, r.team)
 		}
 	}
 	if b.offer = nil; err != nil {
 		err = r.inFull(err, b.blockedBytes)
-		b.drop(r)
+		r.held -= b.blockedBytes
+		*b = blocks{tenure: firstTenure, singularAt: ldl.None}
 		return err
 	}
 	r.held, b.blockedBytes = r.held-b.blockedBytes+b.blocked.Bytes(), b.blocked.Bytes()

@@ -25,25 +25,26 @@ type element struct {
 
 // findElements sets the elements of J, unless eliminating them first would not pay.
 func (k *matrix) findElements() {
-	var elements []element
-	fill, total, longest := 0, 0, 0
+	begins := func(row int) bool { return row == 0 || !slices.Equal(k.j.Line(row), k.j.Line(row-1)) }
+	count, fill, total, longest := 0, 0, 0, 0
 	for i := range k.m {
-		line := k.j.Line(i)
-		if i > 0 && slices.Equal(line, k.j.Line(i-1)) {
-			elements[len(elements)-1].rows++
+		if !begins(i) {
 			continue
 		}
-		elements = append(elements, element{int32(i), 1, k.j.Start[i], line})
-		fill, total, longest = fill+len(line)*(len(line)+1)/2, total+len(line), max(longest, len(line))
-		if minElementRows*len(elements) > k.m || fill > maxElementFill*k.j.Entries() {
+		length := len(k.j.Line(i))
+		count, fill, total, longest = count+1, fill+length*(length+1)/2, total+length, max(longest, length)
+		if minElementRows*count > k.m || fill > maxElementFill*k.j.Entries() {
 			return
 		}
 	}
 	// In the pattern of J the lists lie far apart, and each would be a cache miss.
-	packed := make([]int32, 0, total)
-	for e, own := range elements {
-		packed = append(packed, own.columns...)
-		elements[e].columns = packed[len(packed)-len(own.columns):]
+	elements, packed := make([]element, 0, count), make([]int32, 0, total)
+	for i := range k.m {
+		if line := k.j.Line(i); begins(i) {
+			packed = append(packed, line...)
+			elements = append(elements, element{int32(i), 0, k.j.Start[i], packed[len(packed)-len(line):]})
+		}
+		elements[len(elements)-1].rows++
 	}
 	k.elements, k.local = elements, make([]float64, 4*longest)
 }

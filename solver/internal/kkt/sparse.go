@@ -47,7 +47,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		p.analysisBytes = keptBytesPerRow * int64(k.order())
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
 	}
-	p.blocks.restart(r)
+	p.restart()
 	p.current = err == nil
 	return err
 }
@@ -97,7 +97,7 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 		}
 		values := k.values(r.spare)
 		inertia, err := p.blocked.Factorize(&values, p.noise, r.idle, r.team)
-		if at := p.blocked.LostAt(); at != ldl.None && at == p.singularAt {
+		if at := p.blocked.LostAt(); inertia.Zero > 0 && at != ldl.None && at == p.singularAt {
 			return wrong, err
 		}
 		return judge(inertia, k.m), err
@@ -146,7 +146,7 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		return wrong, err
 	}
 	if p.multifrontal == nil {
-		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.room(0), r.team); err != nil {
+		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, p.blocked.Lend(), r.room(0), r.team); err != nil {
 			return wrong, r.inFull(err, 0)
 		}
 	}

@@ -23,6 +23,7 @@ type Blocked struct {
 	// vector is a right-hand side by position. While factorising, it holds what was subtracted from the diagonal.
 	vector [][2]float64
 	lostAt int
+	nudges nudges
 }
 
 // pivotKind says what a node holds.
@@ -37,8 +38,9 @@ const (
 type blockNode struct {
 	// allowed is the number of indices of the negative block that the nodes up to this one hold or
 	// touch. If those nodes give more negative pivots, the whole matrix has too many.
-	allowed int32
-	kind    pivotKind
+	allowed  int32
+	kind     pivotKind
+	trailing [2]bool // whether its indices are of the negative block
 }
 
 // blockedPollBlocks is how many blocks of L take about a millisecond at most.
@@ -48,19 +50,18 @@ const blockedPollBlocks = 1 << 14
 // it reports one more than the negative block has rows.
 func (f *Blocked) Factorize(values *Values, noise float64, scratch []float64, t *team.Team) (Inertia, error) {
 	f.load(values, scratch)
-	f.lostAt = None
+	f.lostAt, f.nudges.count = None, 0
 	negative, pollAt := int32(0), int32(blockedPollBlocks)
 	for k, node := range f.nodes {
 		f.Update(k)
 		found, ok := f.invert(k, node.kind, noise)
 		if !ok {
-			if node.kind != pairPivot {
-				f.lostAt = k
+			if found, ok = f.mend(k, noise); !ok {
+				return Inertia{Zero: 1}, nil
 			}
-			return Inertia{Zero: 1}, nil
 		}
 		if negative += found; negative > node.allowed || k == len(f.nodes)-1 && negative < node.allowed {
-			if f.unsure(k+1, noise) {
+			if f.nudges.count > 0 || f.unsure(k+1, noise) {
 				return Inertia{Zero: 1}, nil
 			}
 		}
@@ -73,10 +74,13 @@ func (f *Blocked) Factorize(values *Values, noise float64, scratch []float64, t 
 			}
 		}
 	}
+	if f.nudgesMatter() {
+		return Inertia{Zero: 1}, nil
+	}
 	return Inertia{Positive: len(f.position) - int(negative), Negative: int(negative)}, nil
 }
 
-// LostAt returns the node at which the last factorisation lost a 1×1 pivot, or None.
+// LostAt returns the node at which the last factorisation first lost a 1×1 pivot, or None.
 func (f *Blocked) LostAt() int { return f.lostAt }
 
 // load puts the matrix in the place of its factors.
@@ -97,37 +101,43 @@ func (f *Blocked) load(values *Values, scratch []float64) {
 	}
 }
 
-// invert factorises the block on the diagonal. It counts the negative pivots, or reports that one is lost.
+// invert factorises the block on the diagonal, and counts the negative pivots. If one is lost, it changes nothing.
 func (f *Blocked) invert(k int, kind pivotKind, noise float64) (negative int32, ok bool) {
-	pivot, lost, magnitude := &f.Pivots[k], &f.Lost, &f.Magnitude
+	pivot, lost, magnitude, subtracted := &f.Pivots[k], &f.Lost, &f.Magnitude, &f.vector[k]
 	a, fromA := pivot.First-lost[0], magnitude[0]
+	if kind != pairPivot && lostSingle(a, fromA, noise) {
+		return 0, false
+	}
 	if kind == onePivot {
-		pivot.First, f.vector[k][0], f.vector[k][1] = 1/a, fromA, 0
-		return signBit(a), !lostSingle(a, fromA, noise)
+		pivot.First, subtracted[0], subtracted[1] = 1/a, fromA, 0
+		return signBit(a), true
 	}
 	b, c, fromC := pivot.Off-lost[1], pivot.Shear-lost[3], magnitude[3]
 	if kind == pairPivot {
 		determinant := a*c - b*b
+		if lostSingle(determinant, fromA*math.Abs(c)+fromC*math.Abs(a)+b*b+2*math.Abs(b)*magnitude[1], noise) {
+			return 0, false
+		}
 		scale := 1 / determinant
 		pivot.First, pivot.Off, pivot.Second, pivot.Shear = c*scale, -b*scale, a*scale, 0
-		f.vector[k][0], f.vector[k][1] = fromA, fromC
-		if negative = 1; determinant > 0 {
-			negative = 2 * signBit(a)
+		if subtracted[0], subtracted[1] = fromA, fromC; determinant > 0 {
+			return 2 * signBit(a), true
 		}
-		doubt := fromA*math.Abs(c) + fromC*math.Abs(a) + b*b + 2*math.Abs(b)*magnitude[1]
-		return negative, !lostSingle(determinant, doubt, noise)
+		return 1, true
 	}
 	inverse := 1 / a
 	shear := b * inverse
-	c, fromC = c-shear*b, fromC+math.Abs(shear*b)
+	if c, fromC = c-shear*b, fromC+math.Abs(shear*b); lostSingle(c, fromC, noise) {
+		return 0, false
+	}
 	pivot.First, pivot.Off, pivot.Second, pivot.Shear = inverse, 0, 1/c, shear
-	f.vector[k][0], f.vector[k][1] = fromA, fromC
+	subtracted[0], subtracted[1] = fromA, fromC
 	column := f.Blocks[f.Columns[k].Start:f.Columns[k+1].Start]
 	for p := range column {
 		w := &column[p]
 		w[2], w[3] = w[2]-shear*w[0], w[3]-shear*w[1]
 	}
-	return signBit(a) + signBit(c), !lostSingle(a, fromA, noise) && !lostSingle(c, fromC, noise)
+	return signBit(a) + signBit(c), true
 }
 
 func signBit(v float64) int32 { return int32(math.Float64bits(v) >> 63) }

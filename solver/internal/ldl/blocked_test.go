@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"malm/solver/internal/sparse"
 )
 
 // checkBlocked factorises twice, since the second time starts from what the first has left.
@@ -66,7 +68,7 @@ func TestBlockedFollowsThePivotsOfFronts(t *testing.T) {
 		symbolic := mustAnalyse(t, s)
 		b := mustBlock(t, symbolic)
 		first := slices.Clone(b.position)
-		m, err := NewMultifrontal(symbolic, 0, nil)
+		m, err := NewMultifrontal(symbolic, nil, 0, nil)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -86,4 +88,27 @@ func TestBlockedFollowsThePivotsOfFronts(t *testing.T) {
 		}
 		checkBlocked(t, s, b, 1e-9)
 	})
+}
+
+// In both matrices the second pivot cancels. Only in the first does a later row make up for it.
+func TestALostPivotIsNudgedUnlessTheMatrixIsSingular(t *testing.T) {
+	for _, c := range []struct {
+		coupling float64
+		want     Inertia
+	}{{1, Inertia{Positive: 2, Negative: 1}}, {0, Inertia{Zero: 1}}} {
+		shape := Shape{
+			Leading: sparse.Pattern{Start: []int32{0, 0, 1}, Index: []int32{0}}, Trailing: sparse.Pattern{Start: []int32{0, 1}, Index: []int32{1}},
+		}
+		b := &Blocked{shape: &shape, position: make([]int32, 3), places: make([]int32, 2)}
+		b.addNode(onePivot, 0, None)
+		b.addNode(twoPivots, 1, 2)
+		if err := b.layOut(nil, math.MaxInt64, 0, nil); err != nil {
+			t.Fatal(err)
+		}
+		values := Values{Leading: []float64{0.3}, Trailing: []float64{c.coupling}, Diagonal: []float64{0.1, 0.9, -1e-3}}
+		found, err := b.Factorize(&values, testNoise, make([]float64, 3*BlockedVectors), nil)
+		if err != nil || found != c.want || b.nudges.count != 1 {
+			t.Errorf("coupling %g: found %+v and error %v, after %d nudges", c.coupling, found, err, b.nudges.count)
+		}
+	}
 }

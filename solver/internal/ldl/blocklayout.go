@@ -69,7 +69,15 @@ func (f *Blocked) Products() (products int64) {
 }
 
 // Bytes returns the memory that f holds.
-func (f *Blocked) Bytes() int64 { return f.bytesFor(cap(f.Rows)) }
+func (f *Blocked) Bytes() int64 { return f.bytesFor(len(f.Rows)) }
+
+// Lend returns the memory of the factors, for others that are never needed at the same time. f may be nil.
+func (f *Blocked) Lend() []float64 {
+	if f == nil {
+		return nil
+	}
+	return f.storage[:cap(f.storage)]
+}
 
 func (f *Blocked) bytesFor(blocks int) int64 {
 	return bytesPerBlock*int64(blocks) + bytesPerBlockNode*int64(cap(f.nodes)) + 4*int64(len(f.position)+len(f.places))
@@ -146,15 +154,12 @@ func (f *Blocked) layOut(a *arena.Arena, maxProducts, maxBytes int64, t *team.Te
 	return nil
 }
 
-// reuse returns a slice with arbitrary contents. One that has had to grow gets room to grow again.
+// reuse returns a slice with arbitrary contents. A new one has room for the next order, which takes no memory until then.
 func reuse[T any](a *arena.Arena, old []T, length int) []T {
-	switch {
-	case cap(old) >= length:
+	if cap(old) >= length {
 		return old[:length]
-	case a == nil:
-		return make([]T, length, length+length/8)
 	}
-	return arena.Keep[T](a, length)
+	return arena.Keep[T](a, length+length/4)[:length]
 }
 
 // aligned skips up to three entries, so that no block lies across two cache lines.
@@ -185,6 +190,7 @@ func (f *Blocked) sortEntries(rows *blockRows, t *team.Team) bool {
 		}
 		if i >= positive {
 			f.nodes[earliest>>1].allowed++
+			f.nodes[own>>1].trailing[own&1] = true
 		}
 		if interrupted(t, i) {
 			return false

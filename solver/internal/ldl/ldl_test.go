@@ -225,7 +225,7 @@ func TestMultifrontal(t *testing.T) {
 		s := drawSample(t, 1, 4, 8, 40)
 		threads := team.New(rapid.IntRange(1, 3).Draw(t, "threads"), nil)
 		defer threads.Close()
-		m, err := NewMultifrontal(mustAnalyse(t, s), 0, threads)
+		m, err := NewMultifrontal(mustAnalyse(t, s), nil, 0, threads)
 		if err != nil {
 			t.Fatal(err)
 		}

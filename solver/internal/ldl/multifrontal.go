@@ -77,7 +77,8 @@ type worker struct {
 }
 
 // NewMultifrontal lays out the factors, in maxBytes at most unless that is 0.
-func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, error) {
+// They may lie in lent, which need last only from Factorize to the last Solve.
+func NewMultifrontal(s *Symbolic, lent []float64, maxBytes int64, t *team.Team) (*Multifrontal, error) {
 	if err := CheckSize(8*s.blocks, maxBytes); err != nil {
 		return nil, err
 	}
@@ -109,16 +110,15 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	if len(f.nodes) > 0 {
 		f.pendants = arena.Keep[pendant](s.arena, int(f.nodes[0].first))
 	}
-	f.allocateFronts(floats, s.arena)
+	f.allocateFronts(floats, lent, s.arena)
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
-// allocateFronts fills what the analysis has left of the arena, and puts the other fronts in one slab.
-func (f *Multifrontal) allocateFronts(floats int, a *arena.Arena) {
-	var storage []float64
+// allocateFronts fills storage and what the analysis has left of the arena, and puts the other fronts in one slab.
+func (f *Multifrontal) allocateFronts(floats int, storage []float64, a *arena.Arena) {
 	indices := arena.Keep[int32](a, len(f.perm)-len(f.pendants))
 	for k, n := range f.nodes {
 		size := frontFloats(n.width, n.below)
