@@ -297,7 +297,7 @@ func (j *factorJob) factorRange(part span, w *worker, t *team.Team) {
 
 // grow gives a front room for delayed columns, and a few more so that it seldom grows again.
 func (j *factorJob) grow(n *supernode, f *factoredFront) error {
-	room := f.candidates + (f.candidates-n.width)/4 + 1
+	room := f.candidates + (f.candidates-n.width)/4
 	added := int64(frontFloats(room, n.below))
 	if len(f.indices) > int(n.width) {
 		added -= int64(len(f.storage))

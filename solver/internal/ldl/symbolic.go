@@ -64,7 +64,7 @@ type Symbolic struct {
 // Analyse orders a matrix, whose shape it retains. It polls the team, which may be nil.
 // The analysis and the factorisations overwrite idle, to save memory, but keep nothing in it.
 func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
-	const bytesPerEntry, bytesPerRow = 32, 128 // about what an ordering works in
+	const bytesPerEntry, bytesPerRow = 48, 160 // about what an ordering works in, or a thin factor takes
 	a := arena.New(idle, bytesPerEntry*(shape.Leading.Entries()+shape.Trailing.Entries())+bytesPerRow*len(shape.Partner))
 	defer a.Release()
 	node, leader := shape.numberNodes(a)
