@@ -1,4 +1,4 @@
-// Package kernel holds the dense arithmetic: AVX-512 and AVX2+FMA assembly,
+// Package kernel holds the arithmetic: AVX-512 and AVX2+FMA assembly,
 // chosen at run time, and a portable version for other processors and for the
 // build tag noasm.
 //

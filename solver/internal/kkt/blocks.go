@@ -26,13 +26,11 @@ type blocks struct {
 	declined bool              // whether an offer has proved too costly
 	// lease counts down to the return from a costly order, and tenure is the length of the next one.
 	lease, tenure int
-	// singularAt is the node whose loss no other path could mend either, in the present order.
-	singularAt int
 }
 
 // restart forgets what an earlier solve has taught.
 func (b *blocks) restart() {
-	b.offer, b.declined, b.lease, b.tenure, b.singularAt = nil, false, 0, firstTenure, ldl.None
+	b.offer, b.declined, b.lease, b.tenure = nil, false, 0, firstTenure
 	if b.followed {
 		b.lease = 1
 	}
@@ -50,13 +48,13 @@ func (b *blocks) layOutBlocked(analysis *ldl.Symbolic, r *resources) (err error)
 		err = b.follow(analysis, room, r)
 	case b.lease > 0:
 		if b.lease--; b.lease == 0 {
-			b.followed, b.singularAt, err = false, ldl.None, b.blocked.Restore(analysis, room, r.team)
+			b.followed, err = false, b.blocked.Restore(analysis, room, r.team)
 		}
 	}
 	if b.offer = nil; err != nil {
 		err = r.inFull(err, b.blockedBytes)
 		r.held -= b.blockedBytes
-		*b = blocks{tenure: firstTenure, singularAt: ldl.None}
+		*b = blocks{tenure: firstTenure}
 		return err
 	}
 	r.held, b.blockedBytes = r.held-b.blockedBytes+b.blocked.Bytes(), b.blocked.Bytes()
@@ -64,7 +62,7 @@ func (b *blocks) layOutBlocked(analysis *ldl.Symbolic, r *resources) (err error)
 }
 
 func (b *blocks) follow(analysis *ldl.Symbolic, room int64, r *resources) error {
-	b.followed, b.lease, b.singularAt = true, 0, ldl.None
+	b.followed, b.lease = true, 0
 	err := b.blocked.Follow(b.offer, maxFollowGrowth*b.products, room, r.team)
 	if b.declined = errors.Is(err, ldl.ErrThick) || asTooLarge(err) != nil; b.declined {
 		return b.blocked.Restore(analysis, room, r.team)

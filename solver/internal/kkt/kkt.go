@@ -130,9 +130,10 @@ func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, 
 	s.setValues(hessian, jacobian, primal, dual)
 	s.team.Reset()
 	s.reconsider(s.sparse.learns())
+	first := s.rung == 0
 	found, err := s.factorizeFrom(s.rung)
-	if found == doubtful && s.rung == 0 {
-		s.sparse.noteSingular()
+	if first && err == nil {
+		s.sparse.noteClimb(found)
 	}
 	return s.factorized, err
 }

@@ -67,7 +67,7 @@ const (
 )
 
 var (
-	// loose rejects only the pivots whose errors refinement could not remove.
+	// loose rejects only the pivots whose errors refinement could not remove, and delays next to none.
 	loose = care{threshold: 1e-7, tolerated: 1e12, noise: fastNoise, passes: 1}
 	// strict is backward stable, and brings rows that differ by 1e20 to within about 20.
 	strict = care{threshold: 0.01, tolerated: 1e3, noise: stableNoise, passes: 4}

@@ -11,6 +11,9 @@ import (
 // Up to blockedFlops, fronts do not pay.
 const thinFlops, blockedFlops = 22, 110
 
+// maxBeliefs is how often the outcome of a futile climb is assumed before it is tried again.
+const maxBeliefs = 8
+
 // keptBytesPerRow of K covers its partner and the order.
 const keptBytesPerRow = 16
 
@@ -25,6 +28,8 @@ type sparsePaths struct {
 	multifrontal *ldl.Multifrontal
 
 	blocks
+	// The first path lost a pivot at lostAt. That counts as a wrong inertia at futileAt, for beliefs more matrices.
+	lostAt, futileAt, beliefs int
 
 	analysisBytes, staticBytes, frontalBytes int64
 }
@@ -48,7 +53,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
 	}
 	p.restart()
-	p.current = err == nil
+	p.current, p.lostAt, p.beliefs = err == nil, ldl.None, 0
 	return err
 }
 
@@ -63,12 +68,28 @@ func (p *sparsePaths) learns() bool {
 	return p != nil && p.blocked != nil && p.offer != nil && !p.declined
 }
 
-// noteSingular says that the matrix that the first path has just doubted defeated the others too. The next one
-// that loses the same pivot is then taken to be singular, without them.
-func (p *sparsePaths) noteSingular() {
-	if p != nil && p.blocked != nil {
-		p.singularAt = p.blocked.LostAt()
+// noteClimb hears what came of a matrix that began on the first path. If that lost a pivot, and the others found
+// the matrix singular, or wrong at great cost, the next few that lose the same pivot do without them.
+func (p *sparsePaths) noteClimb(found verdict) {
+	if p == nil || !p.current || p.lostAt == ldl.None || found == right {
+		return
 	}
+	if found != wrong || p.multifrontal != nil && p.multifrontal.Swollen() {
+		p.futileAt, p.beliefs = p.lostAt, maxBeliefs
+	}
+}
+
+// believe returns the first path's verdict, given where it stopped.
+func (p *sparsePaths) believe(found verdict, stopped interface{ LostAt() int }) verdict {
+	if p.lostAt = ldl.None; found != doubtful {
+		return found
+	}
+	if at := stopped.LostAt(); p.beliefs == 0 || at != p.futileAt {
+		p.lostAt = at
+		return doubtful
+	}
+	p.beliefs--
+	return wrong
 }
 
 // values returns K for a sparse factorisation, with its diagonal in the given memory.
@@ -97,13 +118,11 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 		}
 		values := k.values(r.spare)
 		inertia, err := p.blocked.Factorize(&values, p.noise, r.idle, r.team)
-		if at := p.blocked.LostAt(); inertia.Zero > 0 && at != ldl.None && at == p.singularAt {
-			return wrong, err
-		}
-		return judge(inertia, k.m), err
+		return p.believe(judge(inertia, k.m), p.blocked), err
 	}
 	if !p.thin() {
-		return p.frontalPath.factorize(k, r)
+		found, err = p.frontalPath.factorize(k, r)
+		return p.believe(found, p.multifrontal), err
 	}
 	if err := p.layOutStatic(r); err != nil {
 		return wrong, err

@@ -2,6 +2,7 @@ package ldl
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/team"
@@ -80,8 +81,13 @@ func (f *Blocked) Factorize(values *Values, noise float64, scratch []float64, t 
 	return Inertia{Positive: len(f.position) - int(negative), Negative: int(negative)}, nil
 }
 
-// LostAt returns the node at which the last factorisation first lost a 1×1 pivot, or None.
-func (f *Blocked) LostAt() int { return f.lostAt }
+// LostAt returns the index whose 1×1 pivot the last factorisation lost first, or None.
+func (f *Blocked) LostAt() int {
+	if f.lostAt == None {
+		return None
+	}
+	return slices.Index(f.position, 2*int32(f.lostAt))
+}
 
 // load puts the matrix in the place of its factors.
 func (f *Blocked) load(values *Values, scratch []float64) {

@@ -2,7 +2,7 @@
 // triangular and D has blocks of order 1 and 2, and reports their inertia.
 //
 // Dense serves a full matrix. A sparse one is analysed once into a Multifrontal (with pivoting) or
-// a Static (without), which is then factorised any number of times. Pivots are chosen by comparing
+// a Blocked or a Static (without), which is then factorised any number of times. Pivots are chosen by comparing
 // magnitudes, so the caller scales the matrix first. A pivot counts as zero when cancellation has
 // left nothing of it but rounding error, and never because it is small.
 package ldl

@@ -136,6 +136,17 @@ func (f *Multifrontal) allocateFronts(floats int, storage []float64, a *arena.Ar
 // Bytes returns the memory that f holds.
 func (f *Multifrontal) Bytes() int64 { return f.plannedBytes + f.scheduleBytes + f.delayBytes.Load() }
 
+// Swollen reports whether delayed pivots have at least doubled that.
+func (f *Multifrontal) Swollen() bool { return f.delayBytes.Load() > f.plannedBytes }
+
+// LostAt returns the front at which the last factorisation stopped, or None.
+func (f *Multifrontal) LostAt() int {
+	if at := f.job.firstFailure.Load(); at != math.MaxInt32 {
+		return int(at)
+	}
+	return None
+}
+
 func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
 
 // estimateBoundaries guesses the total length of the boundaries, to save growing their storage.
