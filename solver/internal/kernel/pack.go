@@ -71,13 +71,13 @@ var ones = func() (d [Depth]float64) {
 
 // A buffer that outgrows modestEntries gets the most that any product needs, so that it leaves no trail
 // of dead copies. The part that is never used takes no memory.
-const modestEntries = 1 << 14
+const modestEntries = 1 << 12
 
 // reserve returns n ≤ most entries of a buffer that begins on a cache line.
 func reserve(buffer *[]float64, n, most int) []float64 {
 	if len(*buffer) < n {
 		if n <= modestEntries {
-			most = min(most, 3*n)
+			most = n + n/2
 		}
 		fresh := make([]float64, most+lineEntries)
 		entry := uintptr(unsafe.Pointer(&fresh[0])) / unsafe.Sizeof(fresh[0])
