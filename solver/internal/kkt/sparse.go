@@ -122,7 +122,12 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 	}
 	if !p.thin() {
 		found, err = p.frontalPath.factorize(k, r)
-		return p.believe(found, p.multifrontal), err
+		if found = p.believe(found, p.multifrontal); found == doubtful && err == nil {
+			wary := frontalPath{p.sparsePaths, p.care}
+			wary.tolerated = 0 // the growth may be what lost the pivot
+			return wary.factorize(k, r)
+		}
+		return found, err
 	}
 	if err := p.layOutStatic(r); err != nil {
 		return wrong, err
