@@ -107,8 +107,9 @@ func (s *System) setPathsAfter(fast path, isSparse bool) {
 	var second, last path = &wholePath{&s.whole, strict}, &s.safest
 	if isSparse {
 		second, last = &frontalPath{s.sparse, strict}, &frontalPath{s.sparse, balanced}
-		if s.m > s.n {
-			second, last = last, second // the rows are dependent, so the dual decides
+		// These rows are dependent, so the dual decides. A few more rows than variables are mostly inequalities.
+		if s.elements != nil || s.m >= tallRatio*s.n {
+			second, last = last, second
 		}
 	}
 	switch {
