@@ -1,6 +1,10 @@
 package kkt
 
-import "malm/solver/internal/ldl"
+import (
+	"math"
+
+	"malm/solver/internal/ldl"
+)
 
 const maxPaths = 4
 
@@ -67,8 +71,10 @@ const (
 )
 
 var (
-	// loose rejects only the pivots whose errors refinement could not remove, and delays next to none.
-	loose = care{threshold: 1e-7, tolerated: 1e12, noise: fastNoise, passes: 1}
+	// loose takes any pivot that is not all but zero, and delays a column only if it has none.
+	loose = care{threshold: 1e-13, tolerated: math.MaxFloat64, noise: fastNoise, passes: 1}
+	// wary rejects only the pivots whose errors refinement could not remove.
+	wary = care{threshold: 1e-7, noise: fastNoise, passes: 1}
 	// strict is backward stable, and brings rows that differ by 1e20 to within about 20.
 	strict = care{threshold: 0.01, tolerated: 1e3, noise: stableNoise, passes: 4}
 	// balanced also keeps what a tiny diagonal block says. Rows in excess of their variables would be

@@ -122,10 +122,9 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 	}
 	if !p.thin() {
 		found, err = p.frontalPath.factorize(k, r)
-		if found = p.believe(found, p.multifrontal); found == doubtful && err == nil {
-			wary := frontalPath{p.sparsePaths, p.care}
-			wary.tolerated = 0 // the growth may be what lost the pivot
-			return wary.factorize(k, r)
+		if found = p.believe(found, p.multifrontal); found == doubtful && err == nil && p.multifrontal.StoppedLow() {
+			again := frontalPath{p.sparsePaths, wary} // the growth may be what lost the pivot
+			return again.factorize(k, r)
 		}
 		return found, err
 	}

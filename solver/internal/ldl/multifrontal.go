@@ -147,6 +147,12 @@ func (f *Multifrontal) LostAt() int {
 	return None
 }
 
+// StoppedLow reports whether that front lies below the top of the tree, where nearly all the work is.
+func (f *Multifrontal) StoppedLow() bool {
+	const topShare = 0.05
+	return float64(f.job.firstFailure.Load()) < (1-topShare)*float64(len(f.nodes))
+}
+
 func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
 
 // estimateBoundaries guesses the total length of the boundaries, to save growing their storage.
