@@ -1,8 +1,11 @@
+# make          both of the next two
 # make lib      the C library, in build/ and in the Python package
-# make install  the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
-# make dist     the Python package's sdist and wheel, in dist/
+# make program  the program malm, in build/
+# make install  the program, the C library and its headers, under PREFIX; also takes DESTDIR and LIBDIR. uninstall removes them
+# make dist     the sdist, and each system's wheel and archive for C, in dist/; TARGETS= builds only those
 # make demo     solve the demo's problems
 # make test     the Go, C, C++, Julia and Python tests
+# make test-emulated  a few Go tests for arm64 and Windows, under qemu-user and Wine
 # make lint     golangci-lint, ruff and mypy
 # make bench    every figure of docs/performance.md; NIST=folder and DATA=folder add the suites that need files,
 #               and PARTS= and SOLVERS= measure only those. bench-quick is a first look
@@ -35,11 +38,14 @@ else
 LIBRARY := libmalm.so
 SONAME := libmalm.so.0
 REAL_NAME := libmalm.so.$(VERSION)
-LINK_FLAGS := -Xlinker \"--version-script=$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
+LINK_FLAGS := -Xlinker --version-script -Xlinker \"$(CURDIR)/capi/exports.map\" -Wl,-soname,$(SONAME)
 endif
 
-.PHONY: lib install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
+.PHONY: all lib program install uninstall dist demo test test-go test-race test-python lint bench bench-quick clean compilers
+.PHONY: test-emulated test-linux-arm64 test-windows-x86_64
 .PRECIOUS: $(VENV)/bin/pip
+
+all: lib program
 
 # Go decides what is out of date. The copy is renamed into place, because a running program may have the old one loaded.
 lib: compilers
@@ -50,15 +56,19 @@ lib: compilers
 	done
 	@test -L build/$(SONAME) || ln -s $(LIBRARY) build/$(SONAME)
 
-# sudo often hides Go, and then the library that `make lib` left is installed.
-install: $(if $(shell command -v $(GO) || test ! -f build/$(LIBRARY) && echo build),lib)
+# cgo loads a model's external functions.
+program: compilers
+	CGO_ENABLED=1 $(GO) build -buildvcs=false -trimpath -ldflags -s -o build/malm ./cmd/malm
+
+# sudo often hides Go, and then what `make` left is installed.
+install: $(if $(shell command -v $(GO) || test ! -f build/$(LIBRARY) -o ! -f build/malm && echo build),lib program)
 
 install uninstall:
 	@PREFIX="$(PREFIX)" LIBDIR="$(LIBDIR)" DESTDIR="$(DESTDIR)" VERSION=$(VERSION) \
 		LIBRARY=$(LIBRARY) SONAME=$(SONAME) REAL_NAME=$(REAL_NAME) sh capi/install/install.sh $@
 
 dist: $(VENV)/dist.installed
-	GO="$(GO)" $(VENV)/bin/python tools/dist.py
+	GO="$(GO)" $(VENV)/bin/python -m tools.dist $(TARGETS)
 
 demo: lib $(VENV)/scipy.installed
 	$(VENV)/bin/python examples/demo.py
@@ -72,11 +82,16 @@ test-go: compilers
 # The race detector cannot see into assembly, so the threaded dense code also runs with the portable kernels.
 test-race: compilers
 	$(GO) test -race ./solver/internal/team ./solver/internal/ldl
-	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/...
+	$(GO) test -race -run '$(THREADED_TESTS)' ./solver/... ./nl
 	$(GO) test -race -tags noasm -run 'Threads|Gram' ./solver/internal/kernel ./solver/internal/front
 
-test-python: lib $(VENV)/test.installed
+test-python: lib program $(VENV)/test.installed
 	$(VENV)/bin/python -m pytest
+
+test-emulated: test-linux-arm64 test-windows-x86_64
+
+test-linux-arm64 test-windows-x86_64: test-%: $(VENV)/test.installed
+	GO="$(GO)" $(VENV)/bin/python -m tools.trial $* --go --quick
 
 lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(GOLANGCI) run
@@ -84,7 +99,7 @@ lint: compilers $(GOLANGCI) $(VENV)/dev.installed
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/mypy
 
-bench: lib $(BENCH_VENV)/installed
+bench: lib program $(BENCH_VENV)/installed
 	$(BENCH) run $(call folder,--nist,$(NIST)) $(call folder,--data,$(DATA)) \
 		$(if $(PARTS),--parts $(PARTS)) $(if $(SOLVERS),--solvers $(SOLVERS))
 	$(BENCH) report

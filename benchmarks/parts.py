@@ -40,14 +40,20 @@ PARTS = {
     "derivatives": Part(
         ("pymalm-gradients", "slsqp-gradients", "pymalm-values", "slsqp-values"), ("equality", "bounds", "general")
     ),
+    "sqp": Part(("pymalm-sqp", "uno"), ("equality", "bounds", "general")),
+    "predictive": Part(("pymalm", "ipopt", "uno")),
     "large": Part(("pymalm", "ipopt", "pounce"), ("large-equality", "large-general"), large=True),
     "units": Part(("pymalm", "ipopt", "pounce", "uno"), ("units",)),
     "real": Part(("pymalm", "ipopt", "pounce"), ("sized", "flowsheets", "models", "quadratic")),
     "grids": Part(("pymalm", "ipopt", "pounce"), ("grids",), large=True),
     "growth": Part(("pymalm",), ("growth",), large=True, enough=inf),  # both sizes get the same repeats
     "grid-growth": Part(("pymalm",), ("grid-growth",), large=True, enough=0),  # only the first solve
+    "program": Part(("pymalm", "ipopt"), ("tiny", "flowsheets", "models")),
+    "casadi": Part(("pymalm", "ipopt")),
     "million": Part(("pymalm",)),
     "repeats": Part(("pymalm",)),
+    "nl": Part(("pymalm",), ("models", "flowsheets")),
+    "nl-growth": Part(("pymalm",)),
     "dense": Part(("pymalm", "openblas")),
 }
 

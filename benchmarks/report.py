@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from . import losses, pictures, tables
+from . import launch, losses, pictures, tables
 from .markdown import NOT_RUN, fill
 from .store import Store
 
@@ -22,10 +22,16 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "steps": ("Median steps, and steps and minima beside IPOPT's", tables.steps),
     "large": ("Large cases: time / steps, and added peak memory", tables.large),
     "derivatives": ("Without Hessians", tables.derivatives),
+    "sqp": ("SQP beside Uno's filterSQP", tables.sqp),
+    "predictive": ("A warm-started loop of predictive control", tables.predictive),
     "growth": ("Ten times the size", tables.growth),
     "grid-growth": ("Ten times the grid, first solve", lambda store: tables.growth(store, "grid-growth")),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),
+    "nl": (".nl files: agreement with ASL, and ASL's time over MALM's", tables.nl),
+    "nl-growth": ("Reading an .nl file of ten times the size", tables.nl_growth),
+    "program": ("The programs, from start to exit", launch.summary),
+    "casadi": ("Predictive control through CasADi", tables.casadi),
     "dense": ("Dense factorisation", tables.dense),
     "unsolved": ("Solved by a peer and not by MALM", losses.unsolved),
     "slower": ("Solved faster by a peer", losses.slower),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import nan
 from statistics import geometric_mean
 
+from . import nl_table
 from .markdown import NOT_RUN, NOTHING, figure, mebibytes, table
 from .outcome import Outcome, Outcomes, count, fastest, lower, middle, ratios
 from .parts import COMPARED, LARGE, PARTS, title
@@ -83,6 +84,28 @@ def derivatives(store: Store) -> str:
     return table(header, rows, words=2)
 
 
+def sqp(store: Store) -> str:
+    rows = []
+    for suite, runs in _suites(store, "sqp"):
+        ours, theirs = runs["pymalm-sqp"], runs["uno"]
+        if ours or theirs:
+            tallies = [_tally(outcomes, _size(runs)) for outcomes in (ours, theirs)]
+            rows.append([f"`{suite}`", *tallies, _mean(ratios(ours, theirs, "steps")), _mean(ratios(ours, theirs))])
+    return table(["Suite", "MALM solves", "Uno solves", "Uno's steps over MALM's", "Uno's time over MALM's"], rows)
+
+
+def predictive(store: Store) -> str:
+    runs, rows = {solver: store.read("predictive", solver) for solver in PARTS["predictive"].solvers}, []
+    for plant, ours in runs["pymalm"].items():
+        for solver, loops in runs.items():
+            if loop := loops.get(plant):
+                effort = [figure(loop["steps"]), str(loop["most"]), figure(1e3 * loop["seconds"], " ms")]
+                counts = [str(loop["unknowns"]), f"{loop['right']} of {loop['solves']}"]
+                rows.append([plant, title(solver), *counts, *effort, figure(loop["seconds"] / ours["seconds"], "×")])
+    header = ["Plant", "Solver", "Unknowns", "Right", "Mean steps", "Most steps", "Time a solve", "Over MALM's"]
+    return table(header, rows, words=2)
+
+
 def _effort(outcome: Outcome) -> str:
     return f"{figure(outcome.seconds, ' s')} / {outcome.steps}" if outcome.solved else outcome.verdict
 
@@ -126,6 +149,34 @@ def million(store: Store) -> str:
 def repeats(store: Store) -> str:
     rows = [[f"{int(solves):,}", mebibytes(size)] for solves, size in store.read("repeats", "pymalm").items()]
     return table(["Solves", "Resident memory"], rows, words=0)
+
+
+def nl(store: Store) -> str:
+    suites = {suite: store.read("nl", "pymalm", suite) for suite in PARTS["nl"].suites}
+    return nl_table.summary({suite: cases for suite, cases in suites.items() if cases})
+
+
+def nl_growth(store: Store) -> str:
+    if not (runs := store.read("nl-growth", "pymalm")):
+        return NOT_RUN
+    small, big = runs.values()
+    rows = [
+        [figure(int(n)), mebibytes(run["bytes"]), figure(1e3 * run["seconds"], " ms"), mebibytes(run["memory"])]
+        for n, run in runs.items()
+    ]
+    rows.append(["Growth", *(figure(big[key] / small[key], "×") for key in ("bytes", "seconds", "memory"))])
+    return table(["Unknowns", "File", "Time", "Added memory"], rows)
+
+
+def casadi(store: Store) -> str:
+    ours, theirs = store.read("casadi", "pymalm"), store.read("casadi", "ipopt")
+    rows = []
+    for form in ours:
+        if form in theirs:
+            runs = ours[form], theirs[form]
+            costs = [f"{figure(1e6 * run['seconds'], ' µs')} / {run['steps']:.1f}" for run in runs]
+            rows.append([form, *costs, figure(runs[1]["seconds"] / runs[0]["seconds"], "×")])
+    return table(["Functions", "MALM: time / steps", "IPOPT: time / steps", "Ratio of times"], rows)
 
 
 def dense(store: Store) -> str:

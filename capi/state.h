@@ -13,11 +13,13 @@ struct malm_solver {
     malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
     malm_result result;
     malm_covariance covariance;
+    malm_sensitivity sensitivity;
     malm_call call;
     malm_step step;
 };
 
 /* What Go allocates once for the whole process. Leak checkers do not search Go's heap, so C holds the pointers. */
+extern char *state_no_name;
 extern char *state_version;
 extern malm_option *state_options;
 
@@ -28,6 +30,10 @@ int callback_evaluate(malm_solver *solver, malm_function function, const double 
 int callback_hessian(malm_solver *solver, const double *x, double *out, size_t count, double sigma,
                      const double *weights);
 int callback_progress(malm_solver *solver, const double *x);
+int callback_watch(malm_solver *solver, const double *x, const double *gradient, const double *constraints,
+                   const double *multipliers, const double *bound_multipliers, const double *dual_residual);
+int callback_loss(malm_solver *solver, const double *z, double *out);
+int callback_batch(malm_solver *solver, malm_function function, const double *points, double *out, int64_t count);
 int callback_poll(malm_solver *solver);
 
 #endif

@@ -68,6 +68,17 @@ enum {
     MALM_LINEAR = 4       /* the row has no curvature; if all hard rows say so, no other start is tried for them */
 };
 
+/* The functions of a model, for malm_evaluate_model. */
+enum { MALM_OBJECTIVE = 0, MALM_GRADIENT = 1, MALM_CONSTRAINTS = 2, MALM_JACOBIAN = 3, MALM_HESSIAN = 4 };
+
+/* Bits of malm_sensitivity.doubts. malm_message explains each that is set. */
+enum {
+    MALM_NEAR_CHANGE = 1,          /* a limit is about to become active or inactive */
+    MALM_DEPENDENT_LIMITS = 2,     /* the active hard limits are redundant, so the multipliers are not unique */
+    MALM_CONTRADICTORY_LIMITS = 4, /* they cannot all follow some change, whose derivatives are NaN */
+    MALM_NOT_ISOLATED = 8          /* points nearby may be as good; the derivatives are NaN, or may be noise */
+};
+
 /* A limit of this magnitude or more is no limit. */
 #define MALM_NO_LIMIT 1e19
 
@@ -80,7 +91,7 @@ typedef struct malm_solver malm_solver;
 
 /* The point after one Newton step. */
 typedef struct malm_step {
-    int64_t number;     /* counts from 1 */
+    int64_t number;     /* counts from 1; 0 is the start */
     double objective;   /* f(x) */
     double penalty;     /* the sum over the rows with omega > 0 */
     double violation;   /* the largest violation of a hard row */
@@ -94,17 +105,66 @@ typedef struct malm_step {
 
 /* The argument of every callback. It has one address for a whole solve; its pointers hold for one call. */
 typedef struct malm_call {
-    const double *x;       /* the point: n values within the bounds; null for poll */
+    const double *x;       /* the point: n values within the bounds; null for poll and loss */
     double *out;           /* where the values go; not cleared, so write them all; null for progress and poll */
     double sigma;          /* for hessian: the weight of f */
-    const double *weights; /* for hessian: the m weights of the rows */
+    const double *weights; /* for hessian: the m weights of the rows; for loss: the m values of z */
     void *data;            /* the problem's data */
     const malm_step *step; /* for progress: the step just taken; otherwise null */
+
+    /* For progress, if the problem sets detailed_progress; otherwise null. The first four are as in malm_result. */
+    const double *gradient;          /* n values */
+    const double *constraints;       /* m values */
+    const double *multipliers;       /* m values */
+    const double *bound_multipliers; /* n values */
+    const double *dual_residual;     /* n values: grad f - J'y - z */
+
+    int64_t count; /* for the batch functions: the number of points in x; otherwise 0 */
 } malm_call;
 
 /* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
  * by returning: no longjmp and no C++ exception. */
 typedef int (*malm_function)(const malm_call *call);
+
+/* How malm_read_nl reads a file. */
+typedef struct malm_nl_options {
+    size_t size;            /* sizeof(malm_nl_options) as the caller compiled it */
+    int32_t objective;      /* counts from 1; 0 means the first, if there is one, and -1 none */
+    int32_t relax_integers; /* if not 0, integer unknowns are taken as continuous; otherwise they are refused */
+    int64_t no_hessian;     /* if not 0, the second derivatives are left to the solver's estimate */
+    const char *libraries;  /* the paths of libraries of external functions, one a line; null means AMPLFUNC */
+} malm_nl_options;
+
+/* A model from an .nl file. The library owns it and its arrays; change neither. Threads may share it. */
+typedef struct malm_model {
+    size_t size;       /* sizeof(malm_model) as the library was compiled */
+    int32_t n;         /* the number of unknowns */
+    int32_t m;         /* the number of rows */
+    int32_t objective; /* the one in use, from 1, or -1 */
+    int32_t maximise;  /* 1 if the file maximises it */
+
+    const double *x;                 /* n values: the start */
+    const double *multipliers;       /* m values for a warm start, or null */
+    const double *bound_multipliers; /* n values for a warm start, or null */
+    const double *omega;             /* m values: the suffix omega, and NaN for a row that has none */
+
+    const double *x_lower;   /* n lower bounds */
+    const double *x_upper;   /* n upper bounds */
+    const double *c_lower;   /* m lower limits; a complementarity row has only the sign that its bounds imply */
+    const double *c_upper;   /* m upper limits */
+    const uint8_t *row_gaps; /* m values: MALM_LINEAR or 0 */
+
+    int64_t jacobian_count;          /* the length of jacobian_rows and jacobian_columns */
+    int64_t hessian_count;           /* the length of hessian_rows and hessian_columns */
+    const int32_t *jacobian_rows;    /* ascending */
+    const int32_t *jacobian_columns; /* ascending within a row */
+    const int32_t *hessian_rows;     /* the lower triangle, likewise; null if the model has no Hessian */
+    const int32_t *hessian_columns;  /* null if hessian_rows is */
+
+    const char **variable_names; /* n names in UTF-8, or null without a .col file */
+    const char **row_names;      /* m names, or null without a .row file */
+    size_t handle;               /* for the library */
+} malm_model;
 
 typedef struct malm_problem {
     size_t size; /* sizeof(malm_problem) as the caller compiled it */
@@ -154,6 +214,29 @@ typedef struct malm_problem {
     const double *x_scale;   /* n values */
     const double *row_scale; /* m values */
     double objective_scale;  /* for f */
+
+    int64_t detailed_progress; /* if not 0, progress also sees the start as step 0, and the multipliers */
+
+    /* A robust loss rho, in place of the option "loss". With C the option "f_scale", a row with omega > 0 costs
+     * C^2 rho(z) / 2, where z = dist^2 / (omega C^2); a hard row has z = 0. It reads z from weights, and writes m values
+     * each of rho, rho' and rho'' to out. It uses none of the buffers. rho must not fall below rho(0). */
+    malm_function loss;
+
+    /* The steps of differences: for each unknown the longer of absolute_step and relative_step |x|. Only measured noise
+     * lengthens them. Each is finite and >= 0, and null or 0 leaves a step to the library. */
+    const double *absolute_step; /* n values */
+    const double *relative_step; /* n values */
+
+    /* Each is optional, and takes the points of a difference together, so that they can be evaluated in parallel. x holds
+     * count points, one after another, and out gets the values of each in turn: those that objective or constraints would
+     * write, or NaN where there are none. They use none of the buffers, and each point counts as a call. */
+    malm_function batch_objective;   /* writes count values */
+    malm_function batch_constraints; /* writes count times m values; it may skip the rows that jacobian covers */
+
+    /* With a model, malm_solve uses its functions, patterns and gaps instead of those above, and n and m must be its
+     * own. Null arrays and a scale of 0 then mean the file's. If the file maximises f, every objective is that f, and
+     * the multipliers change their signs. */
+    const malm_model *model; /* from malm_read_nl, or null */
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */
@@ -204,7 +287,40 @@ typedef struct malm_covariance {
     int64_t degrees_of_freedom; /* the number of residuals less rank */
     int64_t undetermined;       /* the number of unknowns whose variance is infinite */
     double reduced_chi_square;  /* the sum of residual^2 / omega over degrees_of_freedom; NaN when that is 0 */
+
+    /* More of the caller's arrays, filled with linearise_only too. Without a loss they hold ones. */
+    double *loss_slopes;     /* m values: rho', the factor on each residual's part of the gradient */
+    double *loss_curvatures; /* m values: rho' + 2 z rho'' but at least 2^-52, the factor on its part of J'J */
 } malm_covariance;
+
+/* The derivatives of a solution under count changes of the problem, each with a variable t of its own. Every array
+ * but parameters and the two active ones has a row for each change. The caller sets all but doubts. */
+typedef struct malm_sensitivity {
+    size_t size;             /* sizeof(malm_sensitivity) as the caller compiled it */
+    int32_t count;           /* the number of changes */
+    int32_t parameter_count; /* the length of parameters, at most count; the t of change k is parameters[k] */
+
+    /* Memory that the callbacks read. Unless gradient_rates is set, each value is moved to take differences, and is
+     * put back. The rates are derivatives in t while x and y stay at the solution; null means 0. */
+    double *parameters;             /* parameter_count values */
+    const double *objective_rates;  /* rows of 1 value: of f */
+    const double *gradient_rates;   /* rows of n values: of grad f - J'y */
+    const double *constraint_rates; /* rows of m values: of c */
+    const double *omega_rates;      /* rows of m values: of omega */
+
+    /* The caller's arrays, filled unless they are null. */
+    double *x;                 /* rows of n values: dx/dt */
+    double *multipliers;       /* rows of m values: dy/dt */
+    double *bound_multipliers; /* rows of n values: dz/dt; NaN for a fixed variable */
+    double *objective;         /* rows of 1 value: df/dt */
+    double *penalty;           /* rows of 1 value: that of the sum over the rows with omega > 0 */
+    double *below;             /* rows of 1 value <= 0: how far t can fall before the active limits change */
+    double *above;             /* rows of 1 value >= 0: how far it can rise */
+    int8_t *active_bounds;     /* n values, as in malm_covariance */
+    int8_t *active_rows;       /* m values, likewise */
+
+    uint64_t doubts; /* a set of MALM_NEAR_CHANGE and the bits beside it */
+} malm_sensitivity;
 
 /* Describes an option. The library owns it and its strings, which stay valid. */
 typedef struct malm_option {
@@ -215,6 +331,20 @@ typedef struct malm_option {
     const char *help;          /* what the option does */
 } malm_option;
 
+/* For language bindings: a function of another library that reads x_buffer and weights_buffer, and writes
+ * out_buffer. Like a callback, it must leave by returning. */
+typedef void (*malm_runner)(void *argument);
+
+/* One such function, and the argument that makes it evaluate each of a problem's functions; null leaves one out. */
+typedef struct malm_routines {
+    malm_runner run;   /* is called with one of the arguments below */
+    void *objective;   /* for f */
+    void *gradient;    /* for grad f */
+    void *constraints; /* for c */
+    void *jacobian;    /* for the Jacobian */
+    void *hessian;     /* for the Hessian */
+} malm_routines;
+
 /* Returns a solver with the default options, or null when memory has run out. */
 malm_solver *malm_new(void);
 
@@ -223,11 +353,19 @@ malm_solver *malm_new(void);
 void malm_free(malm_solver *solver);
 
 /* Sets an option for all later solves, from text such as "1e-6". Returns 0, or an error and changes nothing.
- * "method" is "malm", the default; "paper", the paper's own algorithm; or its baselines "penalty" and "alm". */
+ * "method" is "malm", the default; "sqp"; "paper", the paper's own algorithm; or its baselines "penalty" and "alm". */
 int malm_set_option(malm_solver *solver, const char *name, const char *value);
 
 /* Puts every option back to its default and keeps the analysis. Returns 0 or an error. */
 int malm_reset_options(malm_solver *solver);
+
+/* Returns the name of the option that takes the place and the value of one of IPOPT's, such as "maxiter" for
+ * "max_iter". It is "" for one that only tunes IPOPT, and null for any other name. */
+const char *malm_ipopt_counterpart(const char *name);
+
+/* Sets the problem's data and its five functions so that they run the routines, which must outlive its solves.
+ * The caller sets the three buffers. */
+void malm_use_routines(malm_problem *problem, malm_routines *routines);
 
 /* Returns the option with the given index, from 0, or null when there is none. */
 const malm_option *malm_option_at(int index);
@@ -247,12 +385,31 @@ int malm_solve(malm_solver *solver, const malm_problem *problem, double *x, malm
 int malm_estimate_covariance(malm_solver *solver, const malm_problem *problem, const double *x,
                              const malm_result *result, malm_covariance *covariance);
 
+/* Reads an .nl file, with the names in the .row and .col files beside it. path is in UTF-8, and options may be null.
+ * Returns 0 and sets *model, or returns a negative error and sets it to null. The solver only takes the message: the
+ * cause of an error, or else a line for each thing that was relaxed or left out. */
+int malm_read_nl(malm_solver *solver, const char *path, const malm_nl_options *options, malm_model **model);
+
+/* Computes one of a model's functions, such as MALM_GRADIENT, as a callback would: from call->x, and sigma and weights
+ * for the Hessian, into call->out. The objective is the one to minimise, so it is -f if the file maximises f.
+ * A value that is not defined is NaN or infinite. Returns MALM_OK or a negative error. */
+int malm_evaluate_model(const malm_model *model, int function, const malm_call *call);
+
+/* Frees a model that no call is using; null is allowed. */
+void malm_free_model(malm_model *model);
+
+/* Differentiates the solution x, with the multipliers and bound_multipliers of the solve's result. One factorisation
+ * serves all changes. Missing derivatives come from differences. An x that does not solve the problem is refused.
+ * It returns and writes as malm_estimate_covariance does. */
+int malm_differentiate(malm_solver *solver, const malm_problem *problem, const double *x, const malm_result *result,
+                       malm_sensitivity *sensitivity);
+
 /* Copies the first records of the last solve's history, at most capacity, to steps. Pass sizeof(malm_step) as
  * step_size; fields that the library does not know become 0. steps may be null when capacity is 0.
  * Returns the number of records in the whole history, or a negative error. */
 int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, int64_t capacity);
 
-/* Says in UTF-8 how the last solve or covariance ended or, if that came later, why a call was refused. While the
+/* Says in UTF-8 how the last solve, covariance or sensitivity ended or, if later, why a call was refused. While the
  * solver is busy it says so instead. Never null; valid until the solver's next call, other than malm_message. */
 const char *malm_message(const malm_solver *solver);
 

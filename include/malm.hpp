@@ -68,7 +68,7 @@ class Error : public std::runtime_error {
 public:
     Error(int code, const std::string &message) : std::runtime_error(message), code_(code) {}
 
-    // One of the negative codes of malm.h or, for a covariance that was cut short, MALM_TIME_LIMIT or MALM_STOPPED.
+    // One of the negative codes of malm.h or, for an analysis that was cut short, MALM_TIME_LIMIT or MALM_STOPPED.
     int code() const noexcept { return code_; }
 
 private:
@@ -110,6 +110,15 @@ struct Problem {
     // The size of a typical change of each unknown, of each row and of f. 0 leaves it to the library.
     std::vector<double> x_scale, row_scale;  // n and m values
     double objective_scale = 0;
+
+    // The steps of differences, as in malm_problem. 0 leaves one to the library.
+    std::vector<double> absolute_step, relative_step;  // n values each
+
+    // Each takes the points of a difference together, n values a point, and writes 1 or m values for each.
+    std::function<void(In points, Out values)> batch_objective, batch_constraints;
+
+    // From Solver::read_nl. Its functions replace those above, and an empty vector then means the file's values.
+    std::shared_ptr<const malm_model> model;
 };
 
 // The fields of malm_result, with the point, the message and the history.
@@ -131,6 +140,21 @@ struct Covariance {
     std::vector<std::int8_t> active_bounds, active_rows;
     std::int64_t rank = 0, degrees_of_freedom = 0, undetermined = 0;
     double reduced_chi_square = 0;
+};
+
+// The ways in which a problem may change. An empty vector stands for the null pointer of malm_sensitivity.
+struct Changes {
+    std::int32_t count = 0;
+    Out parameters{nullptr, 0};  // memory that the problem's functions read
+    std::vector<double> objective_rates, gradient_rates, constraint_rates, omega_rates;
+};
+
+// What malm_differentiate fills, with a row for each change.
+struct Sensitivity {
+    std::vector<double> x, multipliers, bound_multipliers, objective, penalty, below, above;
+    std::vector<std::int8_t> active_bounds, active_rows;
+    std::uint64_t doubts = 0;
+    std::string message;
 };
 
 // Whether omega holds a fit's variances only up to a common factor, or as they are.
@@ -202,6 +226,7 @@ public:
         c_.n = problem.n;
         c_.m = problem.m;
         c_.data = this;
+        c_.model = problem.model.get();
         bind_functions();
         bind_arrays();
     }
@@ -221,6 +246,8 @@ private:
         if (problem_.constraints) c_.constraints = guarded<&Binding::constraints>;
         if (problem_.jacobian) c_.jacobian = guarded<&Binding::jacobian>;
         if (problem_.hessian) c_.hessian = guarded<&Binding::hessian>;
+        if (problem_.batch_objective) c_.batch_objective = guarded<&Binding::batch_objective>;
+        if (problem_.batch_constraints) c_.batch_constraints = guarded<&Binding::batch_constraints>;
         if (problem_.progress) c_.progress = guarded<&Binding::progress>;
         if (problem_.poll) c_.poll = guarded<&Binding::poll>;
     }
@@ -236,6 +263,8 @@ private:
         c_.x_scale = optional("x_scale", problem_.x_scale, n);
         c_.row_scale = optional("row_scale", problem_.row_scale, m);
         c_.objective_scale = problem_.objective_scale;
+        c_.absolute_step = optional("absolute_step", problem_.absolute_step, n);
+        c_.relative_step = optional("relative_step", problem_.relative_step, n);
         jacobian_size_ = m * n;
         hessian_size_ = n * (n + 1) / 2;
         if (const auto &pattern = problem_.jacobian_pattern) {
@@ -290,6 +319,16 @@ private:
     }
     int hessian(const malm_call &call) const {
         problem_.hessian({call.x, n}, call.sigma, {call.weights, m}, {call.out, hessian_size_});
+        return MALM_OK;
+    }
+    int batch_objective(const malm_call &call) const {
+        const auto count = static_cast<std::size_t>(call.count);
+        problem_.batch_objective({call.x, count * n}, {call.out, count});
+        return MALM_OK;
+    }
+    int batch_constraints(const malm_call &call) const {
+        const auto count = static_cast<std::size_t>(call.count);
+        problem_.batch_constraints({call.x, count * n}, {call.out, count * m});
         return MALM_OK;
     }
     int progress(const malm_call &call) const {
@@ -381,6 +420,33 @@ public:
     // A warm start from the point and the multipliers of an earlier result.
     Result resume(const Problem &problem, const Result &earlier) { return run(problem, earlier.x, &earlier); }
 
+    // Reads an .nl file, as malm_read_nl does. The problem may then be given other limits, omega or progress.
+    Problem read_nl(const std::string &path, malm_nl_options options = {}) {
+        if (path.find('\0') != std::string::npos) detail::refuse("the path holds a null character");
+        options.size = sizeof options;
+        malm_model *model = nullptr;
+        check(malm_read_nl(get(), path.c_str(), &options, &model));
+        Problem problem;
+        problem.model.reset(model, malm_free_model);
+        problem.n = model->n;
+        problem.m = model->m;
+        return problem;
+    }
+
+    // Solves a problem from read_nl, from the file's point and its multipliers, if it has any.
+    Result solve(const Problem &problem) {
+        const malm_model *model = problem.model.get();
+        if (!model) detail::refuse("only a problem from read_nl has a start of its own");
+        const auto values = [](const double *given, std::int32_t count) {
+            const auto size = static_cast<std::size_t>(count);
+            return given ? std::vector<double>(given, given + size) : std::vector<double>(size);
+        };
+        Result start;
+        start.multipliers = values(model->multipliers, model->m);
+        start.bound_multipliers = values(model->bound_multipliers, model->n);
+        return run(problem, values(model->x, model->n), model->multipliers || model->bound_multipliers ? &start : nullptr);
+    }
+
     // The uncertainty of a fit's unknowns at its solution, as malm_estimate_covariance describes it.
     Covariance covariance(const Problem &problem, const Result &solution, Sigma sigma = Sigma::relative) {
         detail::Binding binding(problem);
@@ -405,6 +471,38 @@ public:
         if (code != 0) throw Error(code, malm_message(get()));
         return {matrix.values(), errors.values(),      bounds.values(), rows.values(),
                 c.rank,          c.degrees_of_freedom, c.undetermined,  c.reduced_chi_square};
+    }
+
+    // The derivatives of a solution in parameters that the problem's functions read.
+    Sensitivity sensitivity(const Problem &problem, const Result &solution, std::vector<double> &parameters) {
+        const auto count = static_cast<std::int32_t>(std::min<std::size_t>(parameters.size(), INT32_MAX));
+        return sensitivity(problem, solution, Changes{count, {parameters.data(), parameters.size()}, {}, {}, {}, {}});
+    }
+
+    Sensitivity sensitivity(const Problem &problem, const Result &solution, const Changes &changes) {
+        detail::Binding binding(problem);
+        const std::size_t n = binding.n, m = binding.m, k = detail::dimension("count", changes.count, 0);
+        const double *x = detail::required("the result's x", solution.x, n);
+        if (changes.parameters.size() > k) detail::refuse("there are more parameters than changes");
+        detail::Outcome outcome(n, m);
+        outcome.load(solution);
+
+        detail::Buffer<double> dx(k * n), dy(k * m), dz(k * n), df(k), penalty(k), below(k), above(k);
+        detail::Buffer<std::int8_t> bounds(n), rows(m);
+        malm_sensitivity c{sizeof c, changes.count, static_cast<std::int32_t>(changes.parameters.size()),
+                           changes.parameters.data(),
+                           detail::optional("objective_rates", changes.objective_rates, k),
+                           detail::optional("gradient_rates", changes.gradient_rates, k * n),
+                           detail::optional("constraint_rates", changes.constraint_rates, k * m),
+                           detail::optional("omega_rates", changes.omega_rates, k * m),
+                           dx.data(), dy.data(), dz.data(), df.data(), penalty.data(), below.data(), above.data(),
+                           bounds.data(), rows.data(), 0};
+
+        const int code = malm_differentiate(get(), binding.get(), x, &outcome.c, &c);
+        binding.rethrow();
+        if (code != 0) throw Error(code, malm_message(get()));
+        return {dx.values(), dy.values(), dz.values(), df.values(), penalty.values(), below.values(), above.values(),
+                bounds.values(), rows.values(), c.doubts, malm_message(get())};
     }
 
     // For calls of the C functions. The Solver still owns it.

@@ -10,8 +10,8 @@ import (
 
 // floors lists the internal packages from the top, as docs/architecture.md does.
 var floors = [][]string{
-	{"driver"}, {"malm", "fit", "root", "sqp", "saddle"}, {"search"}, {"phase"}, {"optimality", "newton"}, {"hessian", "tangent"},
-	{"nlp"}, {"deriv", "kkt", "spread"}, {"ldl"}, {"front", "order", "vec"}, {"kernel"}, {"sparse", "team", "arena"},
+	{"driver"}, {"malm", "fit", "root", "sqp", "saddle"}, {"search", "qp", "sensitivity"}, {"phase"}, {"optimality", "newton"}, {"hessian", "tangent"},
+	{"loss"}, {"nlp"}, {"deriv", "kkt", "spread"}, {"ldl"}, {"front", "order", "vec"}, {"kernel"}, {"sparse", "team", "arena"},
 }
 
 func TestImportsPointDownwards(t *testing.T) {

@@ -9,14 +9,13 @@ import (
 	"strings"
 
 	"malm/solver/internal/driver"
-	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
 )
 
 // describe names the ending. The statuses that make a claim come only from a certified point.
-func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (Status, string) {
+func describe(end *driver.Ending, problem *Problem, options *Options) (Status, string) {
 	best, err := &end.Best, end.Err
 	undefined := errors.Is(err, ErrUndefined)
 	switch {
@@ -27,8 +26,8 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 		return TimeLimit, fmt.Sprintf("Reached max_time = %g s after %d steps. %s Raise max_time, or continue with a warm start.",
 			options.MaxTime, end.Steps, figures(best))
 	case undefined && end.Steps == 0:
-		return EvaluationError, fmt.Sprintf("At the start, %s. Start elsewhere, or add bounds that keep x where the functions are defined.",
-			end.Undefined)
+		return EvaluationError, fmt.Sprintf("At the start, %s%s. Start elsewhere, or add bounds that keep x where the functions are defined.",
+			end.Undefined, problem.namesOf(end.Culprit))
 	case err != nil && !undefined:
 		return Stopped, fmt.Sprintf("Stopped by the caller after %d steps. %s", end.Steps, figures(best))
 	case best.Claim == optimality.Solution:
@@ -39,6 +38,12 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 	case best.Claim == optimality.Infeasible:
 		return Infeasible, fmt.Sprintf("No feasible point was found: x is a local minimiser of the squared violation. In conflict: %s. "+
 			"Check these rows and the bounds, give the rows an omega above 0, or start elsewhere.", violatedRows(best, problem))
+	case end.Cause == phase.Kinked:
+		return Stalled, fmt.Sprintf("The steps have settled on a kink: the slope of %s jumps at x, as that of abs or max does. "+
+			"x is probably a minimiser, but no gradient can show it. To be sure, write the term with extra variables and rows.",
+			functionName(end.Kink))
+	case end.Noise > 0:
+		return Stalled, describeNoise(end)
 	case end.Cause == phase.Noisy || best.NoiseLimited:
 		return Stalled, fmt.Sprintf("x is as good as differences can tell, but with multipliers up to %.2g their error leaves the optimality "+
 			"conditions uncertain by %.2g. Give the first derivatives, or raise omega or tol.", vec.MaxAbs(best.Multipliers), best.UserError)
@@ -50,6 +55,15 @@ func describe(end *driver.Ending, problem *nlp.Definition, options *Options) (St
 			"Try check_derivatives, another start or a larger tol, and make sure that the functions are smooth.",
 			end.Steps, options.Tol, figures(best))
 	}
+}
+
+func describeNoise(end *driver.Ending) string {
+	effect := "No step makes progress, and that may be why."
+	if end.Cause == phase.Noisy {
+		effect = "It hides any further gain, so x is as good as these values can tell."
+	}
+	return fmt.Sprintf("The values of %s have a noise of about %.1e, as from rounding, single precision or a simulation. %s %s "+
+		"Compute the function more precisely, give its derivatives, or raise tol.", functionName(end.Noisiest), end.Noise, effect, figures(&end.Best))
 }
 
 // describeSolution avoids fmt, which would take a noticeable share of a small solve.
@@ -68,6 +82,14 @@ func describeSolution(best *driver.Point, options *Options) string {
 	return string(append(strconv.AppendFloat(text, options.Tol, 'g', -1, 64), '.'))
 }
 
+// functionName takes a row, or −1 for f.
+func functionName(row int) string {
+	if row < 0 {
+		return "the objective"
+	}
+	return "row " + strconv.Itoa(row)
+}
+
 func figures(best *driver.Point) string {
 	if !best.Measured {
 		return "The start has not been assessed."
@@ -76,10 +98,11 @@ func figures(best *driver.Point) string {
 }
 
 // violatedRows names the hard rows that the point violates most.
-func violatedRows(best *driver.Point, problem *nlp.Definition) string {
+func violatedRows(best *driver.Point, problem *Problem) string {
 	const listed, negligible = 8, 1e-3
+	definition := problem.definition()
 	violation := func(i int) float64 {
-		low, high := problem.RowLimits(i)
+		low, high := definition.RowLimits(i)
 		return max(low-best.Constraints[i], best.Constraints[i]-high)
 	}
 	var rows []int
@@ -91,7 +114,7 @@ func violatedRows(best *driver.Point, problem *nlp.Definition) string {
 	slices.SortStableFunc(rows, func(a, b int) int { return cmp.Compare(violation(b), violation(a)) })
 	var names []string
 	for _, i := range rows[:min(listed, len(rows))] {
-		names = append(names, fmt.Sprintf("row %d (violated by %.3g)", i, violation(i)))
+		names = append(names, fmt.Sprintf("row %s (violated by %.3g)", label(problem.RowNames, i), violation(i)))
 	}
 	if len(rows) > listed {
 		names = append(names, fmt.Sprintf("and %d more", len(rows)-listed))

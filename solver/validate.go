@@ -50,6 +50,8 @@ func checkSizes(p *Problem) error {
 		return invalid("m is %d, but there is no constraints function", p.M)
 	case p.Objective == nil && p.Gradient != nil:
 		return invalid("there is a gradient, but no objective")
+	case p.Objective == nil && p.BatchObjective != nil:
+		return invalid("there is a batch_objective, but no objective")
 	case p.RowGaps != nil && len(p.RowGaps) != p.M:
 		return invalid("row_gaps has length %d, expected %d", len(p.RowGaps), p.M)
 	case p.ObjectiveGaps&^NoHessian != 0:
@@ -71,13 +73,13 @@ func checkLength(name string, values []float64, length int) error {
 }
 
 func checkLimits(p *Problem) error {
-	if err := checkInterval("bound", "variable", p.XLower, p.XUpper, p.N); err != nil {
+	if err := checkInterval("bound", "variable", p.VariableNames, p.XLower, p.XUpper, p.N); err != nil {
 		return err
 	}
-	return checkInterval("limit", "row", p.CLower, p.CUpper, p.M)
+	return checkInterval("limit", "row", p.RowNames, p.CLower, p.CUpper, p.M)
 }
 
-func checkInterval(kind, owner string, lower, upper []float64, length int) error {
+func checkInterval(kind, owner string, names []string, lower, upper []float64, length int) error {
 	if lower == nil && upper == nil {
 		return nil
 	}
@@ -87,11 +89,11 @@ func checkInterval(kind, owner string, lower, upper []float64, length int) error
 	for k := range length {
 		switch low, high := nlp.LimitAt(lower, k, -1), nlp.LimitAt(upper, k, 1); {
 		case math.IsNaN(low) || math.IsNaN(high):
-			return invalid("a %s of %s %d is NaN; use an infinity for no %[1]s", kind, owner, k)
+			return invalid("a %s of %s %s is NaN; use an infinity for no %[1]s", kind, owner, label(names, k))
 		case low > high:
-			return invalid("the lower %s of %s %d, %v, is above its upper %[1]s, %[5]v", kind, owner, k, low, high)
+			return invalid("the lower %s of %s %s, %v, is above its upper %[1]s, %[5]v", kind, owner, label(names, k), low, high)
 		case low >= NoLimit || high <= -NoLimit:
-			return invalid("the %ss of %s %d are [%v, %v], which no value can meet", kind, owner, k, low, high)
+			return invalid("the %ss of %s %s are [%v, %v], which no value can meet", kind, owner, label(names, k), low, high)
 		}
 	}
 	return nil
@@ -109,7 +111,8 @@ func checkScales(p *Problem) error {
 	if !(p.ObjectiveScale >= 0 && vec.Finite(p.ObjectiveScale)) {
 		return invalid("objective_scale is %v; it must be finite and above 0, or 0 for the solver's own estimate", p.ObjectiveScale)
 	}
-	return cmp.Or(check("x_scale", p.XScale, p.N), check("row_scale", p.RowScale, p.M))
+	return cmp.Or(check("x_scale", p.XScale, p.N), check("row_scale", p.RowScale, p.M),
+		check("absolute_step", p.AbsoluteStep, p.N), check("relative_step", p.RelativeStep, p.N))
 }
 
 func checkPatterns(p *Problem) error {

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import pymalm
-from benchmarks import ampl, catalogue, files, losses, matpower, pictures, report, tables, units
+from benchmarks import ampl, catalogue, files, launch, losses, matpower, pictures, report, tables, units
 from benchmarks.markdown import fill
 from benchmarks.outcome import Outcome, fastest, profiles, ratios
 from benchmarks.programs import best_rates
@@ -87,6 +87,12 @@ def test_growth_is_of_the_time_a_step(store):
     sizes = {"fit-x1": solved(1.0, 10, memory=2**20), "fit-x10": solved(24.0, 20, memory=9 * 2**20)}
     store.add("growth", "pymalm", "growth", sizes)
     assert "| `fit` | 10 → 20 | 100 ms → 1,200 ms | 12× | 1 MiB → 9 MiB | 9× |" in tables.growth(store)
+
+
+def test_programs_are_compared_where_both_solve(store):
+    store.add("program", "pymalm", "models", {"a": solved(0.001), "b": solved(0.004), "c": solved(0.002)})
+    store.add("program", "ipopt", "models", {"a": solved(0.002), "b": solved(0.032), "c": Outcome("false", 9.0)})
+    assert launch.summary(store).endswith("| `models` | 3 | 3 (0) | 2 ms | 2 (1) | 17 ms | 4× |")
 
 
 def test_report_rewrites_the_page_between_its_markers_only(store, tmp_path):

@@ -5,9 +5,9 @@ import re
 
 import pytest
 from c_header import Header
-from native import INCLUDE, ROOT, assert_circles_solved, library, linux_only, need, program, run
+from native import INCLUDE, ROOT, VERSION, assert_circles_solved, library, linux_only, need, program, run
 
-PACKAGE = ROOT / "examples" / "julia"
+PACKAGE = ROOT / "julia"
 ABI = (PACKAGE / "src" / "abi.jl").read_text("utf-8")
 SOURCES = "".join(path.read_text("utf-8") for path in sorted(PACKAGE.glob("src/*.jl")))
 HEADER = Header(INCLUDE / "malm.h")
@@ -22,6 +22,7 @@ PLAIN_TYPES = {
     "double": ("Cdouble", ctypes.c_double),
     "int32_t": ("Int32", ctypes.c_int32),
     "int64_t": ("Int64", ctypes.c_int64),
+    "int8_t": ("Int8", ctypes.c_int8),
     "uint8_t": ("UInt8", ctypes.c_uint8),
     "uint64_t": ("UInt64", ctypes.c_uint64),
 }
@@ -47,7 +48,7 @@ def layout_of(fields):
 def test_structs_match_the_header():
     bodies = dict(re.findall(r"^(?:Base.@kwdef )?struct (\w+)\n(.*?)^end", ABI, re.MULTILINE | re.DOTALL))
     layouts = HEADER.layouts()
-    assert set(bodies) == set(HEADER.structs) - {"malm_covariance"}
+    assert set(bodies) == set(HEADER.structs) - {"malm_covariance", "malm_routines"}
     for name, body in bodies.items():
         fields = [tuple(line.split()[0].split("::")) for line in body.splitlines()]
         assert fields == [(field, in_julia(kind)) for kind, field in HEADER.structs[name]]
@@ -58,6 +59,7 @@ def test_structs_match_the_header():
 def test_constants_match_the_header():
     declared = {f"MALM_{name}": int(value) for name, value in re.findall(r"\b([A-Z_]+) = (?:Cint\()?(-?\d+)", ABI)}
     unused = ("MALM_UNDEFINED", "MALM_NO_", "MALM_COVARIANCE_")
+    unused += ("MALM_OBJECTIVE", "MALM_GRADIENT", "MALM_CONSTRAINTS", "MALM_JACOBIAN", "MALM_HESSIAN")
     assert declared == {name: value for name, value in HEADER.constants().items() if not name.startswith(unused)}
 
 
@@ -88,16 +90,25 @@ def test_library_can_be_entered_from_switched_stacks():
 @pytest.fixture(scope="module")
 def julia():
     need("julia")
-    command = ["julia", "--startup-file=no", "--threads=2", f"--project={PACKAGE}"]
-    return lambda script: run(*command, script, MALM_LIBRARY=library()).stdout
+    command = ["julia", "--startup-file=no", "--threads=2"]
+
+    def start(*arguments, project=PACKAGE, **variables):
+        return run(*command, f"--project={project}", *arguments, MALM_LIBRARY=library(), **variables).stdout
+
+    return start
+
+
+def test_package_has_the_library_s_version():
+    assert f'\nversion = "{VERSION}"\n' in (PACKAGE / "Project.toml").read_text("utf-8")
 
 
 def test_package_passes_its_tests(julia):
     assert "Test Summary" in julia(PACKAGE / "test" / "runtests.jl")
 
 
-def test_example_prints_the_minimiser(julia):
-    assert_circles_solved(julia(PACKAGE / "circles.jl"))
+def test_example_prints_the_minimiser_at_the_path_of_the_first_release(julia):
+    link = ROOT / "examples" / "julia"
+    assert_circles_solved(julia(link / "circles.jl", project=link))
 
 
 def test_sample_of_the_manual_runs(julia, tmp_path):

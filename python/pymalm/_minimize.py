@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ._evaluators import open_evaluator
+from ._labels import labelling
 from ._modelling._assembly import Assembly, Objective
 from ._modelling._functions import Function
 from ._modelling._limits import read_start
@@ -15,6 +17,7 @@ from ._solving import _observers, _restarts
 from ._solving._callbacks import Observer
 
 
+@labelling("x0", "cons", "warm_start")
 def minimize(
     fun: Function | None,
     cons: Any = None,
@@ -32,6 +35,10 @@ def minimize(
     x_scale: Any = None,
     row_scale: Any = None,
     objective_scale: float | None = None,
+    eps: Any = None,
+    diff_step: Any = None,
+    workers: Any = None,
+    vectorized: bool = False,
     tol: float | None = None,
     callback: Function | None = None,
     warm_start: Result | None = None,
@@ -50,7 +57,7 @@ def minimize(
         x0: The start. It is never changed.
         omega: One number ≥ 0, or one for each row of `cons`. 0 makes a row hard.
         args: Further arguments for `fun`, `cons` and their derivatives.
-        method: "malm"; "paper", which is the paper's own algorithm; or its baselines "penalty" and "alm" (omega = 0).
+        method: "malm"; "sqp"; "paper", the paper's own algorithm; or its baselines "penalty" and "alm" (omega = 0).
         jac: ∇f(x, *args), True if `fun` returns (f, ∇f), or "jax" to take every missing derivative from JAX.
         hess: ∇²f(x, *args): dense, sparse or a LinearOperator.
         cons_jac: The m×n Jacobian of `cons`, dense or sparse.
@@ -61,6 +68,12 @@ def minimize(
         x_scale: The size of a typical change of each unknown, or one for all. None or 0 leaves a scale to the solver.
         row_scale: The same for the rows: those of `cons`, then those of `constraints`.
         objective_scale: The same for f.
+        eps: The step of differences, for each unknown or for all. Only measured noise lengthens it.
+        diff_step: The same, relative to x. If both are given, the longer step counts.
+        workers: Evaluates the points of a difference in parallel: a number of processes, −1 for all processors, a
+            map-like callable such as `pool.map`, an executor or a Dask client. The result does not depend on it.
+        vectorized: Says that each function without a derivative takes an x of shape (n, k), with a column for each
+            point, and returns k values or an (m, k) array. The points of a difference then take one call.
         tol: The tolerance of the optimality conditions.
         callback: Sees a copy of x after each step, or a result if its only parameter is named `intermediate_result`.
             Raising StopIteration ends the solve with `Status.STOPPED`.
@@ -83,18 +96,22 @@ def minimize(
     if callback is not None:
         observers.append(_observers.from_callback(callback))
 
-    assembly = Assembly(
-        Objective(fun, jac, hess, args),
-        read_cons(cons, cons_jac, cons_hess, args, len(start)),
-        read_constraints(constraints, len(start)),
-        start,
-        omega=omega,
-        bounds=bounds,
-        jac_sparsity=settings.pop("jac_sparsity", None),
-        hess_sparsity=settings.pop("hess_sparsity", None),
-        scales=(x_scale, row_scale, objective_scale),
-    )
-    result = _restarts.solve(assembly, start, warm_start, settings, _observers.join(observers))
+    with open_evaluator(workers, vectorized) as evaluator:
+        assembly = Assembly(
+            Objective(fun, jac, hess, args),
+            read_cons(cons, cons_jac, cons_hess, args, len(start)),
+            read_constraints(constraints, len(start)),
+            start,
+            omega=omega,
+            bounds=bounds,
+            jac_sparsity=settings.pop("jac_sparsity", None),
+            hess_sparsity=settings.pop("hess_sparsity", None),
+            scales=(x_scale, row_scale, objective_scale),
+            loss=settings.pop("loss") if callable(settings.get("loss")) else None,
+            steps=(eps, diff_step),
+            evaluator=evaluator,
+        )
+        result = _restarts.solve(assembly, start, warm_start, settings, _observers.join(observers))
     if disp:
         _observers.print_ending(result)
     return result

@@ -22,6 +22,15 @@ class Scales(NamedTuple):
     objective: float = 0.0
 
 
+class Differences(NamedTuple):
+    """The user's steps, packed as in `Model`, and functions that fill a row of values for each row of points."""
+
+    absolute_step: bytes | None = None
+    relative_step: bytes | None = None
+    batch_objective: Callable[[Any, Any], None] | None = None
+    batch_constraints: Callable[[Any, Any], None] | None = None
+
+
 class Model(NamedTuple):
     """Functions return flat values, and None leaves one to the core.
 
@@ -44,3 +53,6 @@ class Model(NamedTuple):
     row_gaps: bytes | None = None
     objective_gaps: int = 0
     scales: Scales = Scales()
+    loss: Callable[..., Any] | None = None
+    """loss(z) returns ρ, ρ′ and ρ″ for all the rows."""
+    differences: Differences = Differences()

@@ -21,15 +21,25 @@ from ._jobs import Job, Outcome, Task
 # A dead worker's pipe stays open if it has left children, so the processes themselves are checked this often.
 _SECONDS_BETWEEN_CHECKS = 0.5
 
+_MAIN_GUARD = 'With spawned processes, as under JAX, a script must start its solves under `if __name__ == "__main__":`'
+
+# Windows waits for only so many pipes at once.
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
+
+_starting = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child is born while its parent holds the lock
+    os.register_at_fork(after_in_child=lambda: globals().update(_starting=threading.Lock()))
+
 
 class _Worker:
     """A process and its pipe. It says that it is ready, receives the job, and then answers one task at a time."""
 
     def __init__(self, context: Any) -> None:
         self.task: Task | None = None
+        self.greeted = False
         self.pipe, far_end = context.Pipe()
         self.process = context.Process(target=_serve, args=(far_end,), name="pymalm-worker")
-        with far_end:
+        with far_end, _children_allowed():
             self.process.start()
 
     def give(self, job: Job, task: Task) -> None:
@@ -44,6 +54,7 @@ class _Worker:
         if not self.pipe.poll():
             raise EOFError
         outcome: Outcome | None = self.pipe.recv()
+        self.greeted = True
         return outcome
 
     def end(self) -> str:
@@ -73,11 +84,10 @@ def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Gen
 
     ending = ""
     try:
-        for _ in range(min(count, len(waiting))):
+        for _ in range(min(count, len(waiting), _MOST_WORKERS)):
             hire()
         while workers and (waiting or any(worker.task for worker in workers)):
-            ready = wait([worker.pipe for worker in workers], _SECONDS_BETWEEN_CHECKS)
-            for worker in [worker for worker in workers if worker.pipe in ready or not worker.process.is_alive()]:
+            for worker in _ready(workers):
                 try:
                     outcome = worker.receive()
                 except (EOFError, OSError):
@@ -97,15 +107,80 @@ def run(job: Job, tasks: Iterable[Task], count: int, context: Any = None) -> Gen
         with _interrupts_deferred():
             for worker in workers:
                 worker.end()
-    advice = 'With spawned processes, as under JAX, a script must call multistart under `if __name__ == "__main__":`'
     for index, _ in waiting:
-        yield Outcome.failure(index, RuntimeError(f"the worker processes ended as they started ({ending}). {advice}"))
+        message = f"the worker processes ended as they started ({ending}). {_MAIN_GUARD}"
+        yield Outcome.failure(index, RuntimeError(message))
+
+
+class Crew:
+    """Processes that serve one job again and again. They start at the first `map`, and a death is an error."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._workers: list[_Worker] = []
+
+    def map(self, job: Job, items: list[Any]) -> list[Any]:
+        """Returns the job's value for each item, or raises the first exception that arrives."""
+        waiting = deque(enumerate(items))
+        values: dict[int, Any] = {}
+        while len(self._workers) < min(self._count, len(items)):
+            with _interrupts_deferred():
+                self._workers.append(_Worker(_choose_context()))
+        for worker in self._workers:
+            if worker.greeted and waiting:
+                worker.give(job, waiting.popleft())
+        while len(values) < len(items):
+            for worker in _ready(self._workers):
+                outcome = self._receive(worker)
+                if outcome is not None:
+                    values[outcome.index] = outcome.value
+                if waiting:
+                    worker.give(job, waiting.popleft())
+        return [values[index] for index in range(len(items))]
+
+    def _receive(self, worker: _Worker) -> Outcome | None:
+        try:
+            outcome = worker.receive()
+        except (EOFError, OSError):
+            self._workers.remove(worker)
+            advice = "" if worker.greeted else f". {_MAIN_GUARD}"
+            raise RuntimeError(f"a worker process died ({worker.end()}){advice}") from None
+        if outcome is not None and outcome.error is not None:
+            raise outcome.error
+        return outcome
+
+    def close(self) -> None:
+        """Ends the processes."""
+        with _interrupts_deferred():
+            while self._workers:
+                self._workers.pop().end()
+
+
+def _ready(workers: list[_Worker]) -> list[_Worker]:
+    """Waits a while for workers that have answered or died."""
+    ready = wait([worker.pipe for worker in workers], _SECONDS_BETWEEN_CHECKS)
+    return [worker for worker in workers if worker.pipe in ready or not worker.process.is_alive()]
 
 
 def _choose_context() -> Any:
     """Follows multiprocessing's start method, except that JAX would deadlock in a forked child."""
     method = multiprocessing.get_start_method()
     return multiprocessing.get_context("spawn" if method == "fork" and "jax" in sys.modules else method)
+
+
+@contextmanager
+def _children_allowed() -> Iterator[None]:
+    """Lets a daemon, such as a worker of Dask or of a Pool, start processes. Ours end with it, and are no orphans."""
+    process = multiprocessing.current_process()
+    if not process.daemon and not _starting.locked():
+        yield
+        return
+    with _starting:
+        was_daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = was_daemon
 
 
 @contextmanager

@@ -1,6 +1,9 @@
 // malm.hpp as a program uses it. It is one file, because each file pays for compiling GoogleTest's header.
 #include <cmath>
+#include <cstdio>
+#include <fstream>
 #include <limits>
+#include <random>
 #include <thread>
 
 #include <gtest/gtest.h>
@@ -322,6 +325,25 @@ TEST(Covariance, ThrowsWhenItHasNone) {
     expect_error(MALM_TOO_LARGE, "", [&] { solver.covariance(problem, fit); });
 }
 
+// On the circle |x|^2 = r the solution is -(1, 2) sqrt(r / 5), and omega moves it as r = 5 - omega y does.
+TEST(Sensitivity, FollowsParametersAndOmega) {
+    malm::Solver solver;
+    std::vector<double> r = {5};
+    malm::Problem problem = circle();
+    problem.constraints = [&](In x, Out c) { c[0] = x[0] * x[0] + x[1] * x[1] - r[0]; };
+    const malm::Result result = solver.solve(problem, start);
+    const malm::Sensitivity found = solver.sensitivity(problem, result, r);
+    expect_near(found.x, {-0.1, -0.2});
+    EXPECT_TRUE(found.doubts == 0 && r[0] == 5) << found.message;
+
+    malm::Changes changes;
+    changes.count = 1;
+    changes.omega_rates = {1};
+    expect_near(solver.sensitivity(problem, result, changes).x, {-0.05, -0.1});
+    changes.count = 2;
+    expect_error(MALM_INVALID_INPUT, "omega_rates has 1 values", [&] { solver.sensitivity(problem, result, changes); });
+}
+
 TEST(Solver, RunsThePapersMethod) {
     const malm::Result result = malm::Solver().set("method", "paper").solve(circle(), start);
     ASSERT_TRUE(result.success());
@@ -348,6 +370,32 @@ TEST(Solve, TakesScales) {
     expect_error(MALM_INVALID_INPUT, "x_scale has 1 values", solve);
 }
 
+TEST(Solve, TakesStepsAndBatches) {
+    malm::Problem problem = circle();
+    problem.gradient = problem.jacobian = nullptr;
+    problem.hessian = nullptr;
+    problem.absolute_step = {1e-5, 0};
+    problem.relative_step = {0, 1e-4};
+    const malm::Result plain = malm::Solver().solve(problem, start);
+
+    std::vector<double> seen;
+    problem.batch_objective = [&](In points, Out values) {
+        for (std::size_t k = 0; k < points.size(); k++) seen.push_back(points[k]);
+        for (std::size_t k = 0; k < values.size(); k++) values[k] = problem.objective({points.data() + 2 * k, 2});
+    };
+    problem.batch_constraints = [&](In points, Out values) {
+        for (std::size_t k = 0; k < values.size(); k++) {
+            problem.constraints({points.data() + 2 * k, 2}, {values.data() + k, 1});
+        }
+    };
+    const malm::Result batched = malm::Solver().solve(problem, start);
+    expect_solved(batched);
+    EXPECT_EQ(batched.x, plain.x);
+    EXPECT_EQ(batched.constraints_calls, plain.constraints_calls);
+    seen.resize(4);
+    expect_near(seen, {-2 + 1e-5, -0.5, -2, -0.5 + 0.5e-4});
+}
+
 TEST(Solver, RefutesLinearRowsSooner) {
     malm::Problem problem;
     problem.n = problem.m = 2;
@@ -357,6 +405,20 @@ TEST(Solver, RefutesLinearRowsSooner) {
     const malm::Result declared = malm::Solver().solve(problem, start);
     EXPECT_EQ(declared.status, Status::infeasible);
     EXPECT_LT(declared.constraints_calls, undeclared.constraints_calls);
+}
+
+TEST(Solver, ReadsAnNlFile) {
+    const std::string path = testing::TempDir() + "malm-solver-test-" + std::to_string(std::random_device()()) + ".nl";
+    std::ofstream(path) << "g3 1 1 0\n1 1 1 0 0\n0 1\n0 0\n0 1 0\n0 0 0 1\n0 0 0 0 0\n1 0\n0 0\n0 0 0 0 0\n"
+                           "C0\nn0\nO0 1\no16\no77\nv0\nr\n2 2\nb\n3\nJ0 1\n0 1\nd1\n0 -4\n";  // maximises -x^2 with x >= 2
+    malm::Solver solver;
+    malm::Problem problem = solver.read_nl(path);
+    std::remove(path.c_str());
+    EXPECT_NEAR(solver.solve(problem).objective, -4, 1e-6);
+    problem.omega = {0.5};
+    EXPECT_NEAR(solver.solve(problem).x[0], 1, 1e-6);
+    expect_error(MALM_INVALID_INPUT, "malm-solver-test", [&] { solver.read_nl(path); });
+    expect_error(MALM_INVALID_INPUT, "start of its own", [&] { solver.solve(circle()); });
 }
 
 }  // namespace

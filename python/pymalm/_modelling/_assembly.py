@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array, as_matrix
-from .._model import Model
+from .._arrays import Array, as_matrix, as_scalar
+from .._model import Differences, Model
 from .._result import Result
 from .._runtime import _abi
+from . import _jax
+from ._batches import Evaluator, batch_of, batched, read_steps
 from ._functions import Function, ValueAndGradient, is_jax, read_derivative, read_function
 from ._hessian import Hessian
-from ._jax import Traced
 from ._layout import symmetric_keys
 from ._limits import probe_point, read_bounds, read_omega, read_scales
+from ._loss import read_loss
 from ._rows import Block
 from ._stack import Stack
 
+if TYPE_CHECKING:
+    from ._jax._traced import Traced
+
 _NAMES = ("fun", "jac", "cons", "cons_jac", "hess")
+_OBJECTIVE = ""  # no block has this name
 
 
 class Objective:
@@ -41,6 +47,13 @@ class Objective:
         if fun is not None or self.gradient is not None or self.hessian is not None:
             self.value = read_function(fun, "fun", args)
 
+    def batch_with(self, evaluator: Evaluator | None) -> Function | None:
+        """Lets the evaluator serve `fun` if that has no gradient, and returns the core's batch function."""
+        if evaluator is None or self.value is None or self.gradient is not None or self.uses_jax:
+            return None
+        value = self.value = batched(self.value, evaluator)
+        return batch_of(lambda out, x: out.fill(as_scalar(value(x), "the value of fun")), [value])
+
 
 class Assembly:
     """The user's functions, with the sizes and patterns that calling them near the start revealed."""
@@ -52,11 +65,15 @@ class Assembly:
         hard: list[Block],
         start: Array,
         *,
+        trace: _jax.Tracer = _jax.trace,
         omega: Any,
         bounds: Any,
         jac_sparsity: Any,
         hess_sparsity: Any,
         scales: tuple[Any, Any, Any],
+        loss: Function | None = None,
+        steps: tuple[Any, Any] = (None, None),
+        evaluator: Evaluator | None = None,
     ) -> None:
         self._objective = objective
         self._bounds: tuple[bytes | None, bytes | None] = (None, None)
@@ -64,15 +81,27 @@ class Assembly:
         if bounds is not None:
             lower, upper = read_bounds(bounds, len(start))
             self._bounds, probe = (lower.tobytes(), upper.tobytes()), probe_point(start, lower, upper)
-        traced = _trace_rows(weighted + hard, probe) if objective.uses_jax else {}
+        traced = _trace_functions(objective, weighted + hard, probe, trace) if objective.uses_jax else {}
+        estimated = [] if objective.uses_jax else [b for b in weighted + hard if b.jac is None and b.matrix is None]
+        functions = [block.batch_with(evaluator) for block in estimated]
         self._stack = stack = Stack(weighted, hard, probe)
+        # Even without an evaluator, a batch spares the rows that have a Jacobian the points of differences.
+        called = [f for block, own in zip(estimated, functions, strict=True) if block.size for f in own]
+        batches_rows = called and (evaluator is not None or stack.has_jacobian())
+        self._differences = Differences(
+            read_steps(steps[0], "eps", stack.n),
+            _read_relative_steps(steps[1], estimated, stack.n),
+            objective.batch_with(evaluator),
+            batch_of(stack.fill_estimated, called) if batches_rows else None,
+        )
         self._omega = read_omega(omega, stack.weighted_rows)
         if self._omega is not None:
             self._omega = self._omega.ljust(8 * stack.m, b"\0")
         self._scales = read_scales(*scales, stack.n, stack.m)
+        self._loss = None if loss is None else read_loss(loss, self._omega)
         stack.declare(jac_sparsity)
         if objective.uses_jax:
-            _differentiate(objective, stack, traced, probe, hess_sparsity)
+            _differentiate(objective, stack, traced, hess_sparsity)
         for rows in stack.parts:
             rows.choose_layout(probe)
         self._hessian = Hessian(objective.hessian, stack, probe, hess_sparsity)
@@ -102,6 +131,8 @@ class Assembly:
             stack.row_gaps(),
             _abi.NO_HESSIAN if uncovered else 0,
             self._scales,
+            self._loss,
+            self._differences,
         )
 
     def owner(self, row: int) -> tuple[str, int]:
@@ -131,24 +162,33 @@ class Assembly:
             result.nfev = self._objective.pair.calls
 
 
-def _trace_rows(blocks: list[Block], probe: Array) -> dict[str, Traced]:
-    """Compiles the blocks that bring no Jacobian. The others need not be written for JAX."""
+def _read_relative_steps(steps: Any, blocks: list[Block], n: int) -> bytes | None:
+    """All functions share one set of steps, so the longest that a constraint asks for is the default."""
+    if steps is not None:
+        return read_steps(steps, "diff_step", n)
+    asked = [read_steps(block.relative_step, f"{block.name}.finite_diff_rel_step", n) for block in blocks]
+    given = [np.frombuffer(packed) for packed in asked if packed is not None]
+    return bytes(np.max(given, axis=0).tobytes()) if given else None
+
+
+def _trace_functions(objective: Objective, blocks: list[Block], probe: Array, trace: _jax.Tracer) -> dict[str, Traced]:
+    """Compiles f, and the blocks that bring no Jacobian. The others need not be written for JAX."""
     traced = {}
     for block in blocks:
         if block.jac is None and block.matrix is None:
-            traced[block.name] = Traced(block.parts or [block.fun], block.name, probe)
+            traced[block.name] = trace(block.parts or [block.fun], block.name, probe)
             block.fun = traced[block.name].values
+    if objective.value is not None:
+        traced[_OBJECTIVE] = trace([objective.value], "fun", probe)
     return traced
 
 
-def _differentiate(objective: Objective, stack: Stack, traced: dict[str, Traced], probe: Array, sparsity: Any) -> None:
-    """Fills in the missing derivatives from JAX."""
+def _differentiate(objective: Objective, stack: Stack, traced: dict[str, Traced], sparsity: Any) -> None:
+    """Fills in the missing derivatives, as far as JAX has the rules for them."""
     keys = None if sparsity is None else symmetric_keys(as_matrix(sparsity, "hess_sparsity", (stack.n, stack.n)))
-    if objective.value is not None:
-        function = Traced([objective.value], "fun", probe)
+    if function := traced.get(_OBJECTIVE):
         objective.value, objective.gradient = function.values, function.gradient()
-        if objective.hessian is None:
-            hessian = function.hessian(keys)
+        if objective.hessian is None and (hessian := function.hessian(keys)):
             objective.hessian = lambda x: hessian(x, np.ones(1))
     for rows in stack.parts:
         block = rows.block

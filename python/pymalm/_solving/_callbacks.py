@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof
+from ctypes import addressof, c_char, c_double, c_void_p, cast, memmove, sizeof, string_at
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,9 +18,15 @@ from .._history import Step, read_step
 from .._model import Model
 from .._runtime import _abi
 from .._runtime._abi import ABORT, OK, UNDEFINED
+from .._runtime._library import Library
 
 Observer = Callable[[Step, Array], bool]
-"""Sees each step and its point, and returns whether to go on."""
+"""Sees each step and its point, and returns whether to go on. The step has the items of `ITERATE_FIELDS` too.
+
+One whose attribute `sees_start` is true also sees the start, as step 0.
+"""
+
+ITERATE_FIELDS = ("jac", "constr", "multipliers", "bound_multipliers", "dual_residual")
 
 Server = Generator[int, int, None]
 
@@ -32,12 +38,34 @@ _X_START, _WEIGHTS_START = _LARGEST_BUFFER, 2 * _LARGEST_BUFFER
 
 _WHOLE = slice(None)
 
-_OBJECTIVE, _JACOBIAN, _HESSIAN = 0, 3, 4
+_OBJECTIVE, _JACOBIAN, _HESSIAN, _LOSS = 0, 3, 4, 5
 
 
 def address_of(array: Array) -> int:
     """Returns the address of a writable, contiguous array that is not empty."""
     return addressof(c_char.from_buffer(array.data))
+
+
+class Routines:
+    """A malm_routines, which takes the place of a model's functions, and the buffers on which it works."""
+
+    def __init__(self, table: _abi.Routines, x: Array, weights: Array, out: Array) -> None:
+        self.table, self.x, self._kept = table, x, (weights, out)
+        self.addresses = address_of(x), address_of(weights), address_of(out)
+
+
+_DOMAIN_ERRORS = (ArithmeticError, ValueError, RuntimeWarning)
+
+
+def _says_undefined(error: Exception, model: Model, x: Array) -> bool:
+    """cyipopt's models have an error for that. SQP steps onto bounds, where `math.log` raises one of Python's own."""
+    if type(error).__name__ == "CyIpoptEvaluationError":
+        return True
+    if model.x_lower is None and model.x_upper is None:
+        return False
+    lower = -np.inf if model.x_lower is None else np.frombuffer(model.x_lower)
+    upper = np.inf if model.x_upper is None else np.frombuffer(model.x_upper)
+    return bool(np.any((x == lower) != (x == upper)))
 
 
 class Callbacks:
@@ -55,7 +83,7 @@ class Callbacks:
         if sys.version_info < (3, 11):
             self._kept.add(self)
         self.failures: list[BaseException] = []
-        self.running = False
+        self.running = self.closed = False
         self._model: Any = None
         self._observer: Any = None
         self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
@@ -68,9 +96,11 @@ class Callbacks:
         self._outs: Any = None
         self._addresses: tuple[int, int, int | None] = (0, 0, None)
         self._out, self._first = self._memory.data[:_LARGEST_BUFFER], address_of(self._memory)
-        self._servers = [*map(self._evaluate, range(5)), self._notify(observed=True), self._notify(observed=False)]
+        self._servers = [*map(self._evaluate, range(6)), self._notify(observed=True), self._notify(observed=False)]
+        self._servers += [self._evaluate_batch(of_rows=False), self._evaluate_batch(of_rows=True)]
         self._pointers = [_start(server) for server in self._servers]
-        *self._entries, self._progress, self._poll = (cast(pointer, c_void_p).value for pointer in self._pointers)
+        addresses = (cast(pointer, c_void_p).value for pointer in self._pointers)
+        *self._entries, self._loss, self._progress, self._poll, self._batch_objective, self._batch_rows = addresses
 
     @classmethod
     def take(cls) -> Callbacks:
@@ -90,13 +120,16 @@ class Callbacks:
 
     def close(self) -> None:
         """Retires the callbacks after a failure, from which the generators only answer ABORT."""
+        self.closed = True
         for server in self._servers:
             server.close()
         self._kept.discard(self)
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
-        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps, scales = model
+        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps = model[:13]
+        scales, loss = model.scales, model.loss
+        absolute_step, relative_step, batch_objective, batch_rows = model.differences
         self._model, self._observer, self._functions = model, observer, functions
         sizes = (1, n, m, jacobian.size, hessian.size)
         if sizes != self._sizes:
@@ -109,7 +142,19 @@ class Callbacks:
             0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
             *self._addresses, None if observer is None else self._progress, self._poll, *scales,
+            observer is not None, None if loss is None else self._loss, absolute_step, relative_step,
+            None if batch_objective is None else self._batch_objective,
+            None if batch_rows is None else self._batch_rows,
         )  # fmt: skip
+
+    def redirect(self, problem: _abi.Problem, routines: Routines, library: Library) -> None:
+        """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`.
+
+        These callbacks must then serve no other problem.
+        """
+        library.use_routines(addressof(problem), addressof(routines.table))
+        problem.x_buffer, problem.weights_buffer, problem.out_buffer = routines.addresses
+        self._copy_x = routines.x.copy
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
         """Sets up the buffers for functions whose values have these lengths."""
@@ -124,7 +169,7 @@ class Callbacks:
             self._addresses = (address_of(x), address_of(weights), None)
         self._copy_x, self._copy_weights, self._weights, self._sizes = x.copy, weights[:m].copy, weights.data, sizes
 
-    # In both servers the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
+    # In each server the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
     # instruction before the loop, which must therefore be inside the try.
     # The loops have no condition, because CPython 3.13 puts a conditional jump back outside the try.
 
@@ -139,14 +184,16 @@ class Callbacks:
                 try:
                     if kind == _HESSIAN:
                         value = self._functions[kind](self._copy_x(), self._copy_weights(), self._weights[-1])
-                    else:
+                    elif kind != _LOSS:
                         value = self._functions[kind](self._copy_x())
-                except ArithmeticError as error:
-                    if type(error).__name__ != "CyIpoptEvaluationError":  # how cyipopt's models say "undefined"
+                    else:
+                        value = self._model.loss(_read_array(_abi.Call.from_address(call).weights, self._model.m))
+                except _DOMAIN_ERRORS as error:
+                    if not _says_undefined(error, self._model, self._copy_x()):
                         raise
                     code = UNDEFINED
                 else:
-                    out = self._outs[kind] if self._outs else self._wrap_out(kind, call)
+                    out = self._outs[kind] if self._outs and kind != _LOSS else self._wrap_out(kind, call)
                     if kind == _OBJECTIVE:
                         out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
                     else:
@@ -166,6 +213,29 @@ class Callbacks:
         while True:
             yield ABORT
 
+    def _evaluate_batch(self, of_rows: bool) -> Server:
+        failures = self.failures
+        try:
+            call = yield OK
+            while True:
+                if failures:
+                    break
+                call = yield self._fill_batch(_abi.Call.from_address(call), of_rows)
+        except BaseException as error:
+            if not self.running:
+                raise
+            failures.append(error)
+        while True:
+            yield ABORT
+
+    def _fill_batch(self, call: _abi.Call, of_rows: bool) -> int:
+        model, count = self._model, call.count
+        batch = model.differences.batch_constraints if of_rows else model.differences.batch_objective
+        values = np.zeros((count, model.m if of_rows else 1))
+        batch(values, _read_array(call.x, count * model.n).reshape(count, model.n))
+        memmove(call.out, address_of(values), values.nbytes)
+        return OK
+
     def _notify(self, observed: bool) -> Server:
         """Serves `progress`, or else `poll`, which only gives signal handlers a chance to run."""
         failures = self.failures
@@ -174,7 +244,7 @@ class Callbacks:
             while True:
                 if failures:
                     break
-                stop = observed and not self._observer(read_step(_abi.Call.from_address(call).step), self._copy_x())
+                stop = observed and not self._observe(_abi.Call.from_address(call))
                 call = yield ABORT if stop else OK
         except BaseException as error:
             if not self.running:
@@ -183,8 +253,16 @@ class Callbacks:
         while True:
             yield ABORT
 
+    def _observe(self, call: _abi.Call) -> bool:
+        step, n, m = read_step(call.step), self._model.n, self._model.m
+        if step.nit == 0 and not getattr(self._observer, "sees_start", False):
+            return True
+        arrays = (call.gradient, call.constraints, call.multipliers, call.bound_multipliers, call.dual_residual)
+        step.update(zip(ITERATE_FIELDS, map(_read_array, arrays, (n, m, m, n, n)), strict=True))
+        return bool(self._observer(step, self._copy_x()))
+
     def _wrap_out(self, kind: int, call: int) -> Any:
-        size = self._sizes[kind]
+        size = 3 * self._model.m if kind == _LOSS else self._sizes[kind]
         if size == 0:
             return self._out[:0]
         return memoryview((c_double * size).from_address(_abi.Call.from_address(call).out)).cast("B").cast("d")
@@ -202,6 +280,10 @@ class Callbacks:
             elif kind == _HESSIAN and model.hessian_pattern.rows is None:
                 values = as_matrix(values, subject, (model.n, model.n))[np.tri(model.n, dtype=np.bool_)]
         np.asarray(out)[:] = as_vector(values, subject, len(out))
+
+
+def _read_array(address: int, size: int) -> Array:
+    return np.frombuffer(bytearray(string_at(address, 8 * size))) if size else np.empty(0)
 
 
 def _start(server: Server) -> Any:

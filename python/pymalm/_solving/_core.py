@@ -31,8 +31,12 @@ def solve(
     warm_start: Any,
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
+    native: int | None = None,
 ) -> Result:
-    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve."""
+    """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
+
+    `native` is the address of a malm_model, whose functions the core then calls by itself.
+    """
     n, m = model.n, model.m
     memory = np.zeros(3 * n + 2 * m)
     at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
@@ -46,20 +50,40 @@ def solve(
         _read_warm_start(warm_start, outcome, y, z)
 
     callbacks = Callbacks.take()
-    problem, failures = callbacks.bind(model, observer), callbacks.failures
-    try:
-        callbacks.running = True
-        code = handle.library.solve(handle.address, addressof(problem), first, addressof(outcome))
-    finally:
-        callbacks.running = False
-    if failures:
-        callbacks.close()
-        _raise_unexpected(failures, expected)
-    else:
+    problem = callbacks.bind(model, observer)
+    if native:
+        problem.model = native
+    code = call(handle, callbacks, addressof(problem), first, addressof(outcome), expected)
+    if not callbacks.closed:
         callbacks.release()
     if code < 0:
         raise handle.refusal(code)
+    return result_of(handle, outcome, x, z, memory[at_gradient:at_y], y, memory[at_c:])
 
+
+def call(
+    handle: Handle,
+    callbacks: Callbacks,
+    problem: int,
+    x: int,
+    outcome: int,
+    expected: tuple[type[BaseException], ...] = (),
+) -> int:
+    """Returns the code of malm_solve on these addresses. If a function has raised, it closes the callbacks."""
+    try:
+        callbacks.running = True
+        code: int = handle.library.solve(handle.address, problem, x, outcome)
+    finally:
+        callbacks.running = False
+    if callbacks.failures:
+        callbacks.close()
+        _raise_unexpected(callbacks.failures, expected)
+    return code
+
+
+def result_of(handle: Handle, outcome: _abi.Result, x: Array, z: Array, gradient: Array, y: Array, c: Array) -> Result:
+    """Describes the handle's last solve, which filled the outcome and the arrays."""
+    code = outcome.status
     fun, penalty, maxcv, optimality, omega_tilde, barrier, steps, factorizations, nfev, njev, _, _, nhev = (
         _FIGURES.unpack_from(outcome, _FIGURES_OFFSET)
     )
@@ -70,8 +94,8 @@ def solve(
         fun=fun,
         penalty=penalty,
         x=x,
-        jac=memory[at_gradient:at_y],
-        constr=memory[at_c:],
+        jac=gradient,
+        constr=c,
         multipliers=y,
         bound_multipliers=z,
         maxcv=maxcv,

@@ -13,12 +13,15 @@ import (
 	"malm/solver/internal/malm"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
+	"malm/solver/internal/sqp"
 	"malm/solver/internal/vec"
 )
 
 // Options have the meanings of solver.Options.
 type Options struct {
-	Setting          malm.Setting
+	Setting malm.Setting
+	// Sequential asks for SQP.
+	Sequential       bool
 	Tol, MaxTime     float64
 	MaxIter, Threads int
 	// FactorBytes is the memory that is left for the factorisation.
@@ -27,6 +30,8 @@ type Options struct {
 	// Observe sees each step, and Poll may be nil. Either ends the solve by returning false.
 	Observe func(step Step, x []float64) bool
 	Poll    func() bool
+	// Watch, which may be nil, sees the start too, and all of each point.
+	Watch func(step Step, at *Iterate) bool
 }
 
 // Start has the fields of solver.Start.
@@ -44,10 +49,16 @@ type Ending struct {
 	// Err is what cut the solve short, or nil. Undefined describes the value behind nlp.ErrUndefined.
 	Err       error
 	Undefined string
+	Culprit   nlp.Culprit
 	// Cause is why the iteration last stopped.
-	Cause                 phase.Reason
+	Cause phase.Reason
+	// Kink is the row behind phase.Kinked, or −1 for f.
+	Kink                  int
 	Steps, Factorizations int
 	Calls                 nlp.Calls
+	// Noise is the largest that was measured, or 0. Noisiest is its row, or −1 for f.
+	Noise    float64
+	Noisiest int
 }
 
 // driver is one solve.
@@ -56,6 +67,7 @@ type driver struct {
 	points [2]nlp.Point
 	method malm.Method
 	fit    fit.Fit
+	sqp    sqp.Method
 	// z holds multipliers of the bounds on their way into a phase.
 	z []float64
 
@@ -73,7 +85,11 @@ type driver struct {
 	began        time.Time
 	polled       time.Duration
 	interruption error
+	watcher      *watcher
 }
+
+// usualTol is the least accuracy for which differences aim: a success in their error needs room below LooseTol.
+const usualTol = 1e-8
 
 // usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
 const usualFactorizations = 5
@@ -104,18 +120,19 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 }
 
 func (d *driver) end(err error) Ending {
-	end := Ending{Best: d.best, Err: err, Cause: d.cause, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end := Ending{Best: d.best, Err: err, Cause: d.cause, Kink: d.sqp.Kink, Steps: d.steps, Factorizations: d.System.Factorizations, Calls: d.Calls}
+	end.Noisiest, end.Noise = d.Noisiest()
 	if errors.Is(err, kkt.ErrInterrupted) {
 		end.Err = d.interruption
 	} else if errors.Is(err, nlp.ErrUndefined) {
-		end.Undefined = d.Undefined()
+		end.Undefined, end.Culprit = d.Undefined(), d.Culprit()
 	}
 	return end
 }
 
 func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 	d.Model = nlp.Model{Functions: problem.Functions, N: problem.N, M: problem.M, JacobianLayout: &a.jacobian,
-		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Idle: a.factors.Idle()}
+		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Accuracy: min(d.options.Tol, usualTol), Idle: a.factors.Idle()}
 	d.Given, d.Monitor, d.Tol, d.At, d.Trial = problem, d, d.options.Tol, &d.points[0], &d.points[1]
 	if a.storage == nil || cap(a.limits) != limits {
 		var sizes vec.Pool
@@ -138,5 +155,6 @@ func (d *driver) reserve(pool *vec.Pool, a *Analysis) {
 	d.System.Reserve(pool, &d.Problem, &d.Curvature, a.factors)
 	d.method.Reserve(pool, &d.State)
 	d.fit.Reserve(pool, &d.State)
-	pool.Take(d.N, &d.z)
+	d.sqp.Reserve(pool, &d.State)
+	pool.Take(d.N, &d.Travel, &d.z)
 }

@@ -16,7 +16,12 @@ const (
 	solveEquations
 	fitPenalty
 	approachRows
-	activeSet
+	beginSequential
+	sequential
+	escapeSequential
+	mendRows
+	handOver
+	leaveSequential
 	start
 	startNear
 	iterate
@@ -34,7 +39,8 @@ const (
 	certifyInfeasible
 )
 
-// next lists the stage that follows each reason. After any other, the solve finishes.
+// next lists the stage that follows each reason. Noisy leads to giveUp from any stage, and after any other
+// reason the solve finishes.
 type next [phase.Reasons]stage
 
 // table is the whole course of a solve.
@@ -44,17 +50,25 @@ var table = [...]struct {
 }{
 	// An attempt begins at x0, with the first of these that applies.
 	nextAttempt:    {(*driver).nextAttempt, next{phase.Done: findRoot, phase.Skipped: nextAttempt, phase.Exhausted: searchNearby}},
-	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt}},
+	findRoot:       {(*driver).findRoot, next{phase.Minimal: certifySolution, phase.Skipped: solveEquations, phase.Stalled: nextAttempt, phase.Exhausted: nextAttempt}},
 	solveEquations: {(*driver).solveEquations, next{phase.Minimal: certifySolution, phase.Skipped: fitPenalty, phase.Stalled: approachRows, phase.Blocked: leastViolation, phase.Exhausted: reviewBest}},
 	fitPenalty:     {(*driver).fitPenalty, next{phase.Minimal: certifySolution, phase.Skipped: approachRows, phase.Stalled: startNear, phase.Exhausted: reviewBest}},
-	approachRows:   {(*driver).approachRows, next{phase.Done: activeSet, phase.Exhausted: reviewBest}},
-	activeSet:      {(*driver).activeSet, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Stalled: start}},
+	approachRows:   {(*driver).approachRows, next{phase.Done: beginSequential, phase.Exhausted: reviewBest}},
 	start:          {(*driver).start, next{phase.Done: iterate}},
 	startNear:      {(*driver).startNear, next{phase.Done: iterate}},
 
+	// SQP, which hands over to the iteration if it fails.
+	beginSequential: {(*driver).beginSequential, next{phase.Done: sequential, phase.Skipped: start}},
+	sequential: {(*driver).sequential, next{phase.Minimal: certifySolution, phase.Stationary: escapeSequential, phase.Blocked: mendRows,
+		phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential, phase.Diverging: handOver}},
+	handOver:         {(*driver).handOver, next{phase.Done: startNear}},
+	escapeSequential: {(*driver).escapeSequential, next{phase.Minimal: certifySolution, phase.Done: sequential, phase.Exhausted: leaveSequential}},
+	mendRows:         {(*driver).mendRows, next{phase.Done: sequential, phase.Stalled: leaveSequential, phase.Exhausted: leaveSequential}},
+	leaveSequential:  {(*driver).leaveSequential, next{phase.Done: start, phase.Skipped: nextAttempt}},
+
 	// The iteration, and what gets it going again.
 	iterate: {(*driver).iterate, next{phase.Minimal: certifySolution, phase.Stationary: escape, phase.Diverging: certifyUnbounded,
-		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp, phase.Noisy: giveUp,
+		phase.Blocked: restore, phase.Stalled: restart, phase.Rounded: restartOrGiveUp,
 		phase.Exhausted: reviewBest}},
 	escape:          {(*driver).escape, next{phase.Minimal: certifySolution, phase.Done: startNear, phase.Exhausted: reviewBest}},
 	restore:         {(*driver).restore, next{phase.Done: iterate, phase.Blocked: leastViolation, phase.Stalled: reviewBest, phase.Exhausted: reviewBest}},
@@ -83,7 +97,9 @@ func (d *driver) follow() error {
 		} else if err != nil {
 			return err
 		}
-		now = table[now].next[reason]
+		if now = table[now].next[reason]; reason == phase.Noisy {
+			now, d.cause = giveUp, reason
+		}
 	}
 	return nil
 }

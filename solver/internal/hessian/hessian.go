@@ -61,9 +61,12 @@ type Hessian struct {
 	problem     *nlp.Problem
 	source      Source
 	secant      secant
+	parts       *partitioned
 	differences *deriv.Hessian
 	// differenced says that differences have taken over from a dense secant.
 	differenced bool
+	// seeded says that the secant began from differences.
+	seeded bool
 	// sigma and weights are the coefficients of the functions whose curvature is being estimated, around centre.
 	sigma        float64
 	weights      []float64
@@ -87,7 +90,7 @@ func (h *Hessian) Reserve(pool *vec.Pool, p *nlp.Problem, source Source, pattern
 // Begin forgets everything about an earlier attempt, which had other units.
 func (h *Hessian) Begin() {
 	switch p := h.problem; {
-	case h.source < DenseSecant || h.secant != nil || h.Limited != nil:
+	case h.source < DenseSecant || h.Limited != nil:
 		h.Forget()
 	case h.source == LimitedSecant:
 		h.Limited = deriv.NewLimited(p.N, Pairs)
@@ -96,7 +99,7 @@ func (h *Hessian) Begin() {
 	default:
 		h.secant = deriv.NewSecant(p.N)
 	}
-	h.differences, h.differenced = nil, false
+	h.differences, h.differenced, h.seeded, h.parts = nil, false, false, nil
 }
 
 // IsSecant reports whether steps are taken with a quasi-Newton estimate.
@@ -104,7 +107,7 @@ func (h *Hessian) IsSecant() bool { return h.source >= DenseSecant && !h.differe
 
 // CanDifference reports whether differences could replace a quasi-Newton estimate at a fair price.
 func (h *Hessian) CanDifference() bool {
-	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced)
+	return h.source == DenseSecant && (!h.problem.Estimates() || h.problem.N <= largestTwiceDifferenced && !h.problem.TooNoisyToRefine())
 }
 
 // PreferDifferences makes that replacement if it can be made.
@@ -112,6 +115,14 @@ func (h *Hessian) PreferDifferences() { h.differenced = h.CanDifference() }
 
 // ForStep fills Values for a Newton step.
 func (h *Hessian) ForStep(at *nlp.Point) error {
+	err := h.formOrRecall(at)
+	if errors.Is(err, nlp.ErrUndefined) {
+		return h.standIn(at)
+	}
+	return err
+}
+
+func (h *Hessian) formOrRecall(at *nlp.Point) error {
 	if !h.IsSecant() {
 		return h.form(at, 1, at.Y)
 	}
@@ -147,6 +158,22 @@ func (h *Hessian) Product(v []float64) (sum float64) {
 		}
 	}
 	return sum
+}
+
+// Multiply sets out to H·v, with Limited.
+func (h *Hessian) Multiply(out, v []float64) {
+	if clear(out); h.LimitedDiagonal() > 0 {
+		h.Limited.Multiply(out, v)
+	}
+	lower := h.Pattern
+	for i := range lower.Lines() {
+		for k := lower.Start[i]; k < lower.Start[i+1]; k++ {
+			j := lower.Index[k]
+			if out[i] += h.Values[k] * v[j]; int(j) != i {
+				out[j] += h.Values[k] * v[i]
+			}
+		}
+	}
 }
 
 func (h *Hessian) form(at *nlp.Point, sigma float64, y []float64) error {

@@ -23,6 +23,9 @@ func (h *Hessian) Learn(from, to *nlp.Point) {
 		h.stride[j], h.slope[j] = x-from.X[j], 0
 	}
 	h.addSlopeChange(h.slope, from, -1)
+	if h.parts != nil {
+		h.teachParts(from, to)
+	}
 	if h.secant != nil {
 		h.secant.Update(h.stride, h.slope)
 	} else if h.problem.Hessian == nil || floats.Dot(h.stride, h.slope) > 0.1*floats.Norm(h.stride, 2)*floats.Norm(h.slope, 2) {
@@ -35,6 +38,9 @@ func (h *Hessian) Forget() {
 	if h.secant != nil {
 		h.secant.Reset()
 	}
+	if h.parts != nil {
+		h.parts.reset()
+	}
 	if h.Limited != nil {
 		h.Limited.Reset()
 	}
@@ -46,4 +52,41 @@ func (h *Hessian) LimitedDiagonal() float64 {
 		return 0
 	}
 	return h.Limited.Diagonal()
+}
+
+// Seed starts the estimate from differences at a point, if their price is fair. Close to a solution, that saves
+// the steps in which BFGS would learn H. Rank-one updates follow, since H may be indefinite.
+func (h *Hessian) Seed(at, spare *nlp.Point) error {
+	p := h.problem
+	if !h.CanDifference() || p.Hessian != nil {
+		h.PreferDifferences()
+		return nil
+	}
+	var known bool
+	var err error
+	if p.Gradient == nil && p.Estimates() {
+		var movable []int
+		for j := range p.N {
+			if p.Lower[j] < p.Upper[j] {
+				movable = append(movable, j)
+			}
+		}
+		known, err = h.Among(at, spare, movable)
+	} else {
+		known, err = h.Exact(at, 1, at.Y)
+	}
+	if known {
+		seed := newRankOne(p.N)
+		copy(seed.values, h.Values)
+		h.secant, h.seeded = seed, true
+	}
+	return err
+}
+
+// Unseed returns to BFGS. It is for a start that has proved far from a solution.
+func (h *Hessian) Unseed() {
+	if h.seeded {
+		h.Begin()
+		h.BeginParts()
+	}
 }
