@@ -25,6 +25,7 @@ SECTIONS: dict[str, tuple[str, Callable[[Store], str]]] = {
     "sqp": ("SQP beside Uno's filterSQP", tables.sqp),
     "predictive": ("A warm-started loop of predictive control", tables.predictive),
     "growth": ("Ten times the size", tables.growth),
+    "grid-growth": ("Ten times the grid, first solve", lambda store: tables.growth(store, "grid-growth")),
     "million": ("A million unknowns", tables.million),
     "repeats": ("Many small solves", tables.repeats),
     "nl": (".nl files: agreement with ASL, and ASL's time over MALM's", tables.nl),

@@ -129,8 +129,12 @@ func (s *System) Close() { s.team.Close() }
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
 	s.setValues(hessian, jacobian, primal, dual)
 	s.team.Reset()
-	s.reconsider()
-	_, err = s.factorizeFrom(s.rung)
+	s.reconsider(s.sparse.learns())
+	first := s.rung == 0
+	found, err := s.factorizeFrom(s.rung)
+	if first && err == nil {
+		s.sparse.noteClimb(found)
+	}
 	return s.factorized, err
 }
 

@@ -7,8 +7,12 @@ import (
 	"malm/solver/internal/ldl"
 )
 
-// thinFlops is the number of operations for each entry of L up to which fronts do not pay.
-const thinFlops = 22
+// Up to thinFlops operations for each entry of L, a matrix without pairs is factorised row by row.
+// Up to blockedFlops, fronts do not pay.
+const thinFlops, blockedFlops = 22, 110
+
+// maxBeliefs is how often the outcome of a futile climb is assumed before it is tried again.
+const maxBeliefs = 8
 
 // keptBytesPerRow of K covers its partner and the order.
 const keptBytesPerRow = 16
@@ -23,6 +27,10 @@ type sparsePaths struct {
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
 
+	blocks
+	// The first path lost a pivot at lostAt. That counts as a wrong inertia at futileAt, for beliefs more matrices.
+	lostAt, futileAt, beliefs int
+
 	analysisBytes, staticBytes, frontalBytes int64
 }
 
@@ -36,7 +44,7 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		return ErrInterrupted
 	}
 	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
-		r.held -= p.staticBytes + p.frontalBytes + p.analysisBytes
+		r.held -= p.staticBytes + p.blockedBytes + p.frontalBytes + p.analysisBytes
 		*p = sparsePaths{partner: partner, expected: r.factorizations}
 		if err := r.claim(keptBytesPerRow * int64(k.order())); err != nil {
 			return err
@@ -44,11 +52,45 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		p.analysisBytes = keptBytesPerRow * int64(k.order())
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
 	}
-	p.current = err == nil
+	p.restart()
+	p.current, p.lostAt, p.beliefs = err == nil, ldl.None, 0
 	return err
 }
 
-func (p *sparsePaths) thin() bool { return p.symbolic.FlopsPerEntry() <= thinFlops }
+func (p *sparsePaths) thin() bool {
+	return !p.symbolic.HasPairs() && p.symbolic.FlopsPerEntry() <= thinFlops
+}
+
+func (p *sparsePaths) inBlocks() bool { return !p.thin() && p.symbolic.FlopsPerEntry() <= blockedFlops }
+
+// learns reports whether the first path is about to take over the pivots of the fronts.
+func (p *sparsePaths) learns() bool {
+	return p != nil && p.blocked != nil && p.offer != nil && !p.declined
+}
+
+// noteClimb hears what came of a matrix that began on the first path. If that lost a pivot, and the others found
+// the matrix singular, or wrong at great cost, the next few that lose the same pivot do without them.
+func (p *sparsePaths) noteClimb(found verdict) {
+	if p == nil || !p.current || p.lostAt == ldl.None || found == right {
+		return
+	}
+	if found != wrong || p.multifrontal != nil && p.multifrontal.Swollen() {
+		p.futileAt, p.beliefs = p.lostAt, maxBeliefs
+	}
+}
+
+// believe returns the first path's verdict, given where it stopped.
+func (p *sparsePaths) believe(found verdict, stopped interface{ LostAt() int }) verdict {
+	if p.lostAt = ldl.None; found != doubtful {
+		return found
+	}
+	if at := stopped.LostAt(); p.beliefs == 0 || at != p.futileAt {
+		p.lostAt = at
+		return doubtful
+	}
+	p.beliefs--
+	return wrong
+}
 
 // values returns K for a sparse factorisation, with its diagonal in the given memory.
 func (k *matrix) values(diagonal []float64) ldl.Values {
@@ -62,7 +104,7 @@ func (k *matrix) values(diagonal []float64) ldl.Values {
 	return ldl.Values{Leading: k.hessian[:k.h.Entries()], Trailing: k.jacobian[:k.j.Entries()], Diagonal: diagonal[:k.order()]}
 }
 
-// fastSparse takes the pivots as the analysis ordered them: always in a thin factor, and otherwise
+// fastSparse takes the pivots as the analysis ordered them: always in rows or blocks, and in fronts
 // unless they are nearly zero.
 type fastSparse struct{ frontalPath }
 
@@ -70,8 +112,21 @@ func (p *fastSparse) factorize(k *matrix, r *resources) (found verdict, err erro
 	if err := p.analyse(k, r); err != nil {
 		return wrong, err
 	}
+	if p.inBlocks() {
+		if err := p.layOutBlocked(p.symbolic, r); err != nil {
+			return wrong, err
+		}
+		values := k.values(r.spare)
+		inertia, err := p.blocked.Factorize(&values, p.noise, r.idle, r.team)
+		return p.believe(judge(inertia, k.m), p.blocked), err
+	}
 	if !p.thin() {
-		return p.frontalPath.factorize(k, r)
+		found, err = p.frontalPath.factorize(k, r)
+		if found = p.believe(found, p.multifrontal); found == doubtful && err == nil && p.multifrontal.StoppedLow() {
+			again := frontalPath{p.sparsePaths, wary} // the growth may be what lost the pivot
+			return again.factorize(k, r)
+		}
+		return found, err
 	}
 	if err := p.layOutStatic(r); err != nil {
 		return wrong, err
@@ -94,6 +149,9 @@ func (p *sparsePaths) layOutStatic(r *resources) (err error) {
 }
 
 func (p *fastSparse) solve(k *matrix, r *resources, x []float64) error {
+	if p.inBlocks() {
+		return p.blocked.Solve(x, r.team)
+	}
 	if !p.thin() {
 		return p.frontalPath.solve(k, r, x)
 	}
@@ -111,7 +169,7 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 		return wrong, err
 	}
 	if p.multifrontal == nil {
-		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, r.room(0), r.team); err != nil {
+		if p.multifrontal, err = ldl.NewMultifrontal(p.symbolic, p.blocked.Lend(), r.room(0), r.team); err != nil {
 			return wrong, r.inFull(err, 0)
 		}
 	}
@@ -123,6 +181,9 @@ func (p *frontalPath) factorize(k *matrix, r *resources) (found verdict, err err
 	inertia, err := p.multifrontal.Factorize(&values, scale, p.pivoting(k.m), r.room(p.frontalBytes), r.team)
 	err = r.inFull(err, p.frontalBytes)
 	r.held, p.frontalBytes = r.held-p.frontalBytes+p.multifrontal.Bytes(), p.multifrontal.Bytes()
+	if p.offer = nil; err == nil && judge(inertia, k.m) == right {
+		p.offer = p.multifrontal
+	}
 	if errors.Is(err, ldl.ErrFilled) {
 		return unaffordable, nil
 	}

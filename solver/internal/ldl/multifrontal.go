@@ -10,7 +10,8 @@ import (
 	"malm/solver/internal/team"
 )
 
-// ErrFilled reports that delayed pivots were making the factors far larger than the analysis predicted.
+// ErrFilled reports that delayed pivots were making the factors far larger than the analysis predicted,
+// or than they may be.
 var ErrFilled = errors.New("delayed pivots filled the factors")
 
 const (
@@ -76,7 +77,8 @@ type worker struct {
 }
 
 // NewMultifrontal lays out the factors, in maxBytes at most unless that is 0.
-func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, error) {
+// They may lie in lent, which need last only from Factorize to the last Solve.
+func NewMultifrontal(s *Symbolic, lent []float64, maxBytes int64, t *team.Team) (*Multifrontal, error) {
 	if err := CheckSize(8*s.blocks, maxBytes); err != nil {
 		return nil, err
 	}
@@ -108,16 +110,15 @@ func NewMultifrontal(s *Symbolic, maxBytes int64, t *team.Team) (*Multifrontal, 
 	if len(f.nodes) > 0 {
 		f.pendants = arena.Keep[pendant](s.arena, int(f.nodes[0].first))
 	}
-	f.allocateFronts(floats, s.arena)
+	f.allocateFronts(floats, lent, s.arena)
 	if err := f.prepare(t.Threads(), maxBytes); err != nil {
 		return nil, err
 	}
 	return f, nil
 }
 
-// allocateFronts fills what the analysis has left of the arena, and puts the other fronts in one slab.
-func (f *Multifrontal) allocateFronts(floats int, a *arena.Arena) {
-	var storage []float64
+// allocateFronts fills storage and what the analysis has left of the arena, and puts the other fronts in one slab.
+func (f *Multifrontal) allocateFronts(floats int, storage []float64, a *arena.Arena) {
 	indices := arena.Keep[int32](a, len(f.perm)-len(f.pendants))
 	for k, n := range f.nodes {
 		size := frontFloats(n.width, n.below)
@@ -134,6 +135,23 @@ func (f *Multifrontal) allocateFronts(floats int, a *arena.Arena) {
 
 // Bytes returns the memory that f holds.
 func (f *Multifrontal) Bytes() int64 { return f.plannedBytes + f.scheduleBytes + f.delayBytes.Load() }
+
+// Swollen reports whether delayed pivots have at least doubled that.
+func (f *Multifrontal) Swollen() bool { return f.delayBytes.Load() > f.plannedBytes }
+
+// LostAt returns the front at which the last factorisation stopped, or None.
+func (f *Multifrontal) LostAt() int {
+	if at := f.job.firstFailure.Load(); at != math.MaxInt32 {
+		return int(at)
+	}
+	return None
+}
+
+// StoppedLow reports whether that front lies below the top of the tree, where nearly all the work is.
+func (f *Multifrontal) StoppedLow() bool {
+	const topShare = 0.05
+	return float64(f.job.firstFailure.Load()) < (1-topShare)*float64(len(f.nodes))
+}
 
 func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
 
@@ -296,19 +314,15 @@ func (j *factorJob) factorRange(part span, w *worker, t *team.Team) {
 
 // grow gives a front room for delayed columns, and a few more so that it seldom grows again.
 func (j *factorJob) grow(n *supernode, f *factoredFront) error {
-	room := f.candidates + (f.candidates-n.width)/4 + 1
+	room := f.candidates + (f.candidates-n.width)/4
 	added := int64(frontFloats(room, n.below))
 	if len(f.indices) > int(n.width) {
 		added -= int64(len(f.storage))
 	}
 	extra := j.delayBytes.Add(8 * added)
-	err := CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes)
-	if extra > delayFactor*j.plannedBytes+delayAllowance {
-		err = ErrFilled
-	}
-	if err != nil {
+	if extra > delayFactor*j.plannedBytes+delayAllowance || CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes) != nil {
 		j.delayBytes.Add(-8 * added)
-		return err
+		return ErrFilled
 	}
 	f.storage, f.indices = make([]float64, frontFloats(room, n.below)), make([]int32, room)
 	return nil

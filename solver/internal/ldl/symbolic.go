@@ -64,7 +64,7 @@ type Symbolic struct {
 // Analyse orders a matrix, whose shape it retains. It polls the team, which may be nil.
 // The analysis and the factorisations overwrite idle, to save memory, but keep nothing in it.
 func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
-	const bytesPerEntry, bytesPerRow = 16, 64 // about what an ordering works in
+	const bytesPerEntry, bytesPerRow = 48, 160 // about what an ordering works in, or a thin factor takes
 	a := arena.New(idle, bytesPerEntry*(shape.Leading.Entries()+shape.Trailing.Entries())+bytesPerRow*len(shape.Partner))
 	defer a.Release()
 	node, leader := shape.numberNodes(a)
@@ -96,6 +96,9 @@ func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 
 // FlopsPerEntry estimates the operations that a factorisation takes for each entry of L.
 func (s *Symbolic) FlopsPerEntry() float64 { return s.flopsPerNode * s.meanWidth }
+
+// HasPairs reports whether any indices are paired.
+func (s *Symbolic) HasPairs() bool { return len(s.leader) < s.order() }
 
 func (s *Symbolic) order() int { return len(s.shape.Partner) }
 
