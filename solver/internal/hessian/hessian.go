@@ -3,6 +3,8 @@ package hessian
 
 import (
 	"errors"
+	"math"
+	"slices"
 
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/nlp"
@@ -174,6 +176,24 @@ func (h *Hessian) Multiply(out, v []float64) {
 			}
 		}
 	}
+}
+
+// IsDominant reports whether each diagonal entry outweighs the rest of its row, so that H is convex. It overwrites
+// excess, which has room for n values.
+func (h *Hessian) IsDominant(excess []float64) bool {
+	clear(excess)
+	lower := h.Pattern
+	for i := range lower.Lines() {
+		for k := lower.Start[i]; k < lower.Start[i+1]; k++ {
+			if j := int(lower.Index[k]); j == i {
+				excess[i] += h.Values[k]
+			} else {
+				excess[i] -= math.Abs(h.Values[k])
+				excess[j] -= math.Abs(h.Values[k])
+			}
+		}
+	}
+	return slices.Min(excess) >= 0
 }
 
 func (h *Hessian) form(at *nlp.Point, sigma float64, y []float64) error {

@@ -18,7 +18,7 @@ const (
 // returns its curvature, or 0.
 func (s *System) NegativeCurvature(at *nlp.Point, sigma []float64, seed uint64) (float64, error) {
 	n, least := s.problem.N, flatCurvature*vec.MaxAbs(s.hessian.Values)
-	if least == 0 {
+	if least == 0 || s.hessian.IsDominant(s.Primal) {
 		return 0, nil
 	}
 	shift := least

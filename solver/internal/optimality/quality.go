@@ -175,7 +175,11 @@ func (g *gauge) measureVariables() {
 		}
 		doubt := vec.Max(0, noise*credible-excused)
 		q.UserError = vec.Max(q.UserError, (size+doubt)*weight)
-		q.LenientError = vec.Max(q.LenientError, (vec.Max(0, size-vec.Min(noise, excused))+doubt)*weight)
+		lenient := vec.Max(0, size-vec.Min(noise, excused))
+		if p.SoftRows == 0 && size > excused/2 { // so close to the loose tolerance, the error may as well lie on the other side
+			lenient = size + noise
+		}
+		q.LenientError = vec.Max(q.LenientError, (lenient+doubt)*weight)
 		visible = vec.Max(visible, (size-noise)*weight)
 		reach := vec.Max(perSlope, math.Abs(x)*perSize)
 		q.ScaledError = vec.Max(q.ScaledError, vec.Max(0, size-noise)*vec.Min(reach, room*perSlope))
