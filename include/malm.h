@@ -220,7 +220,7 @@ typedef struct malm_problem {
     /* A robust loss rho, in place of the option "loss". With C the option "f_scale", a row with omega > 0 costs
      * C^2 rho(z) / 2, where z = dist^2 / (omega C^2); a hard row has z = 0. It reads z from weights, and writes m values
      * each of rho, rho' and rho'' to out. It uses none of the buffers. rho must not fall below rho(0). */
-    malm_function loss;
+    malm_function loss; /* or null */
 
     /* The steps of differences: for each unknown the longer of absolute_step and relative_step |x|. Only measured noise
      * lengthens them. Each is finite and >= 0, and null or 0 leaves a step to the library. */

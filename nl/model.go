@@ -126,7 +126,7 @@ func (m *Model) compile(file *format.File, options Options) (err error) {
 	return nil
 }
 
-// Solve solves Problem from Start. The result, and what s.Progress sees, are in the file's terms, as Restore gives them.
+// Solve solves Problem from Start. The result, and what s.Progress and s.Watch see, are in the file's terms, as Restore gives them.
 func (m *Model) Solve(ctx context.Context, s *solver.Solver) (*solver.Result, error) {
 	m.SetThreads(s.Options.Threads)
 	if progress := s.Progress; progress != nil {
@@ -134,6 +134,13 @@ func (m *Model) Solve(ctx context.Context, s *solver.Solver) (*solver.Result, er
 		s.Progress = func(step solver.Step, x []float64) bool {
 			step.Objective = 0 + m.sense()*step.Objective
 			return progress(step, x[:m.N])
+		}
+	}
+	if watch := s.Watch; watch != nil {
+		defer func() { s.Watch = watch }()
+		s.Watch = func(step solver.Step, at *solver.Iterate) bool {
+			step.Objective = 0 + m.sense()*step.Objective
+			return watch(step, m.restoreIterate(at))
 		}
 	}
 	result, err := s.Solve(ctx, m.Problem, m.Start)
@@ -165,6 +172,18 @@ func (m *Model) Restore(result *solver.Result) *solver.Result {
 		r.Message += " The external function " + complaint + "."
 	}
 	return &r
+}
+
+func (m *Model) restoreIterate(at *solver.Iterate) *solver.Iterate {
+	signed := func(values []float64, count int) []float64 {
+		values = cut(values, count)
+		for k := range values {
+			values[k] = 0 + m.sense()*values[k]
+		}
+		return values
+	}
+	return &solver.Iterate{X: cut(at.X, m.N), Constraints: cut(at.Constraints, m.M), Gradient: signed(at.Gradient, m.N),
+		Multipliers: signed(at.Multipliers, m.M), BoundMultipliers: signed(at.BoundMultipliers, m.N), DualResidual: signed(at.DualResidual, m.N)}
 }
 
 // cut returns a copy of the first values.

@@ -233,7 +233,7 @@ def test_script_without_a_main_guard_is_told_so(tmp_path):
         "pymalm.multistart(lambda x: x @ x, None, range(100), workers=2)"
     )
     ended = subprocess.run([sys.executable, script], env=ENVIRONMENT, capture_output=True, text=True, timeout=60)
-    assert "multistart under `if __name__" in ended.stderr.splitlines()[-1]
+    assert "solves under `if __name__" in ended.stderr.splitlines()[-1]
 
 
 @posix_only

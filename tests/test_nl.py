@@ -4,6 +4,7 @@ import _thread
 import multiprocessing
 import os
 import pickle
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -154,6 +155,7 @@ def test_ctrl_c_ends_a_solve(tmp_path):
     path = tmp_path / "chain.nl"
     path.write_text(chain(2000))
     model = pymalm.read_nl(path)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     with pytest.raises(KeyboardInterrupt):
         model.solve(callback=lambda x: _thread.interrupt_main())
     assert model.solve(maxiter=2).nit == 2

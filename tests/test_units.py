@@ -91,6 +91,7 @@ def test_minimiser_next_to_a_bound_is_free_of_the_barrier(derivatives, start):
     assert result.x[0] == pytest.approx(1e-7, rel=1e-3, abs=0)
 
 
+@pytest.mark.filterwarnings("ignore:.* encountered in:RuntimeWarning")  # SQP tries the bound itself
 @pytest.mark.parametrize("level", [2, 1, 0], ids=["hessian", "gradient", "values"])
 def test_tails_of_greatest_entropy(level):
     k = np.arange(14.0)

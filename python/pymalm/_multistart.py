@@ -75,7 +75,7 @@ def multistart(
         progress: Shows a bar, with tqdm (the extra `parallel`).
         settings: Any other arguments of `minimize`. Limits such as `max_time` hold for each start.
 
-    >>> results = multistart(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 4, None, [[1.5], [-1.5]])
+    >>> results = multistart(lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 4, None, [[1.1], [-1.1]])
     >>> [(result.start_index, result.x.round(2)) for result in results]
     [(1, array([-1.03])), (0, array([0.97]))]
     """

@@ -5,6 +5,7 @@ here, so the folder of a published release is never edited.
 """
 
 import enum
+import importlib
 import inspect
 import json
 import pickle
@@ -15,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 import pymalm
-import pymalm.cyipopt
 
 HERE = Path(__file__).resolve().parent
+MODULES = ("pymalm", *(f"pymalm.{name}" for name in ("cyipopt", "optimize", "jax", "casadi", "cvxpy", "pyomo")))
 
 
 def parameters(function):
@@ -29,7 +30,7 @@ def parameters(function):
 
 
 def public_objects():
-    for module in (pymalm, pymalm.cyipopt):
+    for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             thing = getattr(module, name)
             yield f"{module.__name__}.{name}", thing

@@ -69,6 +69,47 @@ finished:
 #define DOT2 NEXT2(R1); GET2(R2); ADD $16, R2; FMA2(16, 0, 4)
 #define DOT1 NEXT1(R1); GET1(R2); FMA2(17, 0, 4)
 
+// The tile's macros stand before any TEXT, whose arguments go vet would take theirs for.
+
+#define ADD4(d, n, m) ADD2(d, n, m); ADD2(d+1, n+1, m+1)
+
+// FINISH adds the sums from register s on to a column of C. With overwrite, V0 to V3 stay zero.
+#define FINISH(s, READ, SUM, PUT) \
+	CBNZ R7, 2(PC); \
+	READ(R5); \
+	SUM(4, 0, s); \
+	MOVD R5, R8; \
+	PUT(R8); \
+	ADD  R6<<3, R5; \
+	SUBS $1, R0; \
+	BEQ  finished
+
+// TILE holds the sums of column j in the four registers from V(8+4j) on, a column of A from V0 on, and a
+// row of B from V4 on.
+#define TILE(READ, AXPY, SUM, PUT) \
+	ZERO8(8); ZERO8(12); ZERO8(16); ZERO8(20); ZERO8(24); ZERO8(28); \
+	MOVD   columns+0(FP), R0; \
+	MOVD   depth+8(FP), R1; \
+	MOVD   a+16(FP), R2; \
+	MOVD   lda+24(FP), R3; \
+	MOVD   b+32(FP), R4; \
+	MOVD   c+40(FP), R5; \
+	MOVD   ldc+48(FP), R6; \
+	MOVBU  overwrite+56(FP), R7; \
+	LSL    $3, R3; \
+term: \
+	READ(R2); \
+	VLD1.P 48(R4), [V4.D2, V5.D2, V6.D2]; \
+	ADD    R3, R2; \
+	AXPY(8, 4, 0); AXPY(12, 4, 1); AXPY(16, 5, 0); AXPY(20, 5, 1); AXPY(24, 6, 0); AXPY(28, 6, 1); \
+	SUBS   $1, R1; \
+	BNE    term; \
+	ZERO8(0); \
+	FINISH(8, READ, SUM, PUT); FINISH(12, READ, SUM, PUT); FINISH(16, READ, SUM, PUT); \
+	FINISH(20, READ, SUM, PUT); FINISH(24, READ, SUM, PUT); FINISH(28, READ, SUM, PUT); \
+finished: \
+	RET
+
 // func dotNEON(n int, x, y *float64) float64
 TEXT ·dotNEON(SB), NOSPLIT, $0-32
 	MOVD n+0(FP), R0
@@ -206,45 +247,6 @@ padded:
 	ADD  R6<<3, R5
 	SUBS $1, R4
 	BNE  column
-	RET
-
-#define ADD4(d, n, m) ADD2(d, n, m); ADD2(d+1, n+1, m+1)
-
-// FINISH adds the sums from register s on to a column of C. With overwrite, V0 to V3 stay zero.
-#define FINISH(s, READ, SUM, PUT) \
-	CBNZ R7, 2(PC); \
-	READ(R5); \
-	SUM(4, 0, s); \
-	MOVD R5, R8; \
-	PUT(R8); \
-	ADD  R6<<3, R5; \
-	SUBS $1, R0; \
-	BEQ  finished
-
-// TILE holds the sums of column j in the four registers from V(8+4j) on, a column of A from V0 on, and a
-// row of B from V4 on.
-#define TILE(READ, AXPY, SUM, PUT) \
-	ZERO8(8); ZERO8(12); ZERO8(16); ZERO8(20); ZERO8(24); ZERO8(28); \
-	MOVD   columns+0(FP), R0; \
-	MOVD   depth+8(FP), R1; \
-	MOVD   a+16(FP), R2; \
-	MOVD   lda+24(FP), R3; \
-	MOVD   b+32(FP), R4; \
-	MOVD   c+40(FP), R5; \
-	MOVD   ldc+48(FP), R6; \
-	MOVBU  overwrite+56(FP), R7; \
-	LSL    $3, R3; \
-term: \
-	READ(R2); \
-	VLD1.P 48(R4), [V4.D2, V5.D2, V6.D2]; \
-	ADD    R3, R2; \
-	AXPY(8, 4, 0); AXPY(12, 4, 1); AXPY(16, 5, 0); AXPY(20, 5, 1); AXPY(24, 6, 0); AXPY(28, 6, 1); \
-	SUBS   $1, R1; \
-	BNE    term; \
-	ZERO8(0); \
-	FINISH(8, READ, SUM, PUT); FINISH(12, READ, SUM, PUT); FINISH(16, READ, SUM, PUT); \
-	FINISH(20, READ, SUM, PUT); FINISH(24, READ, SUM, PUT); FINISH(28, READ, SUM, PUT); \
-finished: \
 	RET
 
 // func tile8NEON(columns, depth int, a *float64, lda int, b, c *float64, ldc int, overwrite bool)

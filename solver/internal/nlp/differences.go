@@ -237,6 +237,9 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	for j, scale := range p.Scale.Variable {
 		z := dual.Value[j]
 		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
+		if p.SoftRows > 0 { // the last step itself must then be within tol
+			needs.Accuracy[j] /= allowance
+		}
 		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < min(heldShare*math.Abs(z), heldAllowance*needs.Accuracy[j]*scale*p.Scale.F)
 	}
 }

@@ -167,13 +167,13 @@ func (g *gauge) measureVariables() {
 		}
 		size := vec.Max(0, math.Abs(z)-rounding)
 		weight, noise := vec.Min(1/(g.userSlope*scale), room*perValue), g.dual.Error[j]
-		// The error of differences is excused while it is small in the user's units, or beside the terms
-		// of a fit. Beyond that the residual says nothing, and the error counts instead.
+		// The error of differences excuses a residual while it is small in the user's units, or beside the terms of
+		// a fit. If it is not small in the method's units either, the residual says nothing, and the error counts instead.
 		excused := LooseTol * g.userSlope * scale
 		if noise > excused && p.SoftRows > 0 && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
 			excused = vec.Max(excused, LooseTol*terms)
 		}
-		doubt := vec.Max(0, noise*credible-excused)
+		doubt := vec.Max(0, noise*credible-vec.Max(excused, LooseTol*g.slope))
 		q.UserError = vec.Max(q.UserError, (size+doubt)*weight)
 		lenient := vec.Max(0, size-vec.Min(noise, excused))
 		if p.SoftRows == 0 && size > excused/2 { // so close to the loose tolerance, the error may as well lie on the other side
