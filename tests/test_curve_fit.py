@@ -33,6 +33,7 @@ def as_array(loss):
         {"p0": START, "sigma": DEVIATIONS, "absolute_sigma": True},
         {"sigma": CORRELATED, "method": "lm", "maxfev": 5000, "factor": 10, "diag": [1, 2, 3]},
         {"bounds": (0, [9, np.inf, 3]), "method": "dogbox", "x_scale": "jac"},
+        {"sigma": np.where(T > 3.5, np.inf, 0.1)},
         {"jac": lambda t, *p: slopes(p).T, "col_deriv": True},
         {"method": "trf", "loss": "soft_l1", "f_scale": 0.05},
     ],

@@ -25,7 +25,7 @@ assert abs(best.fun - ripples(2 * np.array([np.cos(angles), np.sin(angles)])).mi
 assert results[-1].fun > best.fun + 0.1
 """,
     "constrained_fit": """
-assert abs(plain[0] - truth).max() > 3 * abs(robust[0] - truth).max()
+assert abs(plain[0] - truth)[0] > 2 * plain.result.stderr[0] and (abs(robust[0] - truth) < robust.result.stderr).all()
 assert list(np.flatnonzero(robust.result.weights < 0.1)) == [4, 15]
 fit, free = fit.result, free.result
 assert fit.success and free.success and abs(fit.x[0] + fit.x[2] - 1) < 1e-8

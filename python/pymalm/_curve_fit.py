@@ -70,8 +70,9 @@ class CurveFit(tuple[Any, ...]):
             raise ValueError(f"confidence is {confidence}; expected a number between 0 and 1")
         data, result = self._data, self.result
         observed = np.broadcast_to(data.y.reshape(-1), result.residuals.shape)
+        fitted = _model_at(data.model, data.x, len(observed))(result.x)
         positions = _positions(data.x, len(observed))
-        places, curve = _curve(data, result.x, positions, observed + result.residuals)
+        places, curve = _curve(data, result.x, positions, fitted)
         band = None
         if result.covariance is not None and np.isfinite(result.covariance).all():
             special, level = require("scipy.special", "A confidence band"), (1 + confidence) / 2
@@ -79,7 +80,7 @@ class CurveFit(tuple[Any, ...]):
             band = _curve_errors(curve, result, data.bounds) * factor
         points = _plots.Points(
             np.arange(float(len(observed))) if positions is None else positions,
-            observed, _deviations(data.sigma, len(observed)), -result.residuals,
+            observed, _deviations(data.sigma, len(observed)), observed - fitted,
         )  # fmt: skip
         names = ("observation", data.names[1]) if positions is None else data.names
         line = _plots.Curve(points.x if places is None else places, curve(result.x), band, confidence)
@@ -260,25 +261,26 @@ def _positions(x: Any, count: int) -> Array | None:
         return None
 
 
+def _model_at(model: Function, x: Any, count: int) -> Function:
+    return lambda p: _misfit(as_real(model(x, *p), "the value of f"), np.zeros(count))
+
+
 def _curve(data: _Data, p: Array, positions: Array | None, fitted: Array) -> tuple[Array | None, Function]:
     """Returns places between the data, and the model there as a function of its parameters.
 
     A model that works only on its own data, or whose values depend on their neighbours, is left to the data's places.
     """
-
-    def at(x: Any, count: int) -> Function:
-        return lambda p: _misfit(as_real(data.model(x, *p), "the value of f"), np.zeros(count))
-
     if positions is not None and np.isfinite(positions).all():
         places = np.union1d(positions, np.linspace(positions.min(), positions.max(), _CURVE_POINTS))
+        between = _model_at(data.model, places, len(places))
         try:
-            values = at(places, len(places))(p)
+            values = between(p)
         except Exception:  # whatever a model raises for data that are not its own
             values = np.full(len(places), np.nan)
         same = np.allclose(values[np.searchsorted(places, positions)], fitted, atol=1e-9 * np.abs(fitted).max())
         if same and np.isfinite(values).all():
-            return places, at(places, len(places))
-    return None, at(data.x, len(fitted))
+            return places, between
+    return None, _model_at(data.model, data.x, len(fitted))
 
 
 def _curve_errors(curve: Function, result: Result, bounds: Array) -> Array:
@@ -294,5 +296,5 @@ def _curve_errors(curve: Function, result: Result, bounds: Array) -> Array:
 def _deviations(sigma: Any, count: int) -> Array | None:
     if sigma is None:
         return None
-    values = as_real(sigma, "sigma")
+    values = np.nan_to_num(as_real(sigma, "sigma"), posinf=np.nan)
     return np.sqrt(values.diagonal()) if values.size > count else np.broadcast_to(values.reshape(-1), count)

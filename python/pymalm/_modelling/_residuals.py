@@ -31,8 +31,8 @@ class Weights:
         if sigma is None:
             return
         values = as_real(sigma, "sigma")
-        if not np.isfinite(values).all():
-            raise ValueError("sigma holds NaN or an infinity; expected finite numbers")
+        if np.isnan(values).any() or (mixes_rows(values) and np.isinf(values).any()):
+            raise ValueError("sigma holds NaN, or an infinity in a matrix; expected finite numbers")
         if values.shape == (m, m) and m > 1:
             self._factor = _cholesky(values)
             self._inverse = np.tril(np.linalg.inv(self._factor))
@@ -65,7 +65,8 @@ class Weights:
         """Returns the residuals in the user's units."""
         if self._factor is not None:
             return self._factor @ weighted
-        return weighted.copy() if self._deviations is None else weighted * self._deviations
+        with np.errstate(invalid="ignore"):  # an infinite sigma leaves nothing of its residual
+            return weighted.copy() if self._deviations is None else weighted * self._deviations
 
 
 def _cholesky(matrix: Array) -> Array:
