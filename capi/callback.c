@@ -59,4 +59,9 @@ int callback_loss(malm_solver *solver, const double *z, double *out) {
     return invoke(solver, solver->problem.loss);
 }
 
+int callback_batch(malm_solver *solver, malm_function function, const double *points, double *out, int64_t count) {
+    solver->call = (malm_call){.x = points, .out = out, .count = count};
+    return invoke(solver, function);
+}
+
 int callback_poll(malm_solver *solver) { return invoke(solver, solver->problem.poll); }

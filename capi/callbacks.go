@@ -18,6 +18,8 @@ func (s *session) bindCallbacks() {
 	s.problem.Gradient = s.vectorFunction(given.gradient)
 	s.problem.Constraints = s.vectorFunction(given.constraints)
 	s.problem.Jacobian = s.vectorFunction(given.jacobian)
+	s.problem.BatchObjective = s.batchFunction(given.batch_objective)
+	s.problem.BatchConstraints = s.batchFunction(given.batch_constraints)
 	if given.objective != nil {
 		s.problem.Objective = s.objective
 	}
@@ -43,6 +45,15 @@ func (s *session) vectorFunction(function C.malm_function) func(out, x []float64
 		return nil
 	}
 	return func(out, x []float64) error { return s.evaluate(function, out, x) }
+}
+
+func (s *session) batchFunction(function C.malm_function) func(values, points []float64) error {
+	if function == nil {
+		return nil
+	}
+	return func(values, points []float64) error {
+		return errorOf(C.callback_batch(s.state, function, doubles(points), doubles(values), C.int64_t(len(points)/s.problem.N)))
+	}
 }
 
 func (s *session) evaluate(function C.malm_function, out, x []float64) error {

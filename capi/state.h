@@ -31,6 +31,7 @@ int callback_progress(malm_solver *solver, const double *x);
 int callback_watch(malm_solver *solver, const double *x, const double *gradient, const double *constraints,
                    const double *multipliers, const double *bound_multipliers, const double *dual_residual);
 int callback_loss(malm_solver *solver, const double *z, double *out);
+int callback_batch(malm_solver *solver, malm_function function, const double *points, double *out, int64_t count);
 int callback_poll(malm_solver *solver);
 
 #endif

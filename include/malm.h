@@ -107,6 +107,8 @@ typedef struct malm_call {
     const double *multipliers;       /* m values */
     const double *bound_multipliers; /* n values */
     const double *dual_residual;     /* n values: grad f - J'y - z */
+
+    int64_t count; /* for the batch functions: the number of points in x; otherwise 0 */
 } malm_call;
 
 /* Returns MALM_OK, MALM_UNDEFINED or MALM_ABORT. It runs on the thread that called the library, and must leave
@@ -168,6 +170,17 @@ typedef struct malm_problem {
      * C^2 rho(z) / 2, where z = dist^2 / (omega C^2); a hard row has z = 0. It reads z from weights, and writes m values
      * each of rho, rho' and rho'' to out. It uses none of the buffers. rho must not fall below rho(0). */
     malm_function loss;
+
+    /* The steps of differences: for each unknown the longer of absolute_step and relative_step |x|. Only measured noise
+     * lengthens them. Each is finite and >= 0, and null or 0 leaves a step to the library. */
+    const double *absolute_step; /* n values */
+    const double *relative_step; /* n values */
+
+    /* Each is optional, and takes the points of a difference together, so that they can be evaluated in parallel. x holds
+     * count points, one after another, and out gets the values of each in turn: those that objective or constraints would
+     * write, or NaN where there are none. They use none of the buffers, and each point counts as a call. */
+    malm_function batch_objective;   /* writes count values */
+    malm_function batch_constraints; /* writes count times m values; it may skip the rows that jacobian covers */
 } malm_problem;
 
 /* The end of a solve, in the problem's own units. The caller sets size, warm_start and the arrays. */

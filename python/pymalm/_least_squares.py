@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import INDEX, Array
+from ._evaluators import open_evaluator
 from ._labels import labelling, labels_of
 from ._minimize import minimize
 from ._model import Model
@@ -67,6 +68,7 @@ def least_squares(
     constraints: Any = (),
     row_scale: Any = None,
     objective_scale: float | None = None,
+    vectorized: bool = False,
     covariance: bool = True,
     warm_start: Result | None = None,
     options: Mapping[str, Any] | None = None,
@@ -101,6 +103,7 @@ def least_squares(
         kwargs: Keywords for `fun` and `jac`.
         row_scale: As `x_scale`, for the rows: the residuals divided by `sigma`, then those of `constraints`.
         objective_scale: The same for `cost`.
+        vectorized: As in `minimize`.
         covariance: False skips the covariance.
         callback: As in `minimize`. An `intermediate_result` also has `cost`, `residuals` and `nfev`.
         warm_start: An earlier fit. Its x is the default `x0`.
@@ -156,29 +159,31 @@ def least_squares(
     # The blocks serve the covariance too: they keep their counts, and the derivatives that JAX compiled.
     # `cons` is an iterator, because minimize would take a list of blocks for a start.
     weighted, hard = [residuals.block], read_constraints(constraints, len(start))
-    result = minimize(
-        None, iter(weighted), start, omega=1.0, jac="jax" if is_jax(jac) else None, bounds=pairs, constraints=hard,
-        x_scale=x_scale, row_scale=row_scale, objective_scale=objective_scale,
-        callback=with_states(callback, lambda step: _with_cost(step, residuals)),
-        warm_start=warm_start, options=settings,
-    )  # fmt: skip
-    result.pop("labels", None)  # a warm start's: they are added once the message is complete
-
-    result.update(dict.fromkeys(_ESTIMATED_FIELDS), cost=result.penalty, fun=result.constr[: residuals.m].copy())
-    if not hard:
-        result.message = result.message.replace("the constraint function", "the residual")
-    result.residuals = residuals.undo(result.constr)
-    if result.status not in (Status.TIME_LIMIT, Status.EVALUATION_ERROR):
-        assembly = Assembly(
-            Objective(None, None, None, ()), _first_order(weighted), _first_order(hard), result.x,
-            omega=1.0, bounds=pairs, jac_sparsity=sparsity, hess_sparsity=None,
-            scales=(x_scale, row_scale, objective_scale),
-            loss=settings.pop("loss") if callable(settings.get("loss")) else None,
+    with open_evaluator(workers, vectorized) as evaluator:
+        result = minimize(
+            None, iter(weighted), start, omega=1.0, jac="jax" if is_jax(jac) else None, bounds=pairs, constraints=hard,
+            x_scale=x_scale, row_scale=row_scale, objective_scale=objective_scale,
+            diff_step=diff_step, workers=evaluator,
+            callback=with_states(callback, lambda step: _with_cost(step, residuals)),
+            warm_start=warm_start, options=settings,
         )  # fmt: skip
-        handle = _handle_with_limits(settings, time.monotonic() - began)
-        doubt = _add_errors(result, handle, assembly, residuals, covariance, bool(absolute_sigma))
-        if doubt:
-            warn(name_unknowns(doubt, labels_of(x0) or labels_of(warm_start) or ()), doubtful_fit())
+        result.pop("labels", None)  # a warm start's: they are added once the message is complete
+
+        result.update(dict.fromkeys(_ESTIMATED_FIELDS), cost=result.penalty, fun=result.constr[: residuals.m].copy())
+        if not hard:
+            result.message = result.message.replace("the constraint function", "the residual")
+        result.residuals = residuals.undo(result.constr)
+        if result.status not in (Status.TIME_LIMIT, Status.EVALUATION_ERROR):
+            assembly = Assembly(
+                Objective(None, None, None, ()), _first_order(weighted), _first_order(hard), result.x,
+                omega=1.0, bounds=pairs, jac_sparsity=sparsity, hess_sparsity=None,
+                scales=(x_scale, row_scale, objective_scale), steps=(None, diff_step), evaluator=evaluator,
+                loss=settings.pop("loss") if callable(settings.get("loss")) else None,
+            )  # fmt: skip
+            handle = _handle_with_limits(settings, time.monotonic() - began)
+            doubt = _add_errors(result, handle, assembly, residuals, covariance, bool(absolute_sigma))
+            if doubt:
+                warn(name_unknowns(doubt, labels_of(x0) or labels_of(warm_start) or ()), doubtful_fit())
     result.nfev, result.njev = residuals.block.nfev, residuals.block.njev
     if verbose == 1:
         print(f"{result.status.name}: {result.message}")

@@ -14,7 +14,6 @@ from ._modelling._functions import Function, is_jax, parameters_of, read_functio
 from ._modelling._limits import read_bounds, read_gappy_bounds
 from ._modelling._rows import read_constraints
 from ._options import describe_options
-from ._report._status import Status
 from ._result import Result
 from ._runtime._warn import warn
 from ._scipy_options import smallest_tolerance
@@ -22,9 +21,7 @@ from ._scipy_result import as_scipy_result, as_scipy_state
 from ._solving._observers import with_states
 
 # These tune parts of SLSQP and trust-constr that MALM does not have, or that it tunes for itself.
-_STEP_OPTIONS = ("eps", "finite_diff_rel_step")
 _IGNORED_OPTIONS = (
-    *_STEP_OPTIONS,
     "xtol",
     "barrier_tol",
     "sparse_jacobian",
@@ -33,9 +30,9 @@ _IGNORED_OPTIONS = (
     "initial_constr_penalty",
     "initial_barrier_parameter",
     "initial_barrier_tolerance",
-    "workers",
 )
 
+_KEYWORDS = ("x_scale", "row_scale", "objective_scale", "eps", "diff_step", "workers", "vectorized")
 _SLSQP_OPTIONS = ("ftol", "iprint", "eps")
 _TRUST_CONSTR_OPTIONS = ("gtol", "xtol", "barrier_tol", "verbose", "initial_tr_radius", "sparse_jacobian")
 
@@ -73,11 +70,12 @@ def scipy_method(
         jac = hess
     hess, bounds = read_scipy_hessian(hess, hessp), read_scipy_bounds(bounds, np.size(x0))
     callback = _offer_state(callback, options)
-    unused_steps = [name for name in _STEP_OPTIONS if options.get(name) is not None]
     verbosity, tol, warm_start = _pop_verbosity(options), _pop_tolerance(options), options.pop("warm_start", None)
     if isinstance(options.get("maxiter"), (float, np.floating)):
         options["maxiter"] = np.floor(options["maxiter"])
-    scales = {name: options.pop(name, None) for name in ("x_scale", "row_scale", "objective_scale")}
+    keywords = {name: options.pop(name, None) for name in _KEYWORDS}
+    if (relative_step := options.pop("finite_diff_rel_step", None)) is not None:
+        keywords["diff_step"] = relative_step
     blocks = read_constraints(constraints, np.size(x0))
     counts = dict.fromkeys(("nfev", "njev", "nhev"), 0)
     if callback is not None:
@@ -95,10 +93,8 @@ def scipy_method(
         warm_start=getattr(warm_start, "malm", warm_start),
         options=_known_options(options),
         disp=verbosity >= 2,
-        **scales,
+        **keywords,
     )
-    if unused_steps and result.status is Status.STALLED:
-        result.message += f" The option {unused_steps[0]} was not used: MALM chooses the steps of its differences."
     if verbosity == 1:
         print(f"{result.status.name}: {result.message}")
     if verbosity >= 1:

@@ -23,7 +23,7 @@ def run(job: Job, tasks: list[Task], workers: Any, shared: Sequence[Any] = ()) -
     if isinstance(workers, numbers.Integral) and not isinstance(workers, bool):
         if workers == 1:
             return (job(task) for task in tasks)
-        return _pool.run(job, tasks, _count_processes(int(workers)))
+        return _pool.run(job, tasks, count_processes(int(workers)))
     if is_dask_client(workers):
         if workers.asynchronous:
             raise TypeError("workers is an asynchronous Dask client; expected a blocking one")
@@ -43,7 +43,8 @@ def is_dask_client(workers: Any) -> bool:
     return isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ()))
 
 
-def _count_processes(workers: int) -> int:
+def count_processes(workers: int) -> int:
+    """Reads a number of workers, where −1 stands for all processors."""
     if workers == -1:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if workers < 1:

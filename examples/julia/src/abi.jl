@@ -48,6 +48,7 @@ struct malm_call
     multipliers::Ptr{Cdouble}
     bound_multipliers::Ptr{Cdouble}
     dual_residual::Ptr{Cdouble}
+    count::Int64
 end
 
 Base.@kwdef struct malm_problem
@@ -83,6 +84,10 @@ Base.@kwdef struct malm_problem
     objective_scale::Cdouble = 0
     detailed_progress::Int64 = 0
     loss::Ptr{Cvoid} = C_NULL
+    absolute_step::Ptr{Cdouble} = C_NULL
+    relative_step::Ptr{Cdouble} = C_NULL
+    batch_objective::Ptr{Cvoid} = C_NULL
+    batch_constraints::Ptr{Cvoid} = C_NULL
 end
 
 Base.@kwdef struct malm_result

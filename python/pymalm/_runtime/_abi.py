@@ -44,6 +44,7 @@ class Call(Structure):
         ("multipliers", c_void_p),
         ("bound_multipliers", c_void_p),
         ("dual_residual", c_void_p),
+        ("count", c_int64),
     )
 
 
@@ -83,6 +84,10 @@ class Problem(Structure):
         ("objective_scale", c_double),
         ("detailed_progress", c_int64),
         ("loss", c_void_p),
+        ("absolute_step", c_char_p),
+        ("relative_step", c_char_p),
+        ("batch_objective", c_void_p),
+        ("batch_constraints", c_void_p),
     )
 
 

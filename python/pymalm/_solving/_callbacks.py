@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_double, c_void_p, cast, sizeof, string_at
+from ctypes import addressof, c_char, c_double, c_void_p, cast, memmove, sizeof, string_at
 from typing import Any, ClassVar
 
 import numpy as np
@@ -74,9 +74,10 @@ class Callbacks:
         self._addresses: tuple[int, int, int | None] = (0, 0, None)
         self._out, self._first = self._memory.data[:_LARGEST_BUFFER], address_of(self._memory)
         self._servers = [*map(self._evaluate, range(6)), self._notify(observed=True), self._notify(observed=False)]
+        self._servers += [self._evaluate_batch(of_rows=False), self._evaluate_batch(of_rows=True)]
         self._pointers = [_start(server) for server in self._servers]
         addresses = (cast(pointer, c_void_p).value for pointer in self._pointers)
-        *self._entries, self._loss, self._progress, self._poll = addresses
+        *self._entries, self._loss, self._progress, self._poll, self._batch_objective, self._batch_rows = addresses
 
     @classmethod
     def take(cls) -> Callbacks:
@@ -102,7 +103,9 @@ class Callbacks:
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
-        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps, scales, loss = model
+        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps = model[:13]
+        scales, loss = model.scales, model.loss
+        absolute_step, relative_step, batch_objective, batch_rows = model.differences
         self._model, self._observer, self._functions = model, observer, functions
         sizes = (1, n, m, jacobian.size, hessian.size)
         if sizes != self._sizes:
@@ -115,7 +118,9 @@ class Callbacks:
             0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
             jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
             *self._addresses, None if observer is None else self._progress, self._poll, *scales,
-            observer is not None, None if loss is None else self._loss,
+            observer is not None, None if loss is None else self._loss, absolute_step, relative_step,
+            None if batch_objective is None else self._batch_objective,
+            None if batch_rows is None else self._batch_rows,
         )  # fmt: skip
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
@@ -131,7 +136,7 @@ class Callbacks:
             self._addresses = (address_of(x), address_of(weights), None)
         self._copy_x, self._copy_weights, self._weights, self._sizes = x.copy, weights[:m].copy, weights.data, sizes
 
-    # In both servers the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
+    # In each server the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
     # instruction before the loop, which must therefore be inside the try.
     # The loops have no condition, because CPython 3.13 puts a conditional jump back outside the try.
 
@@ -174,6 +179,29 @@ class Callbacks:
             failures.append(error)
         while True:
             yield ABORT
+
+    def _evaluate_batch(self, of_rows: bool) -> Server:
+        failures = self.failures
+        try:
+            call = yield OK
+            while True:
+                if failures:
+                    break
+                call = yield self._fill_batch(_abi.Call.from_address(call), of_rows)
+        except BaseException as error:
+            if not self.running:
+                raise
+            failures.append(error)
+        while True:
+            yield ABORT
+
+    def _fill_batch(self, call: _abi.Call, of_rows: bool) -> int:
+        model, count = self._model, call.count
+        batch = model.differences.batch_constraints if of_rows else model.differences.batch_objective
+        values = np.zeros((count, model.m if of_rows else 1))
+        batch(values, _read_array(call.x, count * model.n).reshape(count, model.n))
+        memmove(call.out, address_of(values), values.nbytes)
+        return OK
 
     def _notify(self, observed: bool) -> Server:
         """Serves `progress`, or else `poll`, which only gives signal handlers a chance to run."""

@@ -30,6 +30,9 @@ func Wrap(given *nlp.Definition, rho Function, scale float64) *Problem {
 	if given.Jacobian != nil {
 		p.Jacobian = p.bentJacobian
 	}
+	if given.BatchConstraints != nil {
+		p.BatchConstraints = p.bentBatch
+	}
 	if given.Hessian == nil {
 		p.HessianPattern = nil
 	}
@@ -55,6 +58,33 @@ func (p *Problem) bentRows(c, x []float64) error {
 	p.x, p.slopes = append(p.x[:0], x...), slices.Grow(p.slopes[:0], p.M)[:p.M]
 	for i := range c {
 		c[i], p.slopes[i] = p.bend(i)
+	}
+	return nil
+}
+
+func (p *Problem) bentBatch(values, points []float64) error {
+	if p.failure != nil {
+		return p.failure
+	}
+	p.known = false
+	if err := p.given.BatchConstraints(values, points); err != nil {
+		return p.note(err)
+	}
+	for c := range slices.Chunk(values, p.M) {
+		for i := range c {
+			if p.given.Jacobian != nil && !nlp.Marked(p.given.NoJacobian, i) { // the batch may have left it out
+				c[i] = 0
+			}
+		}
+		err := p.Set(c)
+		if err != nil && !errors.Is(err, nlp.ErrUndefined) {
+			return p.note(err)
+		}
+		for i := range c {
+			if c[i] = math.NaN(); err == nil {
+				c[i], _ = p.bend(i)
+			}
+		}
 	}
 	return nil
 }
