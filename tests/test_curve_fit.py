@@ -94,6 +94,7 @@ def test_jax():
         ({"ydata": Y[:9]}, ValueError, r"f has shape \(25,\); expected that of ydata"),
         ({"f": lambda t, *p: t}, ValueError, "give p0"),
         ({"args": (1,)}, ValueError, "functools.partial"),
+        ({"vectorized": True}, ValueError, "one set of parameters"),
         ({"maxfev": 2}, RuntimeError, "Optimal parameters not found"),
         ({"f": lambda t, a: t * np.nan}, RuntimeError, "At the start, the residual is NaN"),
         ({"f": lambda t, a: t * np.nan}, ValueError, "At the start"),
@@ -111,6 +112,16 @@ def test_jax():
 def test_bad_input(wrong, error, message):
     with pytest.raises(error, match=message):
         curve_fit(**{"f": decay, "xdata": T, "ydata": Y, **wrong})
+
+
+@pytest.mark.parametrize("more", [{}, {"loss": "huber", "f_scale": 0.05, "workers": map, "epsfcn": 1e-6}])
+def test_rounded_model_gives_its_parameters_with_a_warning(more):
+    with pytest.warns(optimize.OptimizeWarning, match="noise"):
+        popt, pcov, *_, code = curve_fit(lambda t, a, k, c: decay(t, a, k, c).round(4), T, Y, full_output=True, **more)
+    exact, covariance = curve_fit(decay, T, Y, **more)
+    assert code == 6
+    assert_allclose(popt, exact, atol=2e-3)
+    assert_allclose(pcov, covariance, rtol=0.05)
 
 
 def test_undetermined_parameter_is_named_in_scipys_warning():

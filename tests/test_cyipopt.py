@@ -237,6 +237,12 @@ def test_minimize_ipopt(sign):
     assert len(weights) > 1
 
 
+def test_minimize_ipopt_takes_the_step_of_differences():
+    points = []
+    cyipopt.minimize_ipopt(lambda x: points.append(x[0]) or (x[0] - 1) ** 2, 0, options={"eps": 0.01})
+    assert points[:2] == [0, 0.01]
+
+
 def test_install_serves_packages_that_import_cyipopt():
     script = """
 import pymalm.cyipopt; pymalm.cyipopt.install()

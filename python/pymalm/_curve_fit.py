@@ -139,6 +139,8 @@ def curve_fit(
     read_function(f, "f")
     if "args" in kwargs or "kwargs" in kwargs:
         raise ValueError("curve_fit takes neither 'args' nor 'kwargs'; bind further arguments with functools.partial")
+    if kwargs.get("vectorized"):
+        raise ValueError("curve_fit calls f with one set of parameters; least_squares takes vectorized residuals")
     variable, *names = [p.name for p in parameters_of(f) if p.kind <= p.POSITIONAL_OR_KEYWORD] or ["x"]
     axis_names = (_name_of(xdata, variable), _name_of(ydata, "y"))
     earlier = kwargs.pop("warm_start", None) or {}

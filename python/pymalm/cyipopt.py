@@ -293,8 +293,8 @@ def minimize_ipopt(
 ) -> Any:
     """Solves as cyipopt's function does, and returns an `OptimizeResult` with IPOPT's `status` and the `info`.
 
-    `options` are those of `Problem.add_option`, and `disp` and `maxiter`. A constraint's dict may also have `hess`,
-    `kwargs` and `"jac": True`. Any derivative may be missing. A `method` is SciPy's own, as it is in cyipopt.
+    `options` are those of `Problem.add_option`, and `disp`, `maxiter` and `eps`. A constraint's dict may also have
+    `hess`, `kwargs` and `"jac": True`. Any derivative may be missing. A `method` is SciPy's own, as it is in cyipopt.
 
     >>> result = minimize_ipopt(lambda x: x @ x, [3, 0], constraints={"type": "eq", "fun": lambda x: x.sum() - 2})
     >>> result.x.round(5), result.status
@@ -309,11 +309,13 @@ def minimize_ipopt(
     if method is not None:
         constraints = as_scipy_constraints(constraints)
         return scipy.minimize(fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options)
+    settings = {name.decode() if isinstance(name, bytes) else name: value for name, value in (options or {}).items()}
     problem = _Functions(
         n, {"fun": read_function(fun, "fun"), "jac": jac, "hess": read_scipy_hessian(hess, hessp)},
         args=args, bounds=bounds, constraints=read_ipopt_constraints(constraints, n), callback=callback,
+        eps=settings.pop("eps", None),
     )  # fmt: skip
-    for name, value in {**({} if tol is None else {"tol": tol}), **(options or {})}.items():
+    for name, value in {**({} if tol is None else {"tol": tol}), **settings}.items():
         if name == "disp":
             problem.add_option("print_level", _STEPS_LEVEL if value is True else value)
         else:
