@@ -163,6 +163,14 @@ def test_loss_with_sigma_sparse_slopes_and_hard_rows():
     assert_allclose(ours.jac.toarray()[:, :2], theirs.jac, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("more", [{}, {"workers": map, "constraints": optimize.LinearConstraint([1, 0, 0], 0, 9)}])
+def test_steps_of_differences_may_be_wider_than_the_loss(more):
+    settings = {"loss": "huber", "f_scale": 1e-3, **more}
+    exact, _ = curve_fit(decay, T, SPOILT, jac=lambda t, *p: slopes(p), **settings)
+    assert_allclose(curve_fit(decay, T, SPOILT, diff_step=1e-3, **settings)[0], exact, rtol=1e-6)
+
+
 def test_loss_beside_an_objective():
     result = pymalm.minimize(lambda x: x[0] ** 2 / 2, lambda x: x - 100, [0.0], omega=1, loss="huber", f_scale=3)
     assert result.success

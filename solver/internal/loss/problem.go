@@ -26,12 +26,9 @@ type Problem struct {
 // pattern holds, and so they are left to be estimated.
 func Wrap(given *nlp.Definition, rho Function, scale float64) *Problem {
 	p := &Problem{Definition: *given, Rows: NewRows(given, rho, scale)}
-	p.Constraints = p.bentRows
+	p.Constraints, p.Bend = p.bentRows, &nlp.Bend{Rows: given.Constraints, At: p.straightAt}
 	if given.Jacobian != nil {
 		p.Jacobian = p.bentJacobian
-	}
-	if given.BatchConstraints != nil {
-		p.BatchConstraints = p.bentBatch
 	}
 	if given.Hessian == nil {
 		p.HessianPattern = nil
@@ -62,31 +59,9 @@ func (p *Problem) bentRows(c, x []float64) error {
 	return nil
 }
 
-func (p *Problem) bentBatch(values, points []float64) error {
-	if p.failure != nil {
-		return p.failure
-	}
-	p.known = false
-	if err := p.given.BatchConstraints(values, points); err != nil {
-		return p.note(err)
-	}
-	for c := range slices.Chunk(values, p.M) {
-		for i := range c {
-			if p.given.Jacobian != nil && !nlp.Marked(p.given.NoJacobian, i) { // the batch may have left it out
-				c[i] = 0
-			}
-		}
-		err := p.Set(c)
-		if err != nil && !errors.Is(err, nlp.ErrUndefined) {
-			return p.note(err)
-		}
-		for i := range c {
-			if c[i] = math.NaN(); err == nil {
-				c[i], _ = p.bend(i)
-			}
-		}
-	}
-	return nil
+func (p *Problem) straightAt(x []float64) (c, slopes []float64, err error) {
+	err = p.moveTo(x)
+	return p.c, p.slopes, err
 }
 
 func (p *Problem) note(err error) error {

@@ -12,8 +12,8 @@ import (
 // ErrFalling says that a loss rewards a residual.
 var ErrFalling = errors.New("a loss must not fall below its value at 0")
 
-// BytesPerRow is what Rows and Problem allocate once they are used.
-const BytesPerRow = 128
+// BytesPerRow is what Rows and Problem allocate once they are used, and the method for their bends.
+const BytesPerRow = 200
 
 // Rows is a loss at one value of the rows.
 type Rows struct {

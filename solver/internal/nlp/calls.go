@@ -8,7 +8,8 @@ import (
 // These are the only calls of the user's functions. They work in the user's units, and never
 // pass on an x that a step or a difference has made infinite.
 
-// sources call f and c. estimatedRows serves differences, and differs from rows only if a batch may leave rows out.
+// sources call f and c. estimatedRows serves differences, and differs from rows if a batch may leave rows out,
+// or if they are bent.
 type sources struct {
 	objective, rows source
 	estimatedRows   *source
@@ -32,6 +33,9 @@ func (m *Model) openSources() {
 	}
 	if jacobian && m.Jacobian != nil && m.BatchConstraints != nil {
 		s.estimatedRows = &source{n: m.N, width: m.M, one: m.BatchConstraints, many: m.BatchConstraints, calls: s.rows.calls}
+		s.estimatedRows.remember(true)
+	} else if jacobian && m.Bend != nil {
+		s.estimatedRows = &source{n: m.N, width: m.M, one: m.Bend.Rows, many: m.BatchConstraints, calls: s.rows.calls}
 		s.estimatedRows.remember(true)
 	}
 	if m.M > 0 && (jacobian || m.Hessian == nil) {

@@ -16,7 +16,7 @@ type differences struct {
 	gradient, jacobian           *deriv.Jacobian
 	objective, constraints       deriv.Function
 	gradientError, jacobianError []float64
-	values                       []float64
+	values, slopes               []float64
 }
 
 // newDifferences returns nil if nothing is left out.
@@ -155,10 +155,12 @@ func (m *Model) jacobian(p *Point) error {
 	if d == nil || d.jacobian == nil {
 		return nil
 	}
-	for i, scale := range m.Scale.Row {
-		d.values[i] = p.C[i] / scale
+	values, err := m.differencedRows(p)
+	if err == nil {
+		err = d.jacobian.Estimate(p.J, d.jacobianError, d.constraints, m.UserX(p.X), values, d.scheme)
+		m.bendEstimates(p.J)
 	}
-	return d.jacobian.Estimate(p.J, d.jacobianError, d.constraints, m.UserX(p.X), d.values[:m.M], d.scheme)
+	return err
 }
 
 // Estimates reports whether any first derivative comes from differences.
@@ -210,7 +212,7 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 		layout := m.JacobianLayout
 		for i, scale := range m.Scale.Row {
 			for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
-				out[layout.Index[k]] += math.Abs(y[i]) * scale * d.jacobianError[k]
+				out[layout.Index[k]] += math.Abs(y[i]) * scale * d.passed(i) * d.jacobianError[k]
 			}
 		}
 	}

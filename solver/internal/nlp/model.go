@@ -23,6 +23,7 @@ type Functions struct {
 	Hessian     func(values, x []float64, sigma float64, weights []float64) error
 
 	BatchObjective, BatchConstraints func(values, points []float64) error
+	Bend                             *Bend
 }
 
 // Calls counts the calls of each function.

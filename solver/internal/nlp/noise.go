@@ -30,7 +30,7 @@ func (m *Model) ObjectiveNoise() float64 {
 func (m *Model) RowNoise(row int) float64 {
 	switch d := m.differences; {
 	case d != nil && d.jacobian != nil:
-		return d.jacobian.Noise(row) * m.Scale.Row[row]
+		return d.jacobian.Noise(row) * d.passed(row) * m.Scale.Row[row]
 	case m.noise.rows != nil:
 		return m.noise.rows.Noise[row] * m.Scale.Row[row]
 	default:
@@ -89,15 +89,16 @@ func (p *Problem) measureObjectiveNoise(at *Point) error {
 }
 
 func (p *Problem) measureRowNoise(at *Point) error {
-	values := p.weights
-	for i, scale := range p.Scale.Row {
-		values[i] = at.C[i] / scale
-	}
 	if d := p.differences; d != nil && d.jacobian != nil {
+		values, err := p.differencedRows(at)
+		if err != nil {
+			return err
+		}
 		return d.jacobian.Listen(d.constraints, p.UserX(at.X), values)
 	}
-	meter := p.meter(&p.noise.rows, p.M, at)
+	meter, values := p.meter(&p.noise.rows, p.M, at), p.weights
 	for i, scale := range p.Scale.Row {
+		values[i] = at.C[i] / scale
 		meter.Floor[i] = deriv.RoundingFloor(p.RowTerms(at, i)/scale, 1/scale)
 	}
 	return meter.Measure(p.ConstraintsAsVector, p.UserX(at.X), values, true)
