@@ -119,7 +119,7 @@ class Crew:
 
     def map(self, job: Job, items: list[Any]) -> list[Any]:
         """Returns the job's value for each item, or raises the first exception that arrives."""
-        waiting, values = deque(enumerate(items)), {}
+        waiting, values = deque(enumerate(items)), dict[int, Any]()
         while len(self._workers) < min(self._count, len(items)):
             with _interrupts_deferred():
                 self._workers.append(_Worker(_choose_context()))
