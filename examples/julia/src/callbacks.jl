@@ -116,10 +116,10 @@ function callback_pointers(problem::Problem)
         constraints = only_if(problem.constraints, @cfunction(on_constraints, Cint, (Ptr{malm_call},))),
         jacobian = only_if(problem.jacobian, @cfunction(on_jacobian, Cint, (Ptr{malm_call},))),
         hessian = only_if(problem.hessian, @cfunction(on_hessian, Cint, (Ptr{malm_call},))),
-        batch_objective = only_if(problem.batch_objective, @cfunction(on_batch_objective, Cint, (Ptr{malm_call},))),
-        batch_constraints = only_if(problem.batch_constraints, @cfunction(on_batch_constraints, Cint, (Ptr{malm_call},))),
         progress = only_if(problem.progress, @cfunction(on_progress, Cint, (Ptr{malm_call},))),
         poll = @cfunction(on_poll, Cint, (Ptr{malm_call},)),
         loss = only_if(problem.loss, @cfunction(on_loss, Cint, (Ptr{malm_call},))),
+        batch_objective = only_if(problem.batch_objective, @cfunction(on_batch_objective, Cint, (Ptr{malm_call},))),
+        batch_constraints = only_if(problem.batch_constraints, @cfunction(on_batch_constraints, Cint, (Ptr{malm_call},))),
     )
 end
