@@ -33,6 +33,7 @@ def as_array(loss):
         {"p0": START, "sigma": DEVIATIONS, "absolute_sigma": True},
         {"sigma": CORRELATED, "method": "lm", "maxfev": 5000, "factor": 10, "diag": [1, 2, 3]},
         {"bounds": (0, [9, np.inf, 3]), "method": "dogbox", "x_scale": "jac"},
+        {"sigma": np.where(T > 3.5, np.inf, 0.1)},
         {"jac": lambda t, *p: slopes(p).T, "col_deriv": True},
         {"method": "trf", "loss": "soft_l1", "f_scale": 0.05},
     ],
@@ -93,6 +94,7 @@ def test_jax():
         ({"ydata": Y[:9]}, ValueError, r"f has shape \(25,\); expected that of ydata"),
         ({"f": lambda t, *p: t}, ValueError, "give p0"),
         ({"args": (1,)}, ValueError, "functools.partial"),
+        ({"vectorized": True}, ValueError, "one set of parameters"),
         ({"maxfev": 2}, RuntimeError, "Optimal parameters not found"),
         ({"f": lambda t, a: t * np.nan}, RuntimeError, "At the start, the residual is NaN"),
         ({"f": lambda t, a: t * np.nan}, ValueError, "At the start"),
@@ -110,6 +112,16 @@ def test_jax():
 def test_bad_input(wrong, error, message):
     with pytest.raises(error, match=message):
         curve_fit(**{"f": decay, "xdata": T, "ydata": Y, **wrong})
+
+
+@pytest.mark.parametrize("more", [{}, {"loss": "huber", "f_scale": 0.05, "workers": map, "epsfcn": 1e-6}])
+def test_rounded_model_gives_its_parameters_with_a_warning(more):
+    with pytest.warns(optimize.OptimizeWarning, match="noise"):
+        popt, pcov, *_, code = curve_fit(lambda t, a, k, c: decay(t, a, k, c).round(4), T, Y, full_output=True, **more)
+    exact, covariance = curve_fit(decay, T, Y, **more)
+    assert code == 6
+    assert_allclose(popt, exact, atol=2e-3)
+    assert_allclose(pcov, covariance, rtol=0.05)
 
 
 def test_undetermined_parameter_is_named_in_scipys_warning():
@@ -149,6 +161,14 @@ def test_loss_with_sigma_sparse_slopes_and_hard_rows():
     )
     assert_allclose(ours.x[:2], theirs.x, rtol=1e-6)
     assert_allclose(ours.jac.toarray()[:, :2], theirs.jac, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("more", [{}, {"workers": map, "constraints": optimize.LinearConstraint([1, 0, 0], 0, 9)}])
+def test_steps_of_differences_may_be_wider_than_the_loss(more):
+    settings = {"loss": "huber", "f_scale": 1e-3, **more}
+    exact, _ = curve_fit(decay, T, SPOILT, jac=lambda t, *p: slopes(p), **settings)
+    assert_allclose(curve_fit(decay, T, SPOILT, diff_step=1e-3, **settings)[0], exact, rtol=1e-6)
 
 
 def test_loss_beside_an_objective():
