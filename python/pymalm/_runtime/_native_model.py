@@ -44,4 +44,6 @@ class NativeModel:
     def names(self, field: str, size: int) -> tuple[str, ...] | None:
         """Copies a list of names."""
         address = getattr(self.fields, field)
-        return tuple(name.decode() for name in (c_char_p * size).from_address(address)) if address else None
+        if not address:
+            return None
+        return tuple((name or b"").decode() for name in (c_char_p * size).from_address(address))
