@@ -19,6 +19,8 @@ const (
 	floatBytes    = 8
 	bytesPerLine  = 480
 	bytesPerEntry = 40
+	// patternBytes of those map a pattern to the method's order.
+	patternBytes = 12
 )
 
 // extent holds a problem's sizes and numbers of entries as floats, whose products cannot overflow.
@@ -26,12 +28,16 @@ type extent struct {
 	n, m, jacobian, hessian float64
 	// dense says that patterns would make the problem smaller.
 	dense bool
+	// unlisted counts the entries of a Jacobian without a pattern.
+	unlisted float64
 }
 
 func firstOrderExtent(p *Problem) extent {
 	e := extent{n: float64(p.N), m: float64(p.M), dense: p.JacobianPattern == nil && p.M > 0}
 	if e.jacobian = e.n * e.m; p.JacobianPattern != nil {
 		e.jacobian = float64(len(p.JacobianPattern.Rows))
+	} else {
+		e.unlisted = e.jacobian
 	}
 	return e
 }
@@ -63,7 +69,7 @@ func admitFit(p *Problem, options *Options, covariance bool) error {
 }
 
 func (e extent) storageBytes() float64 {
-	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian)
+	return bytesPerLine*(e.n+e.m) + bytesPerEntry*(e.jacobian+e.hessian) - patternBytes*e.unlisted
 }
 
 func (e extent) lossBytes(p *Problem, options *Options) float64 {
@@ -86,7 +92,10 @@ func (e extent) differenceBytes(p *Problem) (bytes float64) {
 	if p.Hessian == nil || gradient || jacobian {
 		bytes += nlp.SourceBytes(p.N, 1, gradient, p.BatchObjective != nil) + nlp.SourceBytes(p.N, p.M, jacobian, false)
 	}
-	return bytes + deriv.MeterBytes(2*e.n, e.m+1)
+	if !jacobian { // differences bring their own meter of noise
+		bytes += deriv.MeterBytes(e.n, e.m)
+	}
+	return bytes + deriv.MeterBytes(e.n, 1)
 }
 
 // estimateBytes is for what stands in for a missing Hessian.

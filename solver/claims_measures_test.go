@@ -110,8 +110,9 @@ func checkCurvature(p *solver.Problem, r *solver.Result) error {
 	for _, k := range loose {
 		choices = append(choices, slices.Delete(slices.Clone(normals), k, k+1))
 	}
+	rounding := float64(p.N) * 0x1p-52 * mat.Norm(h, inf) // of the eigenvalues, in which a penalty may put 1e24
 	for _, held := range choices {
-		if least, _ := leastCurvature(h, held); least < negative*size {
+		if least, _ := leastCurvature(h, held); least+rounding < negative*size {
 			return fmt.Errorf("a feasible direction has the curvature %.3g", least)
 		}
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/metrics"
+	"sync/atomic"
+	"time"
 )
 
 // Asking the system takes longer than a small solve. So a trivial size is always granted, and a modest
@@ -15,6 +17,16 @@ const (
 	modest  = 16 << 20
 )
 
+// The system's last answer also serves a loop of larger solves, while it is fresh and leaves ample room.
+const fresh = time.Second
+
+type reading struct {
+	bytes float64
+	when  time.Time
+}
+
+var answer atomic.Pointer[reading]
+
 // Available returns the bytes that may be allocated by a caller who needs about atMost.
 func Available(atMost float64) float64 {
 	switch {
@@ -23,12 +35,16 @@ func Available(atMost float64) float64 {
 	case atMost <= modest && !capped():
 		return 2 * modest
 	}
+	if last := answer.Load(); last != nil && atMost <= last.bytes/4 && time.Since(last.when) < fresh && !capped() {
+		return last.bytes / 2
+	}
 	limit := systemLimit()
 	// What earlier solves left behind must not decide whether this one is refused.
 	if limit < atMost && heapBytes("objects") > limit/8 {
 		runtime.GC()
 		limit = systemLimit()
 	}
+	answer.Store(&reading{limit, time.Now()})
 	return max(2*trivial, limit)
 }
 

@@ -3,6 +3,7 @@ package memory
 import (
 	"math"
 	"testing"
+	"time"
 )
 
 func TestAvailable(t *testing.T) {
@@ -20,4 +21,19 @@ func TestText(t *testing.T) {
 			t.Errorf("Text(%g) = %q, want %q", bytes, got, want)
 		}
 	}
+}
+
+func TestOnlyAFreshAndAmpleAnswerIsReused(t *testing.T) {
+	const madeUp = 1 << 60
+	for _, c := range []struct {
+		age    time.Duration
+		need   float64
+		reused bool
+	}{{-time.Hour, 2 * modest, !capped()}, {2 * fresh, 2 * modest, false}, {-time.Hour, madeUp / 2, false}} {
+		answer.Store(&reading{madeUp, time.Now().Add(-c.age)})
+		if got := Available(c.need); (got == madeUp/2) != c.reused {
+			t.Errorf("%+v is granted %g bytes", c, got)
+		}
+	}
+	answer.Store(nil)
 }

@@ -90,7 +90,8 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	}
 	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
 	d.plans = d.plans[1:]
-	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits, Check: first && d.options.CheckDerivatives}
+	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits,
+		Warm: d.attempt.warm, Check: first && d.options.CheckDerivatives}
 	if d.given.isWarm() {
 		from.Push = 1e-14 // a function may be undefined on the bound itself
 	}

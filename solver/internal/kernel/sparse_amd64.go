@@ -58,3 +58,14 @@ func tallySparse(all, rows []Tally, start, index []int32, values []float64) {
 
 //go:noescape
 func tallySparseAVX2(all, rows []Tally, start, index []int32, values []float64)
+
+func subtractRows(high, low, size []float64, start, index []int32, values, y []float64) {
+	if active == portable {
+		subtractRowsPortable(high, low, size, start, index, values, y)
+		return
+	}
+	subtractRowsAVX2(high, low, size, start, index, values, y)
+}
+
+//go:noescape
+func subtractRowsAVX2(high, low, size []float64, start, index []int32, values, y []float64)

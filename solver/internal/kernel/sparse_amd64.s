@@ -301,3 +301,58 @@ next:
 	DECQ R11
 	JNZ  row
 	RET
+
+// func subtractRowsAVX2(high, low, size []float64, start, index []int32, values, y []float64)
+TEXT ·subtractRowsAVX2(SB), NOSPLIT, $0-168
+	MOVQ     high_base+0(FP), R8
+	MOVQ     low_base+24(FP), R12
+	MOVQ     size_base+48(FP), R13
+	MOVQ     start_base+72(FP), SI
+	MOVQ     index_base+96(FP), R9
+	MOVQ     values_base+120(FP), R10
+	MOVQ     y_base+144(FP), DI
+	MOVQ     y_len+152(FP), R11
+	VMOVDDUP keepFirstSign<>+8(SB), X7
+	VMOVUPD  firstSign<>(SB), X6
+
+row:
+	MOVL   (SI), BX
+	ADDQ   $4, SI
+	MOVL   (SI), CX
+	MOVQ   (DI), AX
+	SHLQ   $1, AX
+	JEQ    next
+	CMPQ   BX, CX
+	JEQ    next
+	VMOVSD (DI), X0
+	VXORPD X6, X0, X0
+
+	// X2 is the rounded term and X1 its error; X4 is the rounded sum and X3 its error.
+entry:
+	MOVL        (R9)(BX*4), DX
+	VMOVSD      (R10)(BX*8), X1
+	VMULSD      X0, X1, X2
+	VFMSUB213SD X2, X0, X1
+	VMOVSD      (R8)(DX*8), X3
+	VADDSD      X2, X3, X4
+	VMOVSD      X4, (R8)(DX*8)
+	VSUBSD      X3, X4, X5
+	VSUBSD      X5, X4, X4
+	VSUBSD      X4, X3, X3
+	VSUBSD      X5, X2, X5
+	VADDSD      X5, X3, X3
+	VADDSD      X1, X3, X3
+	VADDSD      (R12)(DX*8), X3, X3
+	VMOVSD      X3, (R12)(DX*8)
+	VANDPD      X7, X2, X2
+	VADDSD      (R13)(DX*8), X2, X2
+	VMOVSD      X2, (R13)(DX*8)
+	INCQ        BX
+	CMPQ        BX, CX
+	JNE         entry
+
+next:
+	ADDQ $8, DI
+	DECQ R11
+	JNZ  row
+	RET

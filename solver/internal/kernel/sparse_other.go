@@ -21,3 +21,7 @@ func startTallies(rows []Tally, x, rhs, diagonal []float64, sign, floor float64)
 func tallySparse(all, rows []Tally, start, index []int32, values []float64) {
 	tallySparsePortable(all, rows, start, index, values)
 }
+
+func subtractRows(high, low, size []float64, start, index []int32, values, y []float64) {
+	subtractRowsPortable(high, low, size, start, index, values, y)
+}

@@ -47,3 +47,23 @@ func AddRowProducts(n int, a []float64, lda int, high, low []float64) {
 		addRowProducts(n, a, lda, high, low)
 	}
 }
+
+// SubtractRows subtracts yᵢ times each row of a sparse matrix from high + low, in twice the working precision, and adds
+// the magnitudes of those terms to size. Row i has the entries from start[i] to start[i+1]. The assembly trusts its indices.
+func SubtractRows(high, low, size []float64, start, index []int32, values, y []float64) {
+	if len(y) > 0 {
+		entries := start[len(y)]
+		subtractRows(high, low[:len(high)], size[:len(high)], start, index[:entries], values[:entries], y)
+	}
+}
+
+func subtractRowsPortable(high, low, size []float64, start, index []int32, values, y []float64) {
+	for i, weight := range y {
+		for k := start[i]; k < start[i+1] && weight != 0; k++ {
+			j, term := index[k], ExactProduct(-weight, values[k])
+			total := Twofold{high[j], low[j]}.Plus(term)
+			high[j], low[j] = total.High, total.Low
+			size[j] += math.Abs(term.High)
+		}
+	}
+}

@@ -64,3 +64,31 @@ func TestRowProductsKeepAHundredBits(t *testing.T) {
 		}
 	})
 }
+
+func TestSubtractRowsKeepsAHundredBits(t *testing.T) {
+	atEveryLevel(t, func(t *testing.T, rng *rand.Rand) {
+		const rows, columns = 12, 5
+		high, low, size, y := randomVector(rng, columns), make([]float64, columns), make([]float64, columns), randomVector(rng, rows)
+		want, sizes := make([]*big.Rat, columns), make([]float64, columns)
+		for j := range want {
+			want[j] = exactly(Twofold{High: high[j]})
+		}
+		y[3] = 0
+		start, index, values := []int32{0}, []int32(nil), []float64(nil)
+		for i := range rows {
+			for j := 0; j < columns && i != 1; j++ {
+				if v := rng.NormFloat64(); rng.IntN(2) == 0 {
+					index, values, sizes[j] = append(index, int32(j)), append(values, v), sizes[j]+math.Abs(float64(v*y[i]))
+					want[j].Sub(want[j], exactly(ExactProduct(v, y[i])))
+				}
+			}
+			start = append(start, int32(len(index)))
+		}
+		SubtractRows(high, low, size, start, index, values, y)
+		for j := range want {
+			if off, _ := want[j].Sub(want[j], exactly(Twofold{high[j], low[j]})).Float64(); !(math.Abs(off) <= 0x1p-100*(4+sizes[j])) || size[j] != sizes[j] {
+				t.Fatalf("column %d is off by %g, and has the size %v for %v", j, off, size[j], sizes[j])
+			}
+		}
+	})
+}

@@ -27,6 +27,10 @@ func MaxAbs(x []float64) float64 {
 
 // AllFinite reports whether x holds no NaN and no infinity.
 func AllFinite(x []float64) bool {
+	const long = 32
+	if len(x) >= long && dot(x, x) <= math.MaxFloat64 { // far quicker, and fails only with huge values
+		return true
+	}
 	for _, value := range x {
 		if !(math.Abs(value) <= math.MaxFloat64) {
 			return false

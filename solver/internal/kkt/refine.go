@@ -30,7 +30,11 @@ var infinity = math.Inf(1)
 type refiner struct {
 	trial, work, savedRHS []float64
 	tallies               []tally
+	unrefined             float64
 }
+
+// Unrefined returns the backward error that the last measured solve had before refinement.
+func (r *refiner) Unrefined() float64 { return r.unrefined }
 
 // tallyFloats is the size of a tally.
 const tallyFloats = 4
@@ -66,6 +70,7 @@ func (s *System) refine(solution, rhs []float64, tolerance float64) (best float6
 		return infinity, err
 	}
 	best, compensated := s.measure(x, rhs, tolerance, false), false
+	s.unrefined = best
 	for step := 0; step < steps && best > tolerance && best < infinity; step++ {
 		if s.team.Poll(0) {
 			return best, ErrInterrupted

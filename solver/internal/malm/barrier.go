@@ -3,6 +3,8 @@ package malm
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/newton"
 	"malm/solver/internal/vec"
 )
@@ -41,7 +43,7 @@ func (m *Method) predictAndCorrect() error {
 		if err := step.Solve(m.At, m.Dual.Value, m.pathAccuracy()); err != nil {
 			return err
 		}
-		if err := m.centre(); err != nil || m.descends() {
+		if centred, err := m.centre(); err != nil || centred || m.descends() {
 			return err
 		}
 	}
@@ -66,23 +68,23 @@ func (m *Method) descends() bool {
 // chooseBarrier applies Mehrotra's rule to the step in hand, which must aim at gap·z = 0: μ falls as
 // far as that step gets. It then aims the next solve at μ, less the step's second-order error.
 func (m *Method) chooseBarrier() {
-	step, count := &m.step, float64(len(m.Limits))
-	primal, dual := m.LongestStep(m.At, step.V, 1), step.LongestDual(m.At, 1)
+	step, count := &m.step, len(m.Limits)
+	primal, dual := step.Use.Longest(1)
+	gap, z, dv, dz, target := m.At.Gap[:count], m.At.Z[:count], step.V, step.Z[:count], step.Target[:count]
 	var before, after float64
 	for k, l := range m.Limits {
-		gap, z := m.At.Gap[k], m.At.Z[k]
-		before += gap * z
-		after += (gap + primal*l.Sign*step.V[l.Index]) * (z + dual*step.Z[k])
+		opening := l.Sign * dv[l.Index]
+		before += gap[k] * z[k]
+		after += (gap[k] + primal*opening) * (z[k] + dual*dz[k])
+		target[k] = -primal * dual * opening * dz[k]
 	}
-	ratio, residual := max(after/before, 0), m.subproblemResidual()
-	wanted := max(ratio*ratio*ratio*before/count, barrierLag*residual*min(1, math.Sqrt(residual)))
+	ratio, residual := max(after/before, 0), max(vec.MaxAbs(step.Residual), m.stationarityResidual())
+	wanted := max(ratio*ratio*ratio*before/float64(count), barrierLag*residual*min(1, math.Sqrt(residual)))
 	step.Mu = max(min(step.Mu, wanted), m.leastBarrier())
 	if primal < jammed {
 		m.raiseBarrier(dual)
 	}
-	for k, l := range m.Limits {
-		step.Target[k] = step.Mu - primal*dual*l.Sign*step.V[l.Index]*step.Z[k]
-	}
+	floats.AddConst(step.Mu, target)
 }
 
 // raiseBarrier frees a jammed step. The duality gap is Σ gap·z and what it will cost to meet the rows, Σ |r·y|.
@@ -101,31 +103,48 @@ func (m *Method) raiseBarrier(dualLength float64) {
 	}
 }
 
-// centre adds Gondzio's corrections: each aims the products that would block a longer step back towards μ.
-// The trial point is free meanwhile, and keeps the step to fall back on.
-func (m *Method) centre() error {
-	step, kept := &m.step, m.Trial
-	primal, dual := m.LongestStep(m.At, step.V, 1), step.LongestDual(m.At, 1)
-	for k := 0; k < maxCentrings && min(primal, dual) <= centredLength; k++ {
+// centre adds Gondzio's corrections, and reports whether it has kept any. Those that it keeps descend.
+// The trial point is free meanwhile, and holds the step to fall back on.
+func (m *Method) centre() (centred bool, err error) {
+	step, kept, accuracy := &m.step, m.Trial, m.pathAccuracy()
+	if m.System.IsSure(accuracy) {
+		accuracy = math.Inf(1)
+	}
+	for range maxCentrings {
+		use := step.Use
+		primal, dual := use.Longest(1)
+		if min(primal, dual) > centredLength {
+			break
+		}
 		copy(kept.V, step.V)
 		copy(kept.Y, step.Y)
 		copy(kept.Z, step.Z)
-		aimPrimal, aimDual := min(1, 1.5*primal+0.2), min(1, 1.5*dual+0.2)
-		for k, l := range m.Limits {
-			product := (m.At.Gap[k] + aimPrimal*l.Sign*step.V[l.Index]) * (m.At.Z[k] + aimDual*step.Z[k])
-			step.Target[k] += vec.Max(vec.Clamp(product, step.Mu/centralBand, step.Mu*centralBand)-product, -step.Mu*centralBand)
+		m.aimAtCentre(min(1, 1.5*primal+0.2), min(1, 1.5*dual+0.2))
+		if err := step.Solve(m.At, m.Dual.Value, accuracy); err != nil {
+			return false, err
 		}
-		if err := step.Solve(m.At, m.Dual.Value, m.pathAccuracy()); err != nil {
-			return err
-		}
-		newPrimal, newDual := m.LongestStep(m.At, step.V, 1), step.LongestDual(m.At, 1)
-		if !(newPrimal >= primal && newPrimal+newDual > 1.01*(primal+dual) && m.descends()) {
+		if newPrimal, newDual := step.Use.Longest(1); !(newPrimal >= primal && newPrimal+newDual > 1.01*(primal+dual) && m.descends()) {
 			copy(step.V, kept.V)
 			copy(step.Y, kept.Y)
 			copy(step.Z, kept.Z)
+			step.Use = use
 			break
 		}
-		primal, dual = newPrimal, newDual
+		centred = true
 	}
-	return nil
+	return centred, nil
+}
+
+// aimAtCentre moves the target of each gap·z that would stray from μ at these lengths.
+func (m *Method) aimAtCentre(primal, dual float64) {
+	step, count := &m.step, len(m.Limits)
+	gap, z, dv, dz, target := m.At.Gap[:count], m.At.Z[:count], step.V, step.Z[:count], step.Target[:count]
+	low, high := step.Mu/centralBand, step.Mu*centralBand
+	for k, l := range m.Limits {
+		if product := (gap[k] + primal*l.Sign*dv[l.Index]) * (z[k] + dual*dz[k]); product < low {
+			target[k] += low - product
+		} else if product > high {
+			target[k] -= vec.Min(product-high, high)
+		}
+	}
 }

@@ -137,9 +137,7 @@ func (m *Method) deepen(least float64) {
 // solveRemainder fills the step towards gap·z = 0. The factorisation has the gaps of the last point.
 func (m *Method) solveRemainder() error {
 	step, at := &m.step, m.At
-	for i := range m.M {
-		step.Residual[i] = step.RowResidual(&m.Problem, at, i)
-	}
+	step.FormResidual(step.Residual, &m.Problem, at)
 	for k, gap := range at.Gap {
 		step.Target[k] = gap * at.Z[k] * (1 - gap/m.Trial.Gap[k])
 	}

@@ -192,8 +192,7 @@ func (m *Method) report() {
 
 // hasOvershot reports whether the search kept little of an unshifted Newton step, far from the rows.
 func (m *Method) hasOvershot() bool {
-	const little = 0.3
-	if m.step.Shift > 0 || m.Curvature.IsSecant() || m.taken.Length >= little*m.taken.Longest {
+	if m.step.Shift > 0 || m.Curvature.IsSecant() || m.taken.Length >= littleKept*m.taken.Longest {
 		return false
 	}
 	return m.Now.Infeasibility > phase.NearlyFeasible || m.Now.RowError > phase.NearlyFeasible && !m.Constant && m.Setting == Newton

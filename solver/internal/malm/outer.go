@@ -85,13 +85,14 @@ func (m *Method) lowerOmegaTilde(factor float64) {
 // unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃
 // and beyond rounding, and |y|.
 func (m *Method) unmet() (residual, left, y float64) {
-	for i, dy := range m.step.Y {
-		if m.IsHard(i) {
-			residual = vec.Max(residual, math.Abs(m.step.Residual[i]))
-			if rest := math.Abs(m.step.Delta[i] * dy); rest > left && rest > 10*vec.Epsilon*m.RowTerms(m.At, i) {
+	rows := len(m.Omega)
+	r, delta, dy, multipliers := m.step.Residual[:rows], m.step.Delta[:rows], m.step.Y[:rows], m.At.Y[:rows]
+	for i, omega := range m.Omega {
+		if omega == 0 {
+			residual, y = vec.Max(residual, math.Abs(r[i])), vec.Max(y, math.Abs(multipliers[i]))
+			if rest := math.Abs(delta[i] * dy[i]); rest > left && rest > 10*vec.Epsilon*m.RowTerms(m.At, i) {
 				left = rest
 			}
-			y = vec.Max(y, math.Abs(m.At.Y[i]))
 		}
 	}
 	return residual, left, y
@@ -107,10 +108,8 @@ func (m *Method) rowError() (largest float64) {
 
 // subproblemResidual is the largest residual of stationarity and of the subproblem's rows.
 func (m *Method) subproblemResidual() float64 {
-	rows := 0.0
-	for i := range m.M {
-		rows = vec.Max(rows, math.Abs(m.step.RowResidual(&m.Problem, m.At, i)))
-	}
+	m.step.FormResidual(m.work[:m.M], &m.Problem, m.At)
+	rows := vec.MaxAbs(m.work[:m.M])
 	return max(rows, m.stationarityResidual())
 }
 
@@ -118,23 +117,26 @@ func (m *Method) subproblemResidual() float64 {
 // distance from a solution.
 func (m *Method) stationarityResidual() float64 {
 	const usualMultiplier, absorbed = 100, 0.1
-	p, gradient, multipliers := m.At, m.work, 0.0
+	gradient, y, z := m.work, m.At.Y, m.At.Z[:len(m.Limits)]
+	slacks, low, high := gradient[m.N:][:len(y)], m.Lower[m.N:][:len(y)], m.Upper[m.N:][:len(y)]
 	copy(gradient, m.Dual.Value)
-	for i, y := range p.Y {
-		if gradient[m.N+i] = 0; m.HasSlack(i) {
-			gradient[m.N+i] = y
+	var multipliers, largest float64
+	for i := range y {
+		multipliers += math.Abs(y[i])
+		if slacks[i] = 0; low[i] != high[i] {
+			slacks[i] = y[i]
 		}
-		multipliers += math.Abs(y)
 	}
 	for k, l := range m.Limits {
-		gradient[l.Index] -= l.Sign * p.Z[k]
-		multipliers += p.Z[k]
+		gradient[l.Index] -= l.Sign * z[k]
+		multipliers += z[k]
 	}
 	for k, l := range m.Limits { // what a small change of z would remove is a matter of centrality
-		gradient[l.Index] = vec.Max(0, math.Abs(gradient[l.Index])-absorbed*p.Z[k])
+		gradient[l.Index] = max(0, math.Abs(gradient[l.Index])-absorbed*z[k])
 	}
-	for j := range m.N {
-		gradient[j] = vec.Max(0, math.Abs(gradient[j])-m.Dual.Error[j]-optimality.RoundingAllowance*m.Dual.Size[j])
+	noise, size := m.Dual.Error, m.Dual.Size[:len(m.Dual.Error)]
+	for j, slope := range gradient[:len(noise)] {
+		largest = vec.Max(largest, math.Abs(slope)-noise[j]-optimality.RoundingAllowance*size[j])
 	}
-	return vec.MaxAbs(gradient) / max(1, multipliers/float64(usualMultiplier*(1+m.M+len(m.Limits))))
+	return max(largest, vec.MaxAbs(slacks)) / max(1, multipliers/float64(usualMultiplier*(1+m.M+len(m.Limits))))
 }

@@ -3,6 +3,8 @@ package newton
 import (
 	"errors"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/vec"
 )
@@ -26,15 +28,27 @@ type Step struct {
 	Sigma, Delta, Residual, Target []float64
 	// Shift is ξ, and LastShift the last one above 0.
 	Shift, LastShift float64
+	Use              Use
 
 	system *System
-	rho    []float64
+	// rho is ρs.
+	rho []float64
+}
+
+// Use is the largest share of any gap, and of any z, that the whole of a step takes away.
+type Use struct{ Gap, Z float64 }
+
+// Longest returns the largest lengths up to 1 at which the step takes no more than the given share.
+func (u Use) Longest(share float64) (primal, dual float64) {
+	return share / max(share, u.Gap), share / max(share, u.Z)
 }
 
 const (
 	// The rule for the shift is Wächter and Biegler's, with finer steps, because a shift that is too large costs steps.
 	firstShift, leastShift               = 1e-4, 1e-24
 	shiftFall, firstShiftRise, shiftRise = 5, 10, 4
+	// ampleShift times H outweighs it. A last shift beyond that served multipliers which have since been dropped.
+	ampleShift = 100
 	// LargestShift is where the search for a shift gives up.
 	LargestShift = 1e40
 	// absurdStep is the relative length at which a step shows that the system is singular after all.
@@ -47,8 +61,8 @@ const (
 func (s *Step) Reserve(pool *vec.Pool, system *System) {
 	p := system.problem
 	s.system = system
-	pool.Take(p.M, &s.Lambda, &s.Y, &s.Delta, &s.Residual)
-	pool.Take(p.N+p.M, &s.V, &s.Sigma, &s.rho)
+	pool.Take(p.M, &s.Lambda, &s.Y, &s.Delta, &s.Residual, &s.rho)
+	pool.Take(p.N+p.M, &s.V, &s.Sigma)
 	pool.Take(cap(p.Limits), &s.Z, &s.Target)
 }
 
@@ -61,16 +75,21 @@ func (s *Step) Begin() {
 
 // linearise fills everything in the system but H and the shift.
 func (s *Step) linearise(at *nlp.Point) {
-	p, dual := s.system.problem, s.system.Dual
-	clear(s.Sigma)
+	p, sigma := s.system.problem, s.Sigma
+	clear(sigma)
+	gap, z := at.Gap[:len(p.Limits)], at.Z[:len(p.Limits)]
 	for k, l := range p.Limits {
-		s.Sigma[l.Index] += at.Z[k] / at.Gap[k]
+		sigma[l.Index] += z[k] / gap[k]
 	}
+	s.FormResidual(s.Residual, p, at)
+	m, tilde := len(p.Omega), s.tildes()
+	low, high, sigma, delta, dual := p.Lower[p.N:][:m], p.Upper[p.N:][:m], sigma[p.N:][:m], s.Delta[:m], s.system.Dual[:m]
 	for i, omega := range p.Omega {
-		s.Delta[i], s.Residual[i] = omega+s.OmegaTildeOf(p, i), s.RowResidual(p, at, i)
-		if dual[i] = s.Delta[i]; p.HasSlack(i) {
-			s.Sigma[p.N+i] += leastSigma
-			dual[i] += 1 / s.Sigma[p.N+i]
+		hasSlack := low[i] != high[i]
+		delta[i] = omega + tilde.of(omega, hasSlack)
+		if dual[i] = delta[i]; hasSlack {
+			sigma[i] += leastSigma
+			dual[i] += 1 / sigma[i]
 		}
 	}
 }
@@ -81,9 +100,9 @@ func (s *Step) Compute(at *nlp.Point, least, largest float64, solve func() error
 	system := s.system
 	s.linearise(at)
 	for s.Shift = least; s.Shift <= largest; s.raiseShift() {
-		diagonal := s.Shift + system.hessian.LimitedDiagonal()
-		for j := range system.Primal {
-			system.Primal[j] = s.Sigma[j] + diagonal
+		copy(system.Primal, s.Sigma)
+		if diagonal := s.Shift + system.hessian.LimitedDiagonal(); diagonal != 0 {
+			floats.AddConst(diagonal, system.Primal)
 		}
 		err := system.FactorizeWhole(at)
 		if err == nil {
@@ -110,7 +129,8 @@ func (s *Step) raiseShift() {
 	case s.Shift == 0 && s.LastShift == 0:
 		s.Shift = firstShift
 	case s.Shift == 0:
-		s.Shift = max(leastShift, s.LastShift/shiftFall)
+		ample := ampleShift * max(1, vec.MaxAbs(s.system.hessian.Values))
+		s.Shift = vec.Clamp(s.LastShift/shiftFall, leastShift, ample)
 	case s.LastShift == 0:
 		s.Shift *= firstShiftRise
 	default:
@@ -120,55 +140,65 @@ func (s *Step) raiseShift() {
 
 // Solve fills the step for Residual and Target, from the factorisation in hand. dual is ∇f − Jᵀy.
 func (s *Step) Solve(at *nlp.Point, dual []float64, accuracy float64) error {
-	system, p, rho := s.system, s.system.problem, s.rho
-	n := p.N
-	copy(rho, dual)
-	copy(rho[n:], at.Y)
-	for k, l := range p.Limits {
-		rho[l.Index] -= l.Sign * (s.Target[k]/at.Gap[k] - s.Mu*float64(l.Damping))
-	}
-	for j := range n {
-		system.RHS[j] = -rho[j]
-	}
-	for i, residual := range s.Residual {
-		if system.RHS[n+i] = -residual; p.HasSlack(i) {
-			system.RHS[n+i] -= rho[n+i] / s.Sigma[n+i]
-		}
-	}
-	if err := system.Solve(accuracy); err != nil {
+	s.formRHS(at, dual)
+	if err := s.system.Solve(accuracy); err != nil {
 		return err
 	}
-	copy(s.V, system.Solution[:n])
-	for i, residual := range s.Residual {
-		s.Y[i] = -system.Solution[n+i]
-		s.V[n+i] = s.SlackChange(at, i, rho[n+i], residual)
-	}
-	for k, l := range p.Limits {
-		s.Z[k] = (s.Target[k]-at.Z[k]*l.Sign*s.V[l.Index])/at.Gap[k] - at.Z[k]
-	}
+	n := copy(s.V, s.system.Solution[:len(dual)])
+	floats.ScaleTo(s.Y, -1, s.system.Solution[n:])
+	s.SlackChanges(s.V[n:], at, s.rho, s.Residual)
+	s.recoverZ(at)
 	return nil
 }
 
-// SlackChange recovers ds from the system's solution, by whichever of its two equations does not divide by a small number.
-func (s *Step) SlackChange(at *nlp.Point, row int, rho, residual float64) float64 {
-	p, solution := s.system.problem, s.system.Solution
-	if !p.HasSlack(row) {
-		return 0
+func (s *Step) formRHS(at *nlp.Point, dual []float64) {
+	p, rhs, mu := s.system.problem, s.system.RHS, s.Mu
+	floats.ScaleTo(rhs[:p.N], -1, dual)
+	floats.ScaleTo(rhs[p.N:], -1, at.Y)
+	gap, target := at.Gap[:len(p.Limits)], s.Target[:len(p.Limits)]
+	for k, l := range p.Limits {
+		rhs[l.Index] += l.Sign * (target[k]/gap[k] - mu*float64(l.Damping))
 	}
-	dy := -solution[p.N+row]
-	if sigma := s.Sigma[p.N+row]; sigma >= 1 {
-		return -(rho + dy) / sigma
-	}
-	return p.RowProduct(at, row, solution) + s.Delta[row]*dy + residual
-}
-
-// LongestDual returns the largest α ≤ 1 for which α·dz uses no more than the given share of any z.
-func (s *Step) LongestDual(at *nlp.Point, share float64) float64 {
-	alpha := 1.0
-	for k, dz := range s.Z {
-		if room := share * at.Z[k]; -alpha*dz > room {
-			alpha = -room / dz
+	m := len(s.Residual)
+	rhs, rho, sigma := rhs[p.N:][:m], s.rho[:m], s.Sigma[p.N:][:m]
+	for i, residual := range s.Residual {
+		if rho[i], rhs[i] = -rhs[i], -residual; sigma[i] != 0 { // only a row with a slack has a Σ
+			rhs[i] -= rho[i] / sigma[i]
 		}
 	}
-	return alpha
+}
+
+// SlackChanges recovers ds from the system's solution, by whichever of its two equations does not divide by a small
+// number. A nil rho stands for zeros.
+func (s *Step) SlackChanges(ds []float64, at *nlp.Point, rho, residual []float64) {
+	p, solution, m := s.system.problem, s.system.Solution, len(ds)
+	for i, sigma := range s.Sigma[p.N:][:m] {
+		switch dy := -solution[p.N+i]; {
+		case sigma == 0:
+			ds[i] = 0
+		case sigma < 1:
+			ds[i] = p.RowProduct(at, i, solution) + s.Delta[i]*dy + residual[i]
+		case rho == nil:
+			ds[i] = -dy / sigma
+		default:
+			ds[i] = -(rho[i] + dy) / sigma
+		}
+	}
+}
+
+// recoverZ fills Z and Use.
+func (s *Step) recoverZ(at *nlp.Point) {
+	limits, dv, use := s.system.problem.Limits, s.V, Use{}
+	gap, z, target, dz := at.Gap[:len(limits)], at.Z[:len(limits)], s.Target[:len(limits)], s.Z[:len(limits)]
+	for k, l := range limits {
+		closing := -l.Sign * dv[l.Index]
+		dz[k] = (target[k]+z[k]*closing)/gap[k] - z[k]
+		if closing > use.Gap*gap[k] {
+			use.Gap = closing / gap[k]
+		}
+		if -dz[k] > use.Z*z[k] {
+			use.Z = -dz[k] / z[k]
+		}
+	}
+	s.Use = use
 }

@@ -31,18 +31,35 @@ func FirstFloor(rows int) float64 {
 	return vec.Clamp(share/(m*m), softFloor, firstFloor)
 }
 
-// OmegaTildeOf returns the ω̃ of a row.
-func (s *Subproblem) OmegaTildeOf(p *nlp.Problem, row int) float64 {
-	if omega := p.Omega[row]; omega > 0 {
-		return vec.Max(s.OmegaTilde, vec.Min(s.Floor, softFloor)-omega)
-	}
-	if p.HasSlack(row) {
-		return vec.Max(s.OmegaTilde, s.Floor*slackFloor)
-	}
-	return vec.Max(s.OmegaTilde, s.Floor)
+// tildes holds the ω̃ of hard rows. That of a soft row is least, or what brings ω + ω̃ up to soft.
+type tildes struct{ least, soft, equality, inequality float64 }
+
+func (s *Subproblem) tildes() tildes {
+	return tildes{s.OmegaTilde, min(s.Floor, softFloor), max(s.OmegaTilde, s.Floor), max(s.OmegaTilde, s.Floor*slackFloor)}
 }
 
-// RowResidual is c − s + ωy + ω̃(y − λ).
-func (s *Subproblem) RowResidual(p *nlp.Problem, at *nlp.Point, row int) float64 {
-	return p.RowError(at, row) + s.OmegaTildeOf(p, row)*(at.Y[row]-s.Lambda[row])
+func (t tildes) of(omega float64, hasSlack bool) float64 {
+	switch {
+	case omega > 0:
+		return vec.Max(t.least, t.soft-omega)
+	case hasSlack:
+		return t.inequality
+	default:
+		return t.equality
+	}
+}
+
+// OmegaTildeOf returns the ω̃ of a row.
+func (s *Subproblem) OmegaTildeOf(p *nlp.Problem, row int) float64 {
+	return s.tildes().of(p.Omega[row], p.HasSlack(row))
+}
+
+// FormResidual fills r = c − s + ωy + ω̃(y − λ).
+func (s *Subproblem) FormResidual(r []float64, p *nlp.Problem, at *nlp.Point) {
+	m, tilde := len(r), s.tildes()
+	low, high := p.Lower[p.N:][:m], p.Upper[p.N:][:m]
+	c, slack, y, omega, lambda := at.C[:m], at.S[:m], at.Y[:m], p.Omega[:m], s.Lambda[:m]
+	for i := range r {
+		r[i] = c[i] - slack[i] + omega[i]*y[i] + tilde.of(omega[i], low[i] != high[i])*(y[i]-lambda[i])
+	}
 }

@@ -75,6 +75,12 @@ func (s *System) Solve(accuracy float64) error {
 	return err
 }
 
+// IsSure reports whether the last solve was so far within an accuracy, unrefined, that a similar one needs no check.
+func (s *System) IsSure(accuracy float64) bool {
+	const margin = 100
+	return margin*s.factors.Unrefined() <= accuracy
+}
+
 // IgnoreSingular returns nil for ErrSingular, and any other error as it is.
 func IgnoreSingular(err error) error {
 	if errors.Is(err, ErrSingular) {

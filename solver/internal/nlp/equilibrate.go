@@ -28,8 +28,8 @@ type equilibration struct {
 }
 
 const (
-	// The first half of the sweeps has no fit to judge outliers by.
-	sweeps = 12
+	// The first half of the sweeps has no fit to judge outliers by. Rough units will do for the few steps of a warm start.
+	coldSweeps, warmSweeps = 12, 2
 	// The weights of a start, of the bounds around a start at 0, and of the user's own units, beside 1 for a derivative.
 	startWeight, boundWeight, priorWeight = 2, 0.5, 0.01
 	// outlier is the misfit from which a value loses weight.
@@ -59,24 +59,23 @@ func significantLogs(logs, values []float64) {
 // mean is a weighted mean of the values that one logarithm should take.
 type mean struct{ sum, weight float64 }
 
-func (m *mean) add(value, weight, misfit float64) {
+func (m mean) with(value, weight, misfit float64) mean {
 	if !vec.Finite(value) {
-		return
+		return m
 	}
 	if misfit > outlier {
 		weight *= outlier * outlier / (misfit * misfit)
 	}
-	m.sum += weight * value
-	m.weight += weight
+	return mean{m.sum + weight*value, m.weight + weight}
 }
 
-func (m *mean) value() float64 { return m.sum / m.weight }
+func (m mean) value() float64 { return m.sum / m.weight }
 
-// equilibrate fills u. start is the user's x0, and at holds the derivatives near it. It overwrites curvature and spare.
-func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) equilibration {
+// equilibrate fills u. at holds the derivatives near the start. It overwrites curvature and spare.
+func (p *Problem) equilibrate(u []float64, start Start, curvature []float64, at, spare *Point) equilibration {
 	means := make([]mean, 2*p.N)
 	e := equilibration{Problem: p, logs: spare, curvature: curvature, sizes: means[:p.N], columns: means[p.N:], u: u, r: spare.Y}
-	for j, x := range start {
+	for j, x := range start.X {
 		// A distance from a bound does not depend on the origin.
 		low, high := p.Box.Lower[j], p.Box.Upper[j]
 		x = vec.Clamp(x, low, high)
@@ -85,9 +84,9 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 			room = high - low
 		}
 		if x == 0 {
-			e.sizes[j].add(log2(room), boundWeight, 0)
+			e.sizes[j] = e.sizes[j].with(log2(room), boundWeight, 0)
 		} else {
-			e.sizes[j].add(log2(min(math.Abs(x), room)), startWeight, 0)
+			e.sizes[j] = e.sizes[j].with(log2(min(math.Abs(x), room)), startWeight, 0)
 		}
 	}
 	for i, c := range at.C {
@@ -99,6 +98,10 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 	significantLogs(spare.G, at.G)
 	significantLogs(curvature, curvature)
 	clear(u)
+	sweeps := coldSweeps
+	if start.Warm {
+		sweeps = warmSweeps
+	}
 	for k := 0; k < sweeps && (k != 2 || vec.MaxAbs(u) > slight); k++ {
 		e.sweep(k)
 	}
@@ -108,41 +111,44 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 
 // sweep fits the functions' units to the variables', and then the reverse.
 func (e *equilibration) sweep(number int) {
-	robust := float64(number / (sweeps / 2))
+	robust := float64(number / (coldSweeps / 2))
 	// A common factor on all units would converge slowly, so half of its error is removed apart.
 	var objective, common mean
 	for j, g := range e.logs.G {
-		objective.add(g+e.u[j], 1, robust*(e.objective-g-e.u[j]))
+		objective = objective.with(g+e.u[j], 1, robust*(e.objective-g-e.u[j]))
 		if e.curvature != nil {
-			objective.add(e.curvature[j]+2*e.u[j], 0.25, robust*(e.objective-e.curvature[j]-2*e.u[j]))
+			objective = objective.with(e.curvature[j]+2*e.u[j], 0.25, robust*(e.objective-e.curvature[j]-2*e.u[j]))
 		}
 	}
 	e.objective = objective.value()
 	for j, g := range e.logs.G {
 		column, size, u := mean{weight: priorWeight}, e.sizes[j], e.u[j]
-		column.add(size.value(), size.weight, math.Abs(size.value()-u))
-		common.add(size.value()-u, size.weight, math.Abs(size.value()-u))
-		common.add(-u, priorWeight, 0)
-		column.add(e.objective-g, 1, robust*(e.objective-g-u))
+		column = column.with(size.value(), size.weight, math.Abs(size.value()-u))
+		common = common.with(size.value()-u, size.weight, math.Abs(size.value()-u))
+		common = common.with(-u, priorWeight, 0)
+		column = column.with(e.objective-g, 1, robust*(e.objective-g-u))
 		if e.curvature != nil {
-			column.add((e.objective-e.curvature[j])/2, 1, robust*(e.objective-e.curvature[j]-2*u))
+			column = column.with((e.objective-e.curvature[j])/2, 1, robust*(e.objective-e.curvature[j]-2*u))
 		}
 		e.columns[j] = column
 	}
+	u, columns := e.u, e.columns
 	for i, residual := range e.logs.C {
 		logs, indices := e.Row(e.logs, i)
 		var row mean
-		row.add(residual, 1, robust*math.Abs(residual-e.r[i]))
+		row = row.with(residual, 1, robust*math.Abs(residual-e.r[i]))
 		if number > 0 {
-			common.add(residual-e.r[i], 1, math.Abs(residual-e.r[i]))
+			common = common.with(residual-e.r[i], 1, math.Abs(residual-e.r[i]))
 		}
+		unit := e.r[i]
 		for k, j := range indices {
-			row.add(logs[k]+e.u[j], 1, robust*(e.r[i]-logs[k]-e.u[j]))
+			row = row.with(logs[k]+u[j], 1, robust*(unit-logs[k]-u[j]))
 		}
-		e.r[i] = row.value()
+		unit = row.value()
 		for k, j := range indices {
-			e.columns[j].add(e.r[i]-logs[k], 1, robust*(e.r[i]-logs[k]-e.u[j]))
+			columns[j] = columns[j].with(unit-logs[k], 1, robust*(unit-logs[k]-u[j]))
 		}
+		e.r[i] = unit
 	}
 	shift := common.value() / 2
 	for j := range e.u {

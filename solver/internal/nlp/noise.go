@@ -38,10 +38,13 @@ func (m *Model) RowNoise(row int) float64 {
 	}
 }
 
+// MayBeNoisy is false if no noise has been looked for.
+func (m *Model) MayBeNoisy() bool { return m.differences != nil || m.noise.measurements > 0 }
+
 // Noisiest returns the function with the most noise in the method's units, and that noise in the user's.
 // The function is a row, or −1 for f.
 func (m *Model) Noisiest() (function int, noise float64) {
-	if m.differences == nil && m.noise.measurements == 0 {
+	if !m.MayBeNoisy() {
 		return -1, 0
 	}
 	function, most := -1, m.ObjectiveNoise()

@@ -84,6 +84,19 @@ func (p *Problem) RowTerms(at *Point, row int) float64 {
 	return size
 }
 
+// FormRowTerms fills RowTerms for every row.
+func (p *Problem) FormRowTerms(terms []float64, at *Point) {
+	columns, x, k := p.JacobianLayout.Index, at.X, 0
+	values, c, ends := at.J[:len(columns)], at.C[:len(terms)], p.JacobianLayout.Start[1:][:len(terms)]
+	for i, end := range ends {
+		size := math.Abs(c[i])
+		for ; k < int(end); k++ {
+			size += math.Abs(values[k] * x[columns[k]])
+		}
+		terms[i] = size
+	}
+}
+
 // RowError is c − s + ωy.
 func (p *Problem) RowError(at *Point, row int) float64 {
 	return at.C[row] - at.S[row] + p.Omega[row]*at.Y[row]
@@ -102,24 +115,11 @@ func (d *Dual) Reserve(pool *vec.Pool, n int) { pool.Take(n, &d.Value, &d.Size, 
 // error of each product and each addition is carried along.
 func (p *Problem) FormDual(d *Dual, at *Point, sigma float64, y []float64) {
 	sum, carry, size := d.Value, d.Error, d.Size
-	for j, g := range at.G {
-		sum[j], carry[j], size[j] = sigma*g, 0, 0
-	}
-	for i, yi := range y {
-		if yi == 0 {
-			continue
-		}
-		values, columns := p.Row(at, i)
-		for k, j := range columns {
-			term := kernel.ExactProduct(-yi, values[k])
-			total := kernel.Twofold{High: sum[j], Low: carry[j]}.Plus(term)
-			sum[j], carry[j] = total.High, total.Low
-			size[j] += math.Abs(term.High)
-		}
-	}
-	for j := range sum {
-		sum[j] += carry[j]
-	}
+	floats.ScaleTo(sum, sigma, at.G)
+	clear(carry)
+	clear(size)
+	kernel.SubtractRows(sum, carry, size, p.JacobianLayout.Start, p.JacobianLayout.Index, at.J, y)
+	floats.Add(sum, carry)
 	if clear(d.Error); p.Estimates() {
 		p.DualError(d.Error, sigma, y)
 		if sigma == 1 {

@@ -137,10 +137,15 @@ func (p *Problem) Excess(value float64, row int) float64 {
 
 // Room is the distance from value to the limit of v[index] that a multiplier of this sign belongs to.
 func (p *Problem) Room(index int, value, multiplier float64) float64 {
+	return Room(value, p.Lower[index], p.Upper[index], multiplier)
+}
+
+// Room is the same within any interval.
+func Room(value, low, high, multiplier float64) float64 {
 	if multiplier > 0 {
-		return vec.Max(0, value-p.Lower[index])
+		return vec.Max(0, value-low)
 	}
-	return vec.Max(0, p.Upper[index]-value)
+	return vec.Max(0, high-value)
 }
 
 // GapAt measures a gap. Below the rounding error of v it takes the given prediction instead, so that

@@ -188,11 +188,12 @@ func (m *Model) scaleDerivatives(p *Point) error {
 			return m.failure(nil, place{"the gradient", j, -1, p.G[j]})
 		}
 	}
+	columns, k := layout.Index, 0
+	values := p.J[:len(columns)]
 	for i, scale := range m.Scale.Row {
-		values := p.J[layout.Start[i]:layout.Start[i+1]]
-		for k, j := range layout.Line(i) {
-			if values[k] *= scale * variable[j]; !vec.Finite(values[k]) {
-				return m.failure(nil, place{"the Jacobian", i, int(j), values[k]})
+		for end := int(layout.Start[i+1]); k < end; k++ {
+			if values[k] *= scale * variable[columns[k]]; !vec.Finite(values[k]) {
+				return m.failure(nil, place{"the Jacobian", i, int(columns[k]), values[k]})
 			}
 		}
 	}

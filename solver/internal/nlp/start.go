@@ -32,6 +32,8 @@ type Start struct {
 	Push float64
 	// UserUnits leaves the variables unscaled, and Check compares the given derivatives with differences.
 	UserUnits, Check bool
+	// Warm says that X is thought to be near a solution.
+	Warm bool
 	// Work has room for the Hessian's values.
 	Work []float64
 }

@@ -25,7 +25,7 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 	if err != nil {
 		return err
 	}
-	e := p.equilibrate(unit, start.X, curvature, at, spare)
+	e := p.equilibrate(unit, start, curvature, at, spare)
 	p.Equilibrated = false
 	if vec.MaxAbs(e.u) > slight {
 		before, after := e.misfit()

@@ -125,70 +125,80 @@ func (g *gauge) measureObjective() {
 }
 
 func (g *gauge) measureRows() {
-	p, strictness := g.problem, 1.0
+	p, m, strictness := g.problem, g.problem.M, 1.0
 	if p.Equilibrated {
 		strictness = equilibratedRow
 	}
-	for i, scale := range p.Scale.Row {
-		c, y := g.at.C[i], g.at.Y[i]
-		shifted := c + p.Omega[i]*y
-		excess, size := math.Abs(p.Excess(shifted, i)), math.Abs(c)
-		relative := excess / vec.Max(scale, size)
-		g.RowError = vec.Max(g.RowError, relative)
-		scaled := excess / vec.Max(1, size)
-		g.ScaledError = vec.Max(g.ScaledError, scaled)
-		if p.IsHard(i) {
-			g.Violation = vec.Max(g.Violation, excess/scale)
-			g.Infeasibility = vec.Max(g.Infeasibility, vec.Max(relative, scaled*strictness))
+	c, y, omega, lower, upper := g.at.C[:m], g.at.Y[:m], p.Omega[:m], p.Lower[p.N:][:m], p.Upper[p.N:][:m]
+	perUserSlope, perUserValue := 1/g.userSlope, 1/g.userValue
+	var rowError, scaledRows, violation, infeasibility, userGaps, scaledGaps float64
+	for i, scale := range p.Scale.Row[:m] {
+		shifted, low, high := c[i]+omega[i]*y[i], lower[i], upper[i]
+		if excess := math.Abs(shifted - vec.Clamp(shifted, low, high)); excess != 0 {
+			size := math.Abs(c[i])
+			relative, scaled := excess/vec.Max(scale, size), excess/vec.Max(1, size)
+			rowError, scaledRows = vec.Max(rowError, relative), vec.Max(scaledRows, scaled)
+			if omega[i] == 0 {
+				violation = vec.Max(violation, excess/scale)
+				infeasibility = vec.Max(infeasibility, vec.Max(relative, scaled*strictness))
+			}
 		}
-		if y != 0 && p.HasSlack(i) {
-			room := p.Room(p.N+i, shifted, y)
-			g.UserError = vec.Max(g.UserError, math.Abs(y)*vec.Min(scale/g.userSlope, room/g.userValue))
-			g.ScaledError = vec.Max(g.ScaledError, math.Abs(y)*vec.Min(1, room)/g.slope)
+		if y[i] != 0 && low != high {
+			room := nlp.Room(shifted, low, high, y[i])
+			userGaps = vec.Max(userGaps, math.Abs(y[i])*vec.Min(scale*perUserSlope, room*perUserValue))
+			scaledGaps = vec.Max(scaledGaps, math.Abs(y[i])*vec.Min(1, room))
 		}
 	}
-	g.UserError = vec.Max(g.UserError, g.RowError)
-	g.LenientError = g.UserError
+	g.RowError, g.Violation, g.Infeasibility = rowError, violation, infeasibility
+	g.UserError, g.ScaledError = max(userGaps, rowError), max(scaledRows, scaledGaps/g.slope)
 }
 
+// measureVariables sets the residual of each variable against its unit, or against its room if that is less.
 func (g *gauge) measureVariables() {
-	p, q := g.problem, g.Quality
-	visible, perSlope, perValue := q.UserError, 1/g.slope, 1/g.userValue
-	perSize, perF := 1/vec.Max(g.slope, g.value), 1/p.Scale.F
-	credible := 1.0 / pessimism
-	if p.Estimates() && p.Noisy() { // noise that was measured is all there
+	p, n := g.problem, g.problem.N
+	user, lenient, visible, scaled, optimality := g.UserError, g.UserError, g.UserError, g.ScaledError, 0.0
+	perSlope, perValue, perSize := 1/g.slope, 1/g.userValue, 1/vec.Max(g.slope, g.value)
+	x, dual, terms, noises, lower, upper := g.at.X[:n], g.dual.Value[:n], g.dual.Size[:n], g.dual.Error[:n], p.Lower[:n], p.Upper[:n]
+	credible, estimates := 1.0/pessimism, p.Estimates()
+	if estimates && p.Noisy() { // noise that was measured is all there
 		credible = 1
 	}
-	for j, scale := range p.Scale.Variable {
-		x, z, terms := g.at.X[j], g.dual.Value[j], g.dual.Size[j]
-		rounding, room := RoundingAllowance*terms, p.Room(j, x, z)
+	for j, scale := range p.Scale.Variable[:n] {
+		z, noise, userSlope := dual[j], noises[j], g.userSlope*scale
+		rounding, room := RoundingAllowance*terms[j], nlp.Room(x[j], lower[j], upper[j], z)
 		if p.SoftRows == 0 { // with soft rows, the size of the next step guards against a large y instead
-			rounding = vec.Min(rounding, LooseTol*g.userSlope*scale)
+			rounding = vec.Min(rounding, LooseTol*userSlope)
 		}
-		size := vec.Max(0, math.Abs(z)-rounding)
-		weight, noise := vec.Min(1/(g.userSlope*scale), room*perValue), g.dual.Error[j]
-		// The error of differences excuses a residual while it is small in the user's units, or beside the terms of
-		// a fit. If it is not small in the method's units either, the residual says nothing, and the error counts instead.
-		excused := LooseTol * g.userSlope * scale
-		if noise > excused && p.SoftRows > 0 && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
-			excused = vec.Max(excused, LooseTol*terms)
+		size, weight := vec.Max(0, math.Abs(z)-rounding), vec.Min(1/userSlope, room*perValue)
+		strict, loose := size, size
+		if estimates {
+			strict, loose = g.allowForDifferences(j, size, credible)
 		}
-		doubt := vec.Max(0, noise*credible-vec.Max(excused, LooseTol*g.slope))
-		q.UserError = vec.Max(q.UserError, (size+doubt)*weight)
-		lenient := vec.Max(0, size-vec.Min(noise, excused))
-		if p.SoftRows == 0 && size > excused/2 { // so close to the loose tolerance, the error may as well lie on the other side
-			lenient = size + noise
-		}
-		q.LenientError = vec.Max(q.LenientError, (lenient+doubt)*weight)
-		visible = vec.Max(visible, (size-noise)*weight)
-		reach := vec.Max(perSlope, math.Abs(x)*perSize)
-		q.ScaledError = vec.Max(q.ScaledError, vec.Max(0, size-noise)*vec.Min(reach, room*perSlope))
-		if !LeansOnBound(z, room, g.tol*g.userValue) {
-			q.Optimality = vec.Max(q.Optimality, math.Abs(z)*perF/scale)
+		user, lenient, visible = vec.Max(user, strict*weight), vec.Max(lenient, loose*weight), vec.Max(visible, (size-noise)*weight)
+		reach := vec.Max(perSlope, math.Abs(x[j])*perSize)
+		scaled = vec.Max(scaled, (size-noise)*vec.Min(reach, room*perSlope))
+		if math.Abs(z) > optimality*scale && !LeansOnBound(z, room, g.tol*g.userValue) {
+			optimality = math.Abs(z) / scale
 		}
 	}
-	q.NoiseLimited = visible <= g.tol && q.LenientError > g.tol
-	g.Quality = q
+	g.UserError, g.LenientError, g.ScaledError, g.Optimality = user, lenient, scaled, optimality/p.Scale.F
+	g.NoiseLimited = visible <= g.tol && lenient > g.tol
+}
+
+// allowForDifferences returns what a residual of this size counts as, in UserError and in LenientError. The error of
+// differences excuses it while that is small in the user's units, or beside the terms of a fit. If it is not small in
+// the method's units either, the residual says nothing, and the credible share of the error counts instead.
+func (g *gauge) allowForDifferences(j int, size, credible float64) (strict, lenient float64) {
+	p, noise := g.problem, g.dual.Error[j]
+	excused := LooseTol * g.userSlope * p.Scale.Variable[j]
+	if noise > excused && p.SoftRows > 0 && g.userSlope == p.Scale.F && g.at.G[j] == 0 {
+		excused = vec.Max(excused, LooseTol*g.dual.Size[j])
+	}
+	doubt := vec.Max(0, noise*credible-vec.Max(excused, LooseTol*g.slope))
+	if p.SoftRows == 0 && size > excused/2 { // so close to the loose tolerance, the error may as well lie on the other side
+		return size + doubt, size + noise + doubt
+	}
+	return size + doubt, vec.Max(0, size-vec.Min(noise, excused)) + doubt
 }
 
 // LeansOnBound reports whether a variable's dual residual is the multiplier of one of its bounds.

@@ -46,7 +46,7 @@ func Run(s *phase.State, work []float64) (phase.Reason, error) {
 			return phase.Going, err
 		}
 		length, err := r.step()
-		if length < 1 && s.Now.Error() <= s.Tol/100 && r.size <= s.Tol { // only rounding damps so short a step
+		if length < 1 && s.Now.Error() <= s.Tol && r.size <= s.Tol { // only rounding damps so short a step
 			return phase.Done, newton.IgnoreSingular(err)
 		}
 		if length == 0 || err != nil {

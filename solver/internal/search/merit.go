@@ -3,6 +3,8 @@ package search
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/vec"
 )
 
@@ -36,72 +38,72 @@ const noiseFactor = 10 * vec.Epsilon
 
 // Slopes returns the derivatives of φ and of M along the step.
 func (s *Search) Slopes() (phi, merit float64) {
-	p, step := s.At, s.step
-	for j, dx := range step.V[:s.N] {
-		phi += p.G[j] * dx
-		merit += s.Dual.Value[j] * dx
+	p, step, m := s.At, s.step, s.M
+	phi, merit = floats.Dot(p.G, step.V[:s.N]), floats.Dot(s.Dual.Value, step.V[:s.N])
+	omega, r, delta, ds, dy := s.Omega[:m], step.Residual[:m], step.Delta[:m], step.V[s.N:][:m], step.Y[:m]
+	for i, y := range p.Y[:m] {
+		phi += omega[i] * y * dy[i]
+		merit += y*ds[i] - r[i]*(2*r[i]/delta[i]+dy[i])
 	}
-	for i, y := range p.Y {
-		residual := step.Residual[i]
-		phi += s.Omega[i] * y * step.Y[i]
-		merit += y*step.V[s.N+i] - residual*(2*residual/step.Delta[i]+step.Y[i])
-	}
-	barrier := 0.0
+	barrier, dv, gap := 0.0, step.V, p.Gap[:len(s.Limits)]
 	for k, l := range s.Limits {
-		barrier += l.Sign * step.V[l.Index] * (float64(l.Damping) - 1/p.Gap[k])
+		barrier += l.Sign * dv[l.Index] * (float64(l.Damping) - 1/gap[k])
 	}
 	return phi + step.Mu*barrier, merit + step.Mu*barrier
 }
 
-func (s *Search) measureBaseline() (b baseline) {
-	p := s.At
-	b.phiSlope, b.meritSlope = s.Slopes()
+func (s *Search) measureBaseline() baseline {
+	p, m := s.At, s.M
 	size := math.Abs(p.F) + s.step.Mu*float64(len(s.Limits))
 	for j, x := range p.X {
 		size += math.Abs(p.G[j] * x)
 	}
-	b.phiNoise = noiseFactor*size + 2*s.ObjectiveNoise()
-	b.meritNoise = b.phiNoise
-	for i, y := range p.Y {
-		e, noise := s.RowError(p, i), noiseFactor*s.RowTerms(p, i)+2*s.RowNoise(i)
-		b.theta += e * e
-		b.thetaNoise += noise * noise
-		b.phiNoise += noiseFactor * s.Omega[i] * y * y
-		b.meritNoise += noise * (math.Abs(y) + noise/s.step.Delta[i])
+	terms, c, slack, omega, delta := s.residual[:m], p.C[:m], p.S[:m], s.Omega[:m], s.step.Delta[:m]
+	s.FormRowTerms(terms, p)
+	for i := 0; i < m && s.MayBeNoisy(); i++ {
+		terms[i] += 2 * s.RowNoise(i) / noiseFactor
 	}
-	b.theta, b.thetaNoise = math.Sqrt(b.theta), math.Sqrt(b.thetaNoise)
+	var theta, thetaNoise, penalty, meritNoise float64
+	for i, y := range p.Y[:m] {
+		e, noise := c[i]-slack[i]+omega[i]*y, noiseFactor*terms[i]
+		theta += e * e
+		thetaNoise += noise * noise
+		penalty += omega[i] * y * y
+		meritNoise += noise * (math.Abs(y) + noise/delta[i])
+	}
+	noise := noiseFactor*size + 2*s.ObjectiveNoise()
+	b := baseline{theta: math.Sqrt(theta), thetaNoise: math.Sqrt(thetaNoise), phiNoise: noise + noiseFactor*penalty, meritNoise: noise + meritNoise}
+	b.phiSlope, b.meritSlope = s.Slopes()
 	return b
 }
 
-func (s *Search) measureChange() (c change) {
-	p, q, step := s.At, s.Trial, s.step
-	c.value = q.F - p.F
-	c.merit = c.value
-	for i, y := range p.Y {
-		e := s.RowError(q, i)
-		c.theta += e * e
-		c.lagrangian -= q.Y[i] * (e - s.RowError(p, i))
-		c.value += s.Omega[i] * (q.Y[i] - y) * (q.Y[i] + y) / 2
-		moved := (q.C[i] - p.C[i]) - (q.S[i] - p.S[i])
-		before, after := step.Residual[i], step.RowResidual(&s.Problem, q, i)
-		c.merit += (moved*(before+moved/2)+(after-before)*(after+before)/2)/step.Delta[i] - moved*y
+func (s *Search) measureChange() change {
+	p, q, step, m := s.At, s.Trial, s.step, s.M
+	c0, s0, y0, r0 := p.C[:m], p.S[:m], p.Y[:m], step.Residual[:m]
+	c1, s1, y1, r1 := q.C[:m], q.S[:m], q.Y[:m], s.residual[:m]
+	var theta, bought, penalty, rows float64
+	for i, delta := range step.Delta[:m] {
+		omega := s.Omega[i]
+		e, moved := c1[i]-s1[i]+omega*y1[i], (c1[i]-c0[i])-(s1[i]-s0[i])
+		theta += e * e
+		bought += y1[i] * (moved + omega*(y1[i]-y0[i]))
+		penalty += omega * (y1[i] - y0[i]) * (y1[i] + y0[i]) / 2
+		rows += (moved*(r0[i]+moved/2)+(r1[i]-r0[i])*(r1[i]+r0[i])/2)/delta - moved*y0[i]
 	}
-	c.theta = math.Sqrt(c.theta)
-	if len(s.Limits) > 0 {
-		c.barrier = s.barrierChange()
-	}
+	c := change{theta: math.Sqrt(theta), value: q.F - p.F + penalty, barrier: s.barrierChange()}
 	c.phi = c.value + step.Mu*c.barrier
-	c.merit += step.Mu * c.barrier
-	c.lagrangian += c.phi
+	c.merit = q.F - p.F + rows + step.Mu*c.barrier
+	c.lagrangian = c.phi - bought
 	return c
 }
 
 // barrierChange returns the barrier at the trial point minus that at the current one, without the factor μ.
 func (s *Search) barrierChange() (change float64) {
-	product, after := 1.0, s.Trial.Gap // one logarithm serves many gaps
-	for k, gap := range s.At.Gap {
-		change += float64(s.Limits[k].Damping) * (after[k] - gap)
-		if product *= after[k] / gap; product < 1e-100 || product > 1e100 {
+	before, after := s.At.Gap[:len(s.Limits)], s.Trial.Gap[:len(s.Limits)]
+	product := 1.0 // one logarithm serves many gaps
+	for k, l := range s.Limits {
+		change += float64(l.Damping) * (after[k] - before[k])
+		if product *= after[k] / before[k]; product < 1e-100 || product > 1e100 {
 			change, product = change-math.Log(product), 1
 		}
 	}

@@ -56,6 +56,8 @@ type Search struct {
 	filter filter
 	// dv and dy are the part of the step that is being tried, with its corrections.
 	dv, dy []float64
+	// residual is r at the trial point, and work space before there is one.
+	residual []float64
 	// spare has room for values only.
 	spare nlp.Point
 
@@ -80,7 +82,7 @@ const (
 func (s *Search) Reserve(pool *vec.Pool, state *phase.State, step *newton.Step) {
 	s.State, s.step = state, step
 	pool.Take(s.N+s.M, &s.dv)
-	pool.Take(s.M, &s.dy)
+	pool.Take(s.M, &s.dy, &s.residual)
 	s.ReserveValues(pool, &s.spare)
 }
 
@@ -101,7 +103,8 @@ func (s *Search) Begin(style Style) {
 // Run finds a trial point along the step, and evaluates its derivatives.
 func (s *Search) Run() (Outcome, error) {
 	step := s.step
-	s.before, s.Outcome = s.measureBaseline(), Outcome{Longest: s.LongestStep(s.At, step.V, s.boundaryFraction())}
+	s.before, s.Outcome = s.measureBaseline(), Outcome{}
+	s.Longest, _ = step.Use.Longest(s.boundaryFraction())
 	s.filter.follow(step.Mu)
 	reach := vec.MaxAbs(step.V[:s.N]) / (1 + vec.MaxAbs(s.At.X))
 	if reach*s.Longest > guessedReach && s.lengthIsGuessed() {
@@ -142,22 +145,16 @@ func (s *Search) boundaryFraction() float64 {
 // accept moves z by its own step length, and enters the step in the filter.
 func (s *Search) accept() {
 	const centralityRange = 1e10 // how far gap·z may stray from μ, as a factor
-	alpha := s.step.LongestDual(s.At, s.boundaryFraction())
-	for k, dz := range s.step.Z {
-		central := s.step.Mu / s.Trial.Gap[k]
-		s.Trial.Z[k] = vec.Clamp(s.At.Z[k]+alpha*dz, central/centralityRange, central*centralityRange)
+	_, alpha := s.step.Use.Longest(s.boundaryFraction())
+	low, high, z, gap := s.step.Mu/centralityRange, s.step.Mu*centralityRange, s.Trial.Z, s.Trial.Gap[:len(s.Trial.Z)]
+	floats.AddScaledTo(z, s.At.Z, alpha, s.step.Z)
+	for k := range z {
+		if product := gap[k] * z[k]; product < low || product > high {
+			z[k] = vec.Clamp(product, low, high) / gap[k]
+		}
 	}
 	s.filter.leave(&s.before, &s.change, s.Length)
 	s.Theta = s.change.theta
-}
-
-func (s *Search) scaleStep(alpha float64) {
-	for k, dv := range s.step.V {
-		s.dv[k] = alpha * dv
-	}
-	for i, dy := range s.step.Y {
-		s.dy[i] = alpha * dy
-	}
 }
 
 // tryLength judges the step at one length, and then its second-order corrections.
@@ -165,7 +162,8 @@ func (s *Search) tryLength() error {
 	if err := s.Interrupt(); err != nil {
 		return err
 	}
-	s.scaleStep(s.Length)
+	floats.ScaleTo(s.dv, s.Length, s.step.V)
+	floats.ScaleTo(s.dy, s.Length, s.step.Y)
 	mismatch := math.Inf(1)
 	for corrections := 0; ; corrections++ {
 		if err := s.placeTrial(); err != nil {
@@ -209,66 +207,64 @@ func (s *Search) judge() Acceptance {
 
 // placeTrial evaluates the functions at the current point plus dv and dy.
 func (s *Search) placeTrial() error {
-	p, q := s.At, s.Trial
-	for k, v := range p.V {
-		if q.V[k] = vec.Clamp(v+s.dv[k], s.Lower[k], s.Upper[k]); !vec.Finite(q.V[k]) {
-			return nlp.ErrUndefined
+	p, q, dv := s.At, s.Trial, s.dv
+	v, low, high := floats.AddTo(q.V, p.V, dv), s.Lower[:len(q.V)], s.Upper[:len(q.V)]
+	for k := range v {
+		if v[k] < low[k] || v[k] > high[k] {
+			v[k] = vec.Clamp(v[k], low[k], high[k])
 		}
 	}
-	for i, y := range p.Y {
-		q.Y[i] = y + s.dy[i]
+	if !vec.AllFinite(v) {
+		return nlp.ErrUndefined
 	}
+	floats.AddTo(q.Y, p.Y, s.dy)
 	if err := s.Values(q); err != nil {
 		return err
 	}
-	for i := range s.M {
-		if s.HasSlack(i) {
-			s.resetSlack(q, i)
-		}
-	}
-	for k := range s.Limits {
-		l := &s.Limits[k]
-		q.Gap[k] = l.GapAt(q.V, p.Gap[k]+l.Sign*s.dv[l.Index])
+	s.step.FormResidual(s.residual, &s.Problem, q)
+	s.resetSlacks()
+	limits := s.Limits
+	before, after := p.Gap[:len(limits)], q.Gap[:len(limits)]
+	for k := range limits {
+		l := &limits[k]
+		after[k] = l.GapAt(v, before[k]+l.Sign*dv[l.Index])
 	}
 	return nil
 }
 
-// resetSlack moves a slack to where its row holds, if that is further from the limits.
-func (s *Search) resetSlack(p *nlp.Point, i int) {
-	low, high, wanted := s.Lower[s.N+i], s.Upper[s.N+i], p.S[i]+s.step.RowResidual(&s.Problem, p, i)
-	if vec.Min(wanted-low, high-wanted) > vec.Min(p.S[i]-low, high-p.S[i]) || !vec.Finite(low) && !vec.Finite(high) {
-		p.S[i] = wanted
+// resetSlacks moves each slack of the trial point to where its row holds, if that is further from the limits.
+func (s *Search) resetSlacks() {
+	slacks := s.Trial.S
+	r, lower, upper := s.residual[:len(slacks)], s.Lower[s.N:][:len(slacks)], s.Upper[s.N:][:len(slacks)]
+	for i, slack := range slacks {
+		low, high, wanted := lower[i], upper[i], slack+r[i]
+		if low != high && (min(wanted-low, high-wanted) > min(slack-low, high-slack) || !vec.Finite(low) && !vec.Finite(high)) {
+			slacks[i], r[i] = wanted, r[i]-(wanted-slack)
+		}
 	}
 }
 
 // correct adds the step that removes what the rows' curvature has added to their residual.
 // It reports false when that is pointless, or has stopped working.
 func (s *Search) correct(last *float64) (bool, error) {
-	n, rhs, solution, mismatch := s.N, s.System.RHS, s.System.Solution, 0.0
-	clear(rhs[:n])
-	for i, residual := range s.step.Residual {
-		excess := s.step.RowResidual(&s.Problem, s.Trial, i) - (1-s.Length)*residual
-		rhs[n+i] = -excess
-		mismatch += excess * excess
-	}
-	mismatch = math.Sqrt(mismatch)
+	n, rhs, solution, excess := s.N, s.System.RHS, s.System.Solution, s.residual
+	floats.AddScaled(excess, s.Length-1, s.step.Residual)
+	mismatch := math.Sqrt(floats.Dot(excess, excess))
 	if !(mismatch > s.before.thetaNoise && mismatch > 0.1*s.Length*s.before.theta && mismatch < *last/2) {
 		return false, nil
 	}
 	*last = mismatch
+	clear(rhs[:n])
+	floats.ScaleTo(rhs[n:], -1, excess)
 	if err := s.System.Solve(newton.StepAccuracy); err != nil {
 		return false, newton.IgnoreSingular(err)
 	}
 	if vec.MaxAbs(solution[:n]) > s.Length*vec.MaxAbs(s.step.V[:n]) {
 		return false, nil
 	}
-	for j := range n {
-		s.dv[j] += solution[j]
-	}
-	for i := range s.M {
-		s.dy[i] -= solution[n+i]
-		s.dv[n+i] += s.step.SlackChange(s.At, i, 0, -rhs[n+i])
-	}
+	floats.Sub(s.dy, solution[n:])
+	s.step.SlackChanges(solution[n:], s.At, nil, excess)
+	floats.Add(s.dv, solution)
 	share := (1 + s.boundaryFraction()) / 2
 	for k, l := range s.Limits {
 		if room := share * s.At.Gap[k]; -l.Sign*s.dv[l.Index] > room {
