@@ -158,3 +158,34 @@ def test_random_units_change_neither_the_answer_nor_much_of_the_path(seed):
     assert scaled.success
     assert scaled.x / x_unit == pytest.approx(plain.x, abs=1e-5)
     assert scaled.nit <= 3 * plain.nit
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_objective_that_is_flat_at_the_start_and_steep_at_the_answer(seed):
+    """Points that attract one another start together, and must end in discs that lie apart."""
+    random, count = np.random.default_rng(seed), 12
+    centres, radii = random.uniform(-8, 8, (count, 2)), random.uniform(0.1, 0.5, count)
+    pairs = np.kron(np.eye(count), [1, 1])
+
+    def solve(size, unit):
+        springs = size * np.kron(count * np.eye(count) - 1, np.eye(2)) / np.outer(unit, unit)
+        discs = NonlinearConstraint(
+            lambda x: pairs @ (x / unit - centres.ravel()) ** 2,
+            -np.inf,
+            radii**2,
+            jac=lambda x: 2 * pairs * (x / unit - centres.ravel()) / unit,
+            hess=lambda x, w: np.diag(2 * (w @ pairs) / unit**2),
+        )
+        return pymalm.minimize(
+            lambda x: x @ springs @ x / 2,
+            x0=np.zeros(2 * count),
+            jac=lambda x: springs @ x,
+            hess=lambda x: springs,
+            constraints=discs,
+            bounds=np.outer(unit, [-10, 10]),
+        )
+
+    unit = 10 ** random.uniform(-3, 3, 2 * count)
+    plain, steep = solve(1, np.ones(2 * count)), solve(1e7, unit)
+    assert plain.success and steep.success and steep.nit <= 3 * plain.nit
+    assert steep.x / unit == pytest.approx(plain.x, abs=1e-5)

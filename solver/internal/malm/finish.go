@@ -123,9 +123,10 @@ func (m *Method) releaseUndecided() error {
 }
 
 // mayFinishEarly reports whether Newton's method is converging quadratically, and another evaluation is cheap.
+// Where the units are only a guess, so is what tol means, and the last step is not spared.
 func (m *Method) mayFinishEarly() bool {
 	return m.Now.Error() <= earlyError && m.Setting == Newton && m.SoftRows == 0 && m.step.Shift == 0 &&
-		!m.Estimates() && !m.Curvature.IsSecant()
+		!m.Estimates() && !m.Curvature.IsSecant() && !m.Equilibrated
 }
 
 func (m *Method) deepen(least float64) {

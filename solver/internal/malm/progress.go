@@ -63,7 +63,7 @@ func (m *Method) observe() {
 		w.short++
 	}
 	least := 0.0
-	if q.Acceptable(m.Tol) {
+	if q.Acceptable(m.Tol) && !m.Equilibrated {
 		least = 1
 	}
 	if value := q.Value() * m.Scale.F; math.Abs(value-w.value) > usefulChange*max(least, math.Abs(value)) {

@@ -21,12 +21,10 @@ func (m *Method) StartCold() error {
 	return m.start(mu, nlp.BoundPush)
 }
 
-// Restart is StartCold in mid-solve, with a barrier that suits the progress so far. It scales f up if that has faded.
-func (m *Method) Restart(rescale bool) error {
-	mu := m.step.Mu
-	if rescale {
-		mu *= m.RescaleObjective(m.At, &m.Dual)
-	}
+// Restart is StartCold in mid-solve, with a barrier that suits the progress so far. It scales f down if that has grown
+// steep, and after a stall up if it has faded.
+func (m *Method) Restart(stalled bool) error {
+	mu := m.step.Mu * m.RescaleObjective(m.At, &m.Dual, stalled)
 	mu = vec.Clamp(max(mu, m.Now.Infeasibility/10), m.leastBarrier(), firstBarrier)
 	distance := min(nlp.BoundPush, mu)
 	if err := m.MoveInside(distance); err != nil {

@@ -60,7 +60,8 @@ func (m *Method) causeOfStall() phase.Reason {
 	switch q := &m.Now; {
 	case q.NoiseLimited && m.SoftRows > 0 && q.ScaledError < nearSolution && m.stepSize() < nearSolution:
 		return phase.Noisy
-	case !m.Curvature.IsSecant() && !m.Estimates() && q.UserError < 1 && q.ScaledError <= m.Tol && m.stepSize() <= m.Tol:
+	case !m.Curvature.IsSecant() && !m.Estimates() && q.UserError < 1 && m.stepSize() <= m.Tol &&
+		(q.ScaledError <= m.Tol || q.ScaledError < nearSolution && m.step.Shift == 0):
 		return phase.Rounded
 	default:
 		return phase.Stalled

@@ -11,8 +11,8 @@ import (
 // A function that is steep at the start is scaled down, and can be almost invisible by the time that
 // x has left the steep part. These functions take such a factor back, without changing the problem.
 
-// faded is the slope below which a function that was scaled down is scaled up again.
-const faded = 1e-3
+// faded is the slope below which a function that was scaled down is scaled up again. Above steep, f is scaled down.
+const faded, steep = 1e-3, 1e5
 
 // comeback returns the factor for a function with this scale and this slope in the method's units.
 func comeback(scale, slope float64) float64 {
@@ -53,12 +53,17 @@ func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
 	return changed
 }
 
-// RescaleObjective returns its factor. It leaves the multipliers behind, so an iteration has to begin anew.
-func (p *Problem) RescaleObjective(at *Point, dual *Dual) float64 {
-	if p.Given.ObjectiveScale > 0 {
-		return 1
+// RescaleObjective returns its factor, which is above 1 only if f may grow. It leaves the multipliers behind, so an
+// iteration has to begin anew.
+func (p *Problem) RescaleObjective(at *Point, dual *Dual, mayGrow bool) float64 {
+	factor, slope := 1.0, vec.MaxAbs(at.G)
+	switch {
+	case p.Given.ObjectiveScale > 0:
+	case slope > steep: // f began near its own minimiser, as a distance from x0 does
+		factor = PowerOfTwo(largeObjective / slope)
+	case mayGrow:
+		factor = comeback(p.Scale.F, max(slope, vec.MaxAbs(dual.Size)))
 	}
-	factor := comeback(p.Scale.F, max(vec.MaxAbs(at.G), vec.MaxAbs(dual.Size)))
 	p.Scale.F *= factor
 	at.F *= factor
 	p.FirstValue *= factor
