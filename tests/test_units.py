@@ -93,16 +93,18 @@ def test_minimiser_next_to_a_bound_is_free_of_the_barrier(derivatives, start):
 
 @pytest.mark.filterwarnings("ignore:.* encountered in:RuntimeWarning")  # SQP tries the bound itself
 @pytest.mark.parametrize("level", [2, 1, 0], ids=["hessian", "gradient", "values"])
-def test_tails_of_greatest_entropy(level):
+@pytest.mark.parametrize("rate", [1.9, 1.9625, 1.975, 2, 2.025, 2.1])
+def test_tails_of_greatest_entropy(level, rate):
     k = np.arange(14.0)
-    truth = np.exp(-2 * k) / np.exp(-2 * k).sum()
+    truth = np.exp(-rate * k) / np.exp(-rate * k).sum()
     rows = LinearConstraint(np.vstack([k**0, k]), [1, truth @ k], [1, truth @ k])
     derivatives = dict(list({"jac": lambda p: np.log(p) + 1, "hess": lambda p: np.diag(1 / p)}.items())[:level])
     result = pymalm.minimize(
         lambda p: p @ np.log(p), np.full(14, 1 / 14), bounds=[(0, None)] * 14, constraints=[rows], **derivatives
     )
     assert result.success
-    assert result.x == pytest.approx(truth, rel=1e-2, abs=0)
+    # A change of 1% in the last tail, 4e-12, changes f by less than its rounding. So values alone are held to tol.
+    assert result.x == pytest.approx(truth, rel=1e-2, abs=0 if level else 1e-8)
 
 
 @both_ways

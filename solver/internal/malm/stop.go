@@ -1,6 +1,8 @@
 package malm
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/optimality"
@@ -38,8 +40,7 @@ func (m *Method) review() (phase.Reason, error) {
 		m.moveLambda()
 		m.lowerOmegaTilde(quickFall)
 		return phase.Going, nil
-	case exhausted && q.Acceptable(m.Tol) && m.Curvature.IsSecant() && m.Curvature.CanDifference() &&
-		(q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier()):
+	case m.needsTrueCurvature(exhausted):
 		m.progress = newProgress()
 		m.Curvature.PreferDifferences()
 		return phase.Going, nil
@@ -66,6 +67,28 @@ func (m *Method) causeOfStall() phase.Reason {
 	default:
 		return phase.Stalled
 	}
+}
+
+// needsTrueCurvature reports whether differences should replace a quasi-Newton estimate: it cannot follow a
+// curvature of 1/x, or its steps have stopped short of the solution.
+func (m *Method) needsTrueCurvature(exhausted bool) bool {
+	q := &m.Now
+	return m.Curvature.IsSecant() && m.Curvature.CanDifference() && (m.factored && m.nearsSingularBound() ||
+		exhausted && q.Acceptable(m.Tol) && (q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier()))
+}
+
+// nearsSingularBound reports whether a short step has halved a variable's gap, and with it changed its slope far more
+// than a smooth function's would.
+func (m *Method) nearsSingularBound() bool {
+	const near, share = 1e-5, 0.1
+	at, before := m.At, m.Trial
+	for k, l := range m.Limits {
+		if j := int(l.Index); j < m.N && at.Gap[k] < before.Gap[k]/2 && before.Gap[k] < near &&
+			l.Sign*(before.G[j]-at.G[j]) > share*math.Abs(m.Dual.Value[j])+m.Dual.Error[j] && floats.EqualApprox(at.X, before.X, nearSolution) {
+			return true
+		}
+	}
+	return false
 }
 
 // needsSharperDifferences reports whether the error of the differences is about to decide how the iteration ends.
