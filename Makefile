@@ -73,7 +73,8 @@ dist: $(VENV)/dist.installed
 demo: lib $(VENV)/scipy.installed
 	$(VENV)/bin/python examples/demo.py
 
-test: test-go test-race test-python
+# Python's tests take longest, so under -j they start first.
+test: test-python test-go test-race
 
 test-go: compilers
 	$(GO) test ./...
