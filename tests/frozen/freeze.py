@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import scipy.optimize
 
 import pymalm
 
@@ -33,6 +34,8 @@ def public_objects():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             thing = getattr(module, name)
+            if module.__name__ == "pymalm.optimize" and thing is getattr(scipy.optimize, name, None):
+                continue  # SciPy's own, which change with its version
             yield f"{module.__name__}.{name}", thing
             if inspect.isclass(thing) and not issubclass(thing, enum.Enum):
                 own = (vars(base) for base in thing.__mro__ if base.__module__.startswith("pymalm"))

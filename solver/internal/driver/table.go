@@ -6,7 +6,7 @@ import (
 	"malm/solver/internal/phase"
 )
 
-// stage is a phase with its settings, or a decision between phases. stages.go has one function for each.
+// stage is a phase with its settings, or a decision between phases. Each has one function.
 type stage int
 
 const (
