@@ -45,7 +45,7 @@ function with_solver(action::Function, settings::Vector{Pair{String,String}})
 end
 
 # Calls action with the malm_problem, while everything that it points to is kept alive.
-function with_problem(action::Function, context::Context, model::Ptr{malm_model})
+function with_problem(action::Function, context::Context, model = Ptr{malm_model}(C_NULL))
     problem, n, m = context.problem, context.n, context.problem.m
     arrays = (
         omega = sized("omega", problem.omega, m),
