@@ -8,7 +8,7 @@ import (
 )
 
 // Up to thinFlops operations for each entry of L, a matrix without pairs is factorised row by row.
-// Up to blockedFlops, fronts do not pay.
+// Up to blockedFlops fronts do not pay, or up to half of that without pairs to fill the blocks.
 const thinFlops, blockedFlops = 22, 110
 
 // maxBeliefs is how often the outcome of a futile climb is assumed before it is tried again.
@@ -61,7 +61,10 @@ func (p *sparsePaths) thin() bool {
 	return !p.symbolic.HasPairs() && p.symbolic.FlopsPerEntry() <= thinFlops
 }
 
-func (p *sparsePaths) inBlocks() bool { return !p.thin() && p.symbolic.FlopsPerEntry() <= blockedFlops }
+func (p *sparsePaths) inBlocks() bool {
+	flops := p.symbolic.FlopsPerEntry()
+	return !p.thin() && (flops <= blockedFlops/2 || flops <= blockedFlops && p.symbolic.HasPairs())
+}
 
 // learns reports whether the first path is about to take over the pivots of the fronts.
 func (p *sparsePaths) learns() bool {

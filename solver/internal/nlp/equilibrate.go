@@ -28,14 +28,12 @@ type equilibration struct {
 }
 
 const (
-	// The first half of the sweeps has no fit to judge outliers by. Rough units will do for the few steps of a warm start.
-	coldSweeps, warmSweeps = 12, 2
+	// A rough fit takes roughSweeps. The first half of all sweeps has no fit to judge outliers by.
+	roughSweeps, sweeps = 2, 12
 	// The weights of a start, of the bounds around a start at 0, and of the user's own units, beside 1 for a derivative.
 	startWeight, boundWeight, priorWeight = 2, 0.5, 0.01
 	// outlier is the misfit from which a value loses weight.
 	outlier = 5
-	// slight is the size of every uⱼ below which, after two sweeps, the user's units will do.
-	slight = 3
 )
 
 // log2 is exact at powers of two, and within 0.09 between them.
@@ -71,7 +69,7 @@ func (m mean) with(value, weight, misfit float64) mean {
 
 func (m mean) value() float64 { return m.sum / m.weight }
 
-// equilibrate fills u. at holds the derivatives near the start. It overwrites curvature and spare.
+// equilibrate fills u with a rough fit. at holds the derivatives near the start. It overwrites curvature and spare.
 func (p *Problem) equilibrate(u []float64, start Start, curvature []float64, at, spare *Point) equilibration {
 	means := make([]mean, 2*p.N)
 	e := equilibration{Problem: p, logs: spare, curvature: curvature, sizes: means[:p.N], columns: means[p.N:], u: u, r: spare.Y}
@@ -98,20 +96,22 @@ func (p *Problem) equilibrate(u []float64, start Start, curvature []float64, at,
 	significantLogs(spare.G, at.G)
 	significantLogs(curvature, curvature)
 	clear(u)
-	sweeps := coldSweeps
-	if start.Warm {
-		sweeps = warmSweeps
-	}
-	for k := 0; k < sweeps && (k != 2 || vec.MaxAbs(u) > slight); k++ {
+	for k := range roughSweeps {
 		e.sweep(k)
 	}
-	clear(e.r)
 	return e
+}
+
+// refine takes the remaining sweeps.
+func (e *equilibration) refine() {
+	for k := roughSweeps; k < sweeps; k++ {
+		e.sweep(k)
+	}
 }
 
 // sweep fits the functions' units to the variables', and then the reverse.
 func (e *equilibration) sweep(number int) {
-	robust := float64(number / (coldSweeps / 2))
+	robust := float64(number / (sweeps / 2))
 	// A common factor on all units would converge slowly, so half of its error is removed apart.
 	var objective, common mean
 	for j, g := range e.logs.G {

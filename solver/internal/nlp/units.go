@@ -15,6 +15,8 @@ const (
 	// Otherwise a single one is if the estimate and the start agree that it is off by 2^confirmedUnit.
 	// Without the start's word, it is only brought within 2^plausibleUnit of the estimate.
 	confirmedUnit, plausibleUnit = 10, 13
+	// With no unit of the rough fit beyond 2^slight the user's will do, and none within 2^notable is singled out.
+	slight, notable = 3, 7
 	// A unit below tinyUnit must also show in the functions' values.
 	tinyUnit = 0x1p-20
 )
@@ -26,11 +28,19 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		return err
 	}
 	e := p.equilibrate(unit, start, curvature, at, spare)
-	p.Equilibrated = false
-	if vec.MaxAbs(e.u) > slight {
-		before, after := e.misfit()
-		p.Equilibrated = before > max(largeMisfit, clearGain*after) && !p.isMesh(at)
+	largest, doubtful := vec.MaxAbs(e.u), false
+	if largest > slight {
+		before, _ := e.misfit()
+		doubtful = before > largeMisfit && !p.isMesh(at)
 	}
+	if !start.Warm && (doubtful || largest > notable) { // rough units will do for the few steps of a warm start
+		e.refine()
+	}
+	if p.Equilibrated = doubtful && vec.MaxAbs(e.u) > slight; p.Equilibrated {
+		before, after := e.misfit()
+		p.Equilibrated = before > clearGain*after
+	}
+	clear(e.r)
 	for j, log := range e.u {
 		size := e.sizes[j].value()
 		switch agreed := min(math.Abs(log), math.Abs(size)); {
