@@ -1,5 +1,7 @@
 package nlp
 
+import "math"
+
 // Bend says that each row is a known function of one of the user's, as under a robust loss. Differences are then taken
 // of the user's rows, and the chain rule does the rest: a bend may be far narrower than a step.
 type Bend struct {
@@ -43,5 +45,5 @@ func (d *differences) passed(row int) float64 {
 	if d.slopes == nil {
 		return 1
 	}
-	return max(d.slopes[row], -d.slopes[row])
+	return math.Abs(d.slopes[row])
 }

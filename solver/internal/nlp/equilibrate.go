@@ -69,11 +69,11 @@ func (m mean) with(value, weight, misfit float64) mean {
 
 func (m mean) value() float64 { return m.sum / m.weight }
 
-// equilibrate fills u with a rough fit. at holds the derivatives near the start. It overwrites curvature and spare.
-func (p *Problem) equilibrate(u []float64, start Start, curvature []float64, at, spare *Point) equilibration {
+// equilibrate fills u with a rough fit. start is x0, and at holds the derivatives near it. It overwrites curvature and spare.
+func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) equilibration {
 	means := make([]mean, 2*p.N)
 	e := equilibration{Problem: p, logs: spare, curvature: curvature, sizes: means[:p.N], columns: means[p.N:], u: u, r: spare.Y}
-	for j, x := range start.X {
+	for j, x := range start {
 		// A distance from a bound does not depend on the origin.
 		low, high := p.Box.Lower[j], p.Box.Upper[j]
 		x = vec.Clamp(x, low, high)

@@ -27,7 +27,7 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 	if err != nil {
 		return err
 	}
-	e := p.equilibrate(unit, start, curvature, at, spare)
+	e := p.equilibrate(unit, start.X, curvature, at, spare)
 	largest, doubtful := vec.MaxAbs(e.u), false
 	if largest > slight {
 		before, _ := e.misfit()
