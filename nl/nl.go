@@ -107,7 +107,7 @@ func readFile(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data := make([]byte, info.Size())
+	data := memory.Slab[byte](int(info.Size()))
 	if _, err = io.ReadFull(file, data); err != nil {
 		err = fmt.Errorf("%s: %w", solver.Printable(path), err)
 	}

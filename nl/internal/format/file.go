@@ -1,7 +1,10 @@
 // Package format parses AMPL's .nl files, text and binary. The format is that of D. Gay, "Writing .nl Files".
 package format
 
-import "malm/nl/internal/expr"
+import (
+	"malm/internal/memory"
+	"malm/nl/internal/expr"
+)
 
 // File is the content of an .nl file.
 type File struct {
@@ -103,14 +106,14 @@ func (p *parser) allocate() {
 	f.Unknowns = h.Unknowns
 	f.X, f.XLower, f.XUpper = make([]float64, h.Unknowns), make([]float64, h.Unknowns), make([]float64, h.Unknowns)
 	f.CLower, f.CUpper = make([]float64, h.Rows), make([]float64, h.Rows)
-	f.Rows, p.rowSeen = make([]expr.Function, h.Rows), make([]uint8, h.Rows)
+	f.Rows, p.rowSeen = memory.Slab[expr.Function](h.Rows), make([]uint8, h.Rows)
 	f.Objectives, p.goalSeen = make([]expr.Function, h.Objectives), make([]uint8, h.Objectives)
 	f.Maximise, f.Externals, p.place = make([]bool, h.Objectives), make([]string, h.functions), make([]int32, h.defined)
-	f.Defined = make([]expr.Definition, 0, h.defined)
+	f.Defined = memory.Slab[expr.Definition](h.defined)[:0]
 	entries := h.jacobianEntries + h.gradientEntries + h.defined
-	f.Variables, f.Coefficients = make([]int32, 0, entries), make([]float64, 0, entries)
+	f.Variables, f.Coefficients = memory.Slab[int32](entries)[:0], memory.Slab[float64](entries)[:0]
 	nodes := max(0, p.left()/usualNodeBytes-2*(entries+h.Unknowns+h.Rows))
-	f.Nodes, f.Numbers = make([]expr.Node, 0, nodes), make([]float64, 0, nodes/4)
+	f.Nodes, f.Numbers = memory.Slab[expr.Node](nodes)[:0], memory.Slab[float64](nodes / 4)[:0]
 }
 
 // checkComplete finds a file that was cut between two segments.

@@ -3,7 +3,6 @@ package tape
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"malm/internal/memory"
 	"malm/nl/internal/expr"
@@ -74,7 +73,7 @@ func Compile(source Source) (*Tape, error) {
 	if b.tooLarge != nil {
 		return nil, b.tooLarge
 	}
-	b.values, b.adjoints = make([]float64, len(b.slot)), make([]float64, len(b.slot))
+	b.values, b.adjoints = memory.Slab[float64](len(b.slot)), memory.Slab[float64](len(b.slot))
 	for _, step := range []func() error{b.layBlocks, b.planGradients} {
 		if err := step(); err != nil {
 			return nil, err
@@ -83,7 +82,7 @@ func Compile(source Source) (*Tape, error) {
 	if slots := len(b.places); !source.NoHessian && b.planHessian() != nil {
 		b.places, b.secondOrder = append([]int32(nil), b.places[:slots]...), secondOrder{}
 	}
-	b.entries = make([]float64, len(b.places))
+	b.entries = memory.Slab[float64](len(b.places))
 	b.SetThreads(0)
 	return b.Tape, nil
 }
@@ -96,9 +95,9 @@ func (b *builder) allocate() error {
 		return err
 	}
 	b.rows, b.Linear = make([]int32, len(b.Rows)), make([]bool, len(b.Rows))
-	b.functions, b.defined = make([]function, 0, functions), make([]int32, len(b.Defined))
-	b.slot = make([]int32, b.Unknowns, b.Unknowns+functions)
-	b.places, b.coefficients = make([]int32, 1, slots+len(b.Nodes)/2), make([]float64, 1, slots+len(b.Nodes)/8)
+	b.functions, b.defined = memory.Slab[function](functions)[:0], memory.Slab[int32](len(b.Defined))
+	b.slot = memory.Slab[int32](b.Unknowns + functions)[:b.Unknowns]
+	b.places, b.coefficients = memory.Slab[int32](slots + len(b.Nodes)/2)[:1], memory.Slab[float64](slots + len(b.Nodes)/8)[:1]
 	b.coefficients[unitSlot] = 1
 	b.termList = newTermList(len(b.Nodes), len(b.Numbers))
 	return nil
@@ -117,13 +116,7 @@ func (b *builder) afford(part string, bytes float64) error {
 	return nil
 }
 
-// appended doubles a full list. append grows a long one by a quarter, and so touches five times its memory in all.
-func appended[T any](list []T, item T) []T {
-	if len(list) == cap(list) {
-		list = slices.Grow(list, len(list))
-	}
-	return append(list, item)
-}
+func appended[T any](list []T, item T) []T { return append(memory.Grow(list, 1), item) }
 
 func (b *builder) at(place int32) *function { return &b.functions[int(place)-b.unknowns] }
 

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 	"malm/nl/internal/shape"
 )
@@ -61,7 +62,7 @@ func (b *builder) planGradients() error {
 		}
 		count += whole.To - whole.From
 	}
-	b.Jacobian = Pattern{make([]int32, 0, count), make([]int32, 0, count)}
+	b.Jacobian = Pattern{memory.Slab[int32](int(count))[:0], memory.Slab[int32](int(count))[:0]}
 	for i, place := range b.rows {
 		whole := b.at(place).whole
 		b.Jacobian.addRow(i, b.places[whole.From:whole.To])

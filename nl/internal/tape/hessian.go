@@ -3,6 +3,7 @@ package tape
 import (
 	"slices"
 
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 	"malm/nl/internal/shape"
 )
@@ -66,7 +67,7 @@ func (b *builder) planHessian() error {
 			return err
 		}
 	}
-	b.unknownsHessian, b.pushes = len(b.places), slices.Grow(b.pushes, len(p.waiting)-len(b.pushes))
+	b.unknownsHessian, b.pushes = len(b.places), memory.Grow(b.pushes, len(p.waiting)-len(b.pushes))
 	ends := make([]int32, b.unknowns)
 	for j := range ends {
 		ends[j] = p.planRow(int32(j), &b.receiving).To
@@ -75,7 +76,7 @@ func (b *builder) planHessian() error {
 		}
 	}
 	count, from := len(b.places)-b.unknownsHessian, int32(b.unknownsHessian)
-	b.Hessian = &Pattern{make([]int32, 0, count), make([]int32, 0, count)}
+	b.Hessian = &Pattern{memory.Slab[int32](count)[:0], memory.Slab[int32](count)[:0]}
 	for j, to := range ends {
 		b.Hessian.addRow(j, b.places[from:to])
 		from = to
@@ -99,7 +100,7 @@ func (p *hessianPlanner) eachOutput(visit func(first, second []int32, from int))
 }
 
 func (p *hessianPlanner) listDirect() error {
-	starts := make([]int32, len(p.slot)+2)
+	starts := memory.Slab[int32](len(p.slot) + 2)
 	p.eachOutput(func(first, second []int32, _ int) {
 		for lane, i := range first {
 			starts[max(i, second[lane])+2]++
@@ -112,7 +113,7 @@ func (p *hessianPlanner) listDirect() error {
 	if err := p.afford("the Hessian", 8*float64(count)); err != nil {
 		return err
 	}
-	direct := make([]int32, count)
+	direct := memory.Slab[int32](int(count))
 	p.eachOutput(func(first, second []int32, from int) {
 		for lane, i := range first {
 			next := &starts[max(i, second[lane])+1]
@@ -120,7 +121,7 @@ func (p *hessianPlanner) listDirect() error {
 			*next++
 		}
 	})
-	p.direct, p.starts, p.places = direct, starts, slices.Grow(p.places, int(count))
+	p.direct, p.starts, p.places = direct, starts, memory.Grow(p.places, int(count))
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 	"malm/nl/internal/shape"
 )
@@ -17,7 +18,7 @@ type level struct {
 
 // orderBy returns the items in a stable order of their keys, and where each key's items end. Nil stands for 0 to count − 1.
 func orderBy(items []int32, count, keys int, key func(item int32) int32) (ordered, ends []int32) {
-	ordered, ends = make([]int32, count), make([]int32, keys+1)
+	ordered, ends = memory.Slab[int32](count), make([]int32, keys+1)
 	for k := range int32(count) {
 		ends[key(k)+1]++
 	}
@@ -88,7 +89,7 @@ func (b *builder) layBlocks() error {
 		return err
 	}
 	b.scratch = columns
-	b.columns, b.integers = make([]float64, columns+maxWorkers*b.perWorker), make([]int32, integers)
+	b.columns, b.integers = memory.Slab[float64](columns+maxWorkers*b.perWorker), memory.Slab[int32](integers)
 	for k := range b.blocks {
 		b.fill(&b.blocks[k], order[:b.blocks[k].lanes])
 		order = order[b.blocks[k].lanes:]

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 )
 
@@ -54,7 +55,7 @@ func (b *builder) addExpression(nodes []expr.Node, linear expr.Span, factor floa
 // measure finds the extents from the last node to the first, and lists the operands to cut off, inner ones first.
 func (b *builder) measure() {
 	nodes := b.nodes
-	extents := slices.Grow(b.extents[:0], len(nodes))[:len(nodes)]
+	extents := memory.Grow(b.extents[:0], len(nodes))[:len(nodes)]
 	b.extents, b.cuts = extents, b.cuts[:0]
 	for k := int32(len(nodes)) - 1; k >= 0; k-- {
 		whole := extent{k + 1, 1}

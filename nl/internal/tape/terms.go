@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 	"malm/nl/internal/shape"
 )
@@ -42,8 +43,8 @@ type termList struct {
 
 func newTermList(nodes, numbers int) termList {
 	// Enough for a sum of products of two unknowns, so that the lists seldom grow. Unused pages cost nothing.
-	return termList{terms: make([]term, 0, nodes/4), inputs: make([]int32, 0, nodes/2), inputSlots: make([]int32, 0, nodes/2),
-		parameters: make([]float64, 0, numbers), byKey: map[string]int32{}, opaque: map[int]*shape.Program{}}
+	return termList{terms: memory.Slab[term](nodes / 4)[:0], inputs: memory.Slab[int32](nodes / 2)[:0], inputSlots: memory.Slab[int32](nodes / 2)[:0],
+		parameters: memory.Slab[float64](numbers)[:0], byKey: map[string]int32{}, opaque: map[int]*shape.Program{}}
 }
 
 // addTerm adds a term to the function that is being built.

@@ -1,6 +1,7 @@
 package tape
 
 import (
+	"malm/internal/memory"
 	"malm/nl/internal/expr"
 	"malm/nl/internal/shape"
 )
@@ -18,7 +19,7 @@ type linearPart struct {
 }
 
 func newLinearParts(functions, entries int) linearParts {
-	return linearParts{make([]linearPart, 0, functions), make([]int32, 0, entries), make([]float64, 0, entries)}
+	return linearParts{memory.Slab[linearPart](functions)[:0], memory.Slab[int32](entries)[:0], memory.Slab[float64](entries)[:0]}
 }
 
 func (l *linearParts) add(owner int32, constant float64, places []int32, coefficients []float64) {

@@ -5,6 +5,8 @@ package arena
 import (
 	"sync"
 	"unsafe"
+
+	"malm/internal/memory"
 )
 
 // Arena hands out zeroed slices, of types without pointers. It is safe for concurrent use.
@@ -97,7 +99,7 @@ func Keep[T any](a *Arena, length int) []T {
 		a.mutex.Unlock()
 	}
 	if taken == nil {
-		taken = Slab(wordsFor[T](length))
+		taken = memory.Slab[float64](wordsFor[T](length))
 	}
 	return View[T](taken, length)
 }
@@ -138,5 +140,5 @@ func Vectors(floats int) []float64 {
 	if floats < largeEnough {
 		return make([]float64, floats)
 	}
-	return Slab(floats)
+	return memory.Slab[float64](floats)
 }

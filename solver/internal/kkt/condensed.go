@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"math"
 
-	"malm/solver/internal/arena"
+	"malm/internal/memory"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 	"malm/solver/internal/team"
@@ -47,7 +47,7 @@ func (c *condensed) start(order, eliminated int, r *resources) (a []float64, ld 
 		if shared {
 			c.factors.InitWithin(order, &c.host.factors)
 		} else {
-			c.factors.Init(order, arena.Slab(ldl.DenseFloats(order)))
+			c.factors.Init(order, memory.Slab[float64](ldl.DenseFloats(order)))
 		}
 		c.inverse = make([]float64, eliminated)
 	}

@@ -1,7 +1,7 @@
 package kkt
 
 import (
-	"malm/solver/internal/arena"
+	"malm/internal/memory"
 	"malm/solver/internal/ldl"
 )
 
@@ -31,7 +31,7 @@ func (d *wholeDense) allocate(order int, r *resources) error {
 	floats := wholeDenseFloats(order)
 	err := r.claim(8 * int64(floats))
 	if err == nil {
-		d.init(order, arena.Slab(floats))
+		d.init(order, memory.Slab[float64](floats))
 	}
 	return err
 }

@@ -3,7 +3,7 @@ package kkt
 import (
 	"slices"
 
-	"malm/solver/internal/arena"
+	"malm/internal/memory"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 	"malm/solver/internal/sparse"
@@ -114,7 +114,7 @@ func (p *elementsFirst) layOut(k *matrix, r *resources) error {
 		}
 	}
 	p.reduced = newMatrix(pattern, sparse.Pattern{})
-	p.reduced.hessian = arena.Slab(len(pattern.Index))
+	p.reduced.hessian = memory.Slab[float64](len(pattern.Index))
 	p.inverse, p.gram = make([]float64, k.m), make([]float64, longest*longest)
 	return nil
 }

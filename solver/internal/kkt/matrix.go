@@ -3,7 +3,7 @@ package kkt
 import (
 	"slices"
 
-	"malm/solver/internal/arena"
+	"malm/internal/memory"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/sparse"
 )
@@ -35,7 +35,7 @@ func (k *matrix) setValues(hessian, jacobian, primal, dual []float64) {
 		return
 	}
 	if k.full == nil {
-		k.full = arena.Slab(k.m * k.n)
+		k.full = memory.Slab[float64](k.m * k.n)
 	}
 	for i := range k.m {
 		row := k.full[i*k.n:][:k.n]

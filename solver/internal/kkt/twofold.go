@@ -3,7 +3,7 @@ package kkt
 import (
 	"math"
 
-	"malm/solver/internal/arena"
+	"malm/internal/memory"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 )
@@ -66,7 +66,7 @@ func (p *twofoldElements) allocate(k *matrix, r *resources) error {
 		if err := r.claim(8 * int64(len(p.reduced.hessian))); err != nil {
 			return err
 		}
-		p.low, p.block = arena.Slab(len(p.reduced.hessian)), make([]float64, twofoldRows*len(k.local)/4)
+		p.low, p.block = memory.Slab[float64](len(p.reduced.hessian)), make([]float64, twofoldRows*len(k.local)/4)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync/atomic"
 
+	"malm/internal/memory"
 	"malm/solver/internal/arena"
 	"malm/solver/internal/front"
 	"malm/solver/internal/team"
@@ -124,7 +125,7 @@ func (f *Multifrontal) allocateFronts(floats int, storage []float64, a *arena.Ar
 		size := frontFloats(n.width, n.below)
 		for len(storage) < size {
 			if storage = a.KeepPiece(); storage == nil {
-				storage = arena.Slab(floats)
+				storage = memory.Slab[float64](floats)
 				f.slab = storage
 			}
 		}
@@ -220,7 +221,7 @@ func (f *Multifrontal) allocateUpdates() {
 				return taken
 			}
 		}
-		return arena.Slab(size)
+		return memory.Slab[float64](size)
 	}
 	f.handed, f.workers[0].stacks = take(s.handedSize, &idle), take(s.stackSize, &idle)
 	for k := 1; k < len(f.workers); k++ {

@@ -3,6 +3,7 @@ package ldl
 import (
 	"math"
 
+	"malm/internal/memory"
 	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/team"
@@ -19,7 +20,7 @@ func (f *Static) TwofoldBytes() int64 { return 8 * int64(len(f.factors)+len(f.pe
 // root of the condition number, as that of an orthogonal factorisation does.
 func (f *Static) FactorizeTwofold(high, low *Values, noise float64, scratch []float64, t *team.Team) (Inertia, error) {
 	if f.low == nil {
-		f.low = &lowParts{arena.Slab(len(f.factors)), make([]float64, len(f.perm))}
+		f.low = &lowParts{memory.Slab[float64](len(f.factors)), make([]float64, len(f.perm))}
 	}
 	return f.factorize(high, low, noise, scratch, t)
 }
