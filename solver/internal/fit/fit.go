@@ -110,6 +110,8 @@ func (f *Fit) Run(task Task) (phase.Reason, error) {
 		}
 		if err == nil && !moved && task.Rows == Penalty && f.HardRows == 0 {
 			var reason phase.Reason
+			f.refineMultipliers()
+			clear(f.dy)
 			if reason, err = f.BlameNoise(0); reason == phase.Noisy {
 				return reason, err
 			} else if moved = reason == phase.Going; moved {

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/vec"
 )
 
@@ -25,11 +26,15 @@ type equilibration struct {
 	sizes, columns []mean
 	u, r           []float64
 	objective      float64
+	// moved is the largest change of u in the last sweep.
+	moved float64
 }
 
 const (
-	// A rough fit takes roughSweeps. The first half of all sweeps has no fit to judge outliers by.
-	roughSweeps, sweeps = 2, 12
+	// A rough fit takes roughSweeps. The first halfSweeps have no fit to judge outliers by.
+	roughSweeps, halfSweeps = 2, 6
+	// settled is a change of a logarithm that hardly shows, since units are rounded to powers of two.
+	settled = 0.25
 	// The weights of a start, of the bounds around a start at 0, and of the user's own units, beside 1 for a derivative.
 	startWeight, boundWeight, priorWeight = 2, 0.5, 0.01
 	// outlier is the misfit from which a value loses weight.
@@ -38,10 +43,12 @@ const (
 
 // log2 is exact at powers of two, and within 0.09 between them.
 func log2(value float64) float64 {
-	if value == 0 || !vec.Finite(value) {
+	const infinity = 0x7ff << 52
+	bits := int64(math.Float64bits(value) &^ (1 << 63))
+	if bits == 0 || bits >= infinity {
 		return math.Inf(-1)
 	}
-	return float64(math.Float64bits(math.Abs(value)))*0x1p-52 - 1023
+	return float64(bits)*0x1p-52 - 1023
 }
 
 // significantLogs leaves out the values that may be the rounding errors of the others.
@@ -54,24 +61,27 @@ func significantLogs(logs, values []float64) {
 	}
 }
 
+func says(log float64) bool { return log > -math.MaxFloat64 }
+
+// trust is the weight of a value, which falls once its misfit is beyond the limit.
+func trust(misfit, limit float64) float64 {
+	if misfit > limit {
+		return outlier * outlier / (misfit * misfit)
+	}
+	return 1
+}
+
 // mean is a weighted mean of the values that one logarithm should take.
 type mean struct{ sum, weight float64 }
 
-func (m mean) with(value, weight, misfit float64) mean {
-	if !vec.Finite(value) {
-		return m
-	}
-	if misfit > outlier {
-		weight *= outlier * outlier / (misfit * misfit)
-	}
-	return mean{m.sum + weight*value, m.weight + weight}
-}
+func (m mean) with(value, weight float64) mean { return mean{m.sum + weight*value, m.weight + weight} }
 
 func (m mean) value() float64 { return m.sum / m.weight }
 
-// equilibrate fills u with a rough fit. start is x0, and at holds the derivatives near it. It overwrites curvature and spare.
+// equilibrate fills u with a rough fit. start is x0, and at holds the derivatives near it. It overwrites curvature and
+// spare, and lasts until the next evaluation.
 func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) equilibration {
-	means := make([]mean, 2*p.N)
+	means := arena.Scratch[mean](arena.New(p.Idle, 0), 2*p.N)
 	e := equilibration{Problem: p, logs: spare, curvature: curvature, sizes: means[:p.N], columns: means[p.N:], u: u, r: spare.Y}
 	for j, x := range start {
 		// A distance from a bound does not depend on the origin.
@@ -81,10 +91,12 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 		if room == 0 {
 			room = high - low
 		}
-		if x == 0 {
-			e.sizes[j] = e.sizes[j].with(log2(room), boundWeight, 0)
-		} else {
-			e.sizes[j] = e.sizes[j].with(log2(min(math.Abs(x), room)), startWeight, 0)
+		weight := boundWeight
+		if x != 0 {
+			room, weight = vec.Min(math.Abs(x), room), startWeight
+		}
+		if log := log2(room); says(log) {
+			e.sizes[j] = mean{}.with(log, weight)
 		}
 	}
 	for i, c := range at.C {
@@ -97,65 +109,97 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 	significantLogs(curvature, curvature)
 	clear(u)
 	for k := range roughSweeps {
-		e.sweep(k)
+		e.sweep(k, false)
 	}
 	return e
 }
 
-// refine takes the remaining sweeps.
+// refine goes on with all values, and then without the outliers. Each half ends once the units have settled.
 func (e *equilibration) refine() {
-	for k := roughSweeps; k < sweeps; k++ {
-		e.sweep(k)
+	for k := roughSweeps; k < halfSweeps && e.moved > settled; k++ {
+		e.sweep(k, false)
+	}
+	for k := 0; k == 0 || k < halfSweeps && e.moved > settled; k++ {
+		e.sweep(halfSweeps+k, true)
 	}
 }
 
 // sweep fits the functions' units to the variables', and then the reverse.
-func (e *equilibration) sweep(number int) {
-	robust := float64(number / (sweeps / 2))
+func (e *equilibration) sweep(number int, robust bool) {
+	limit := math.Inf(1)
+	if robust {
+		limit = outlier
+	}
 	// A common factor on all units would converge slowly, so half of its error is removed apart.
-	var objective, common mean
-	for j, g := range e.logs.G {
-		objective = objective.with(g+e.u[j], 1, robust*(e.objective-g-e.u[j]))
-		if e.curvature != nil {
-			objective = objective.with(e.curvature[j]+2*e.u[j], 0.25, robust*(e.objective-e.curvature[j]-2*e.u[j]))
-		}
-	}
-	e.objective = objective.value()
-	for j, g := range e.logs.G {
-		column, size, u := mean{weight: priorWeight}, e.sizes[j], e.u[j]
-		column = column.with(size.value(), size.weight, math.Abs(size.value()-u))
-		common = common.with(size.value()-u, size.weight, math.Abs(size.value()-u))
-		common = common.with(-u, priorWeight, 0)
-		column = column.with(e.objective-g, 1, robust*(e.objective-g-u))
-		if e.curvature != nil {
-			column = column.with((e.objective-e.curvature[j])/2, 1, robust*(e.objective-e.curvature[j]-2*u))
-		}
-		e.columns[j] = column
-	}
-	u, columns := e.u, e.columns
+	common := e.fitObjective(limit)
+	u, columns, starts := e.u, e.columns[:len(e.u)], e.JacobianLayout.Start
 	for i, residual := range e.logs.C {
-		logs, indices := e.Row(e.logs, i)
+		indices := e.JacobianLayout.Index[starts[i]:starts[i+1]]
+		logs, unit := e.logs.J[starts[i]:][:len(indices)], e.r[i]
 		var row mean
-		row = row.with(residual, 1, robust*math.Abs(residual-e.r[i]))
-		if number > 0 {
-			common = common.with(residual-e.r[i], 1, math.Abs(residual-e.r[i]))
+		if says(residual) {
+			misfit := math.Abs(residual - unit)
+			if row = row.with(residual, trust(misfit, limit)); number > 0 {
+				common = common.with(residual-unit, trust(misfit, outlier))
+			}
 		}
-		unit := e.r[i]
 		for k, j := range indices {
-			row = row.with(logs[k]+u[j], 1, robust*(unit-logs[k]-u[j]))
+			if says(logs[k]) {
+				wanted := logs[k] + u[j]
+				row = row.with(wanted, trust(unit-wanted, limit))
+			}
 		}
 		unit = row.value()
 		for k, j := range indices {
-			columns[j] = columns[j].with(unit-logs[k], 1, robust*(unit-logs[k]-u[j]))
+			if says(logs[k]) {
+				wanted := unit - logs[k]
+				columns[j] = columns[j].with(wanted, trust(wanted-u[j], limit))
+			}
 		}
 		e.r[i] = unit
 	}
-	shift := common.value() / 2
-	for j := range e.u {
-		e.u[j] = e.columns[j].value() + shift
+	shift, moved := common.value()/2, 0.0
+	for j, old := range u {
+		u[j] = columns[j].value() + shift
+		moved = vec.Max(moved, math.Abs(u[j]-old))
 	}
-	e.objective += shift
+	e.objective, e.moved = e.objective+shift, moved
 	floats.AddConst(shift, e.r)
+}
+
+// fitObjective fits the unit of f, and begins the columns with what f and the start say. It returns what the start
+// says of a common factor.
+func (e *equilibration) fitObjective(limit float64) (common mean) {
+	slopes := e.logs.G[:len(e.u)]
+	var objective mean
+	for j, u := range e.u {
+		if says(slopes[j]) {
+			objective = objective.with(slopes[j]+u, trust(e.objective-slopes[j]-u, limit))
+		}
+		if e.curvature != nil && says(e.curvature[j]) {
+			wanted := e.curvature[j] + 2*u
+			objective = objective.with(wanted, trust(e.objective-wanted, limit)/4)
+		}
+	}
+	unit := objective.value()
+	for j, u := range e.u {
+		column := mean{weight: priorWeight}
+		common = common.with(-u, priorWeight)
+		if size := e.sizes[j]; size.weight > 0 {
+			wanted := size.value()
+			weight := size.weight * trust(math.Abs(wanted-u), outlier)
+			column, common = column.with(wanted, weight), common.with(wanted-u, weight)
+		}
+		if says(slopes[j]) {
+			column = column.with(unit-slopes[j], trust(unit-slopes[j]-u, limit))
+		}
+		if e.curvature != nil && says(e.curvature[j]) {
+			column = column.with((unit-e.curvature[j])/2, trust(unit-e.curvature[j]-2*u, limit))
+		}
+		e.columns[j] = column
+	}
+	e.objective = unit
+	return common
 }
 
 // misfit is the mean square by which the logarithms stray within each function, and those of x0 from 0: in the

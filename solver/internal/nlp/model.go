@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"malm/solver/internal/arena"
 	"malm/solver/internal/deriv"
@@ -56,6 +57,11 @@ type Model struct {
 	// Constant says that f has had one value and no slope so far. It chooses the phases, and never enters a verdict.
 	Constant bool
 
+	// scalesVariables is false while every variable has the user's unit, as is usual.
+	scalesVariables bool
+	// hiddenInJ and hiddenInH list the entries that belong to fixed variables.
+	hiddenInJ, hiddenInH []int32
+
 	x, weights, listed      []float64
 	constant, objectiveSize float64
 	rowSizes                []float64
@@ -90,12 +96,13 @@ func (m *Model) Prepare(start []float64) {
 	m.Scale = Scale{F: 1, Variable: storage[:m.N], Row: storage[m.N : m.N+m.M]}
 	storage = storage[m.N+m.M:]
 	m.x, m.weights = storage[:m.N:m.N], storage[m.N:]
-	m.Fixed, m.Constant = nil, false
+	m.Fixed, m.Constant, m.scalesVariables = nil, false, false
 	for j := range m.N {
 		if m.Box.Lower[j] == m.Box.Upper[j] {
 			m.Fixed = append(m.Fixed, int32(j))
 		}
 	}
+	m.listHidden()
 	if m.sources.estimatedRows == nil {
 		m.openSources()
 	}
@@ -104,10 +111,15 @@ func (m *Model) Prepare(start []float64) {
 
 // UserX returns x in the user's units, in a buffer that the next evaluation overwrites.
 func (m *Model) UserX(x []float64) []float64 {
-	for j, scale := range m.Scale.Variable {
-		m.x[j] = x[j] * scale
+	user, x := m.x, x[:len(m.x)]
+	if !m.scalesVariables {
+		copy(user, x)
+		return user
 	}
-	return m.x
+	for j, scale := range m.Scale.Variable[:len(user)] {
+		user[j] = x[j] * scale
+	}
+	return user
 }
 
 // Values fills F and C at p.X.
@@ -137,10 +149,9 @@ func (m *Model) RowValues(p *Point) error {
 	if err := m.constraints(p.C, m.UserX(p.X)); err != nil {
 		return m.failure(err, place{name, -1, -1, math.NaN()})
 	}
-	for i, scale := range m.Scale.Row {
-		if p.C[i] *= scale; !vec.Finite(p.C[i]) {
-			return m.failure(nil, place{name, i, -1, p.C[i]})
-		}
+	if multiply(p.C, m.Scale.Row); !vec.AllFinite(p.C) {
+		i := firstUndefined(p.C)
+		return m.failure(nil, place{name, i, -1, p.C[i]})
 	}
 	return nil
 }
@@ -216,18 +227,28 @@ func (m *Model) GivenHessian(values, x []float64, sigma float64, y []float64) er
 	if err := m.hessian(values, m.UserX(x), sigma*m.Scale.F, m.weights); err != nil {
 		return m.failure(err, place{name, -1, -1, math.NaN()})
 	}
-	scale := m.Scale.Variable
-	for i := range m.N {
-		for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
-			j := layout.Index[k]
-			if values[k] *= scale[i] * scale[j]; m.isFixed(int32(i)) || m.isFixed(j) {
-				values[k] = 0
-			} else if !vec.Finite(values[k]) {
-				return m.failure(nil, place{name, i, int(j), values[k]})
-			}
-		}
+	values = values[:len(layout.Index)]
+	if m.scalesVariables {
+		scaleLines(values, layout.Pattern, m.Scale.Variable, m.Scale.Variable)
 	}
-	return nil
+	for _, k := range m.hiddenInH {
+		values[k] = 0
+	}
+	return m.checkMatrix(name, values, layout.Pattern)
+}
+
+// checkMatrix finds the first entry that is not finite.
+func (m *Model) checkMatrix(name string, values []float64, pattern sparse.Pattern) error {
+	if vec.AllFinite(values) {
+		return nil
+	}
+	k := firstUndefined(values)
+	after, _ := slices.BinarySearch(pattern.Start, int32(k+1))
+	return m.failure(nil, place{name, after - 1, int(pattern.Index[k]), values[k]})
+}
+
+func firstUndefined(values []float64) int {
+	return slices.IndexFunc(values, func(value float64) bool { return !vec.Finite(value) })
 }
 
 // Undefined describes the value behind the last ErrUndefined.
@@ -258,16 +279,30 @@ func (m *Model) isFixed(j int32) bool {
 	return m.Fixed != nil && m.Box.Lower[j] == m.Box.Upper[j]
 }
 
-func (m *Model) hideFixed(p *Point) {
-	if m.Fixed == nil {
+func (m *Model) listHidden() {
+	if m.hiddenInJ, m.hiddenInH = m.hiddenInJ[:0], m.hiddenInH[:0]; m.Fixed == nil {
 		return
-	}
-	for _, j := range m.Fixed {
-		p.G[j] = 0
 	}
 	for k, j := range m.JacobianLayout.Index {
 		if m.isFixed(j) {
-			p.J[k] = 0
+			m.hiddenInJ = append(m.hiddenInJ, int32(k))
 		}
+	}
+	layout := m.HessianLayout
+	for i := range int32(m.N) {
+		for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
+			if m.isFixed(i) || m.isFixed(layout.Index[k]) {
+				m.hiddenInH = append(m.hiddenInH, k)
+			}
+		}
+	}
+}
+
+func (m *Model) hideFixed(p *Point) {
+	for _, j := range m.Fixed {
+		p.G[j] = 0
+	}
+	for _, k := range m.hiddenInJ {
+		p.J[k] = 0
 	}
 }

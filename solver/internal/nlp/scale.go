@@ -3,6 +3,7 @@ package nlp
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"malm/solver/internal/vec"
 )
@@ -31,6 +32,7 @@ const (
 // unit comes from ChooseUnits; lower, upper and omega belong to the rows. It overwrites spare.
 func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64) error {
 	copy(m.Scale.Variable, unit)
+	m.scalesVariables = slices.ContainsFunc(unit, func(factor float64) bool { return factor != 1 })
 	probe := probe{model: m, from: p, to: spare}
 	variable, layout, size := m.Scale.Variable, m.JacobianLayout, 1.0
 	slope := 0.0
@@ -178,24 +180,4 @@ func (p *probe) reach(change float64, gradient []float64, variables []int32) flo
 		return reach
 	}
 	return math.Inf(1)
-}
-
-// scaleDerivatives converts G and J from the user's units, and checks them.
-func (m *Model) scaleDerivatives(p *Point) error {
-	variable, layout := m.Scale.Variable, m.JacobianLayout
-	for j, scale := range variable {
-		if p.G[j] *= scale * m.Scale.F; !vec.Finite(p.G[j]) {
-			return m.failure(nil, place{"the gradient", j, -1, p.G[j]})
-		}
-	}
-	columns, k := layout.Index, 0
-	values := p.J[:len(columns)]
-	for i, scale := range m.Scale.Row {
-		for end := int(layout.Start[i+1]); k < end; k++ {
-			if values[k] *= scale * variable[columns[k]]; !vec.Finite(values[k]) {
-				return m.failure(nil, place{"the Jacobian", i, int(columns[k]), values[k]})
-			}
-		}
-	}
-	return nil
 }

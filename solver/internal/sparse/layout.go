@@ -115,6 +115,13 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 
 // Gather sums the listed values into the pattern's order. It needs a Slot.
 func (l *Layout) Gather(values, listed []float64) {
+	listed = listed[:len(l.Slot)]
+	if l.Count == len(l.Index) { // nothing is listed twice
+		for k, at := range l.Slot {
+			values[at] = listed[k]
+		}
+		return
+	}
 	clear(values)
 	for k, at := range l.Slot {
 		values[at] += listed[k]
