@@ -82,6 +82,9 @@ type System struct {
 	refiner
 	ladder
 
+	// Tentative keeps to the path that served last, for a matrix that is not worth a slower one.
+	Tentative bool
+
 	factorized bool
 	whole      wholeDense
 	safest     wholePath    // the only path of a small matrix, here to save allocations
@@ -129,7 +132,11 @@ func (s *System) Close() { s.team.Close() }
 func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, err error) {
 	s.setValues(hessian, jacobian, primal, dual)
 	s.team.Reset()
-	s.reconsider(s.sparse.learns())
+	if s.Tentative {
+		s.reachable = s.rung + 1
+	} else {
+		s.reconsider(s.sparse.learns())
+	}
 	first := s.rung == 0
 	found, err := s.factorizeFrom(s.rung)
 	if first && err == nil {

@@ -3,6 +3,7 @@ package kkt
 import (
 	"math"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/ldl"
 )
@@ -31,9 +32,16 @@ type matcher struct {
 	onlyFlat        bool    // whether only flat variables may be taken
 }
 
-// match fills partner as ldl.Shape wants it.
-func (k *matrix) match(partner []int32) {
+// match fills partner, and returns the defined variables, as ldl.Shape wants them. It overwrites idle.
+func (k *matrix) match(partner []int32, idle []float64) (defined []int32) {
+	a := arena.New(idle, 0)
 	m := matcher{matrix: k, partner: partner}
+	for i := range partner {
+		partner[i] = ldl.None
+	}
+	if defined = k.pairDefinitions(partner, a); defined != nil {
+		m.matrix = k.substituted(partner, a)
+	}
 	if m.pairStiffRows(false); m.leavesFlat() {
 		m.pairStiffRows(true)
 	}
@@ -44,12 +52,15 @@ func (k *matrix) match(partner []int32) {
 	for i := range k.m {
 		m.preferBare(i)
 	}
+	return defined
 }
 
 // pairStiffRows begins anew. A search never unpairs a variable, so the flat ones stay paired if they go first.
 func (m *matcher) pairStiffRows(flatFirst bool) {
-	for i := range m.partner {
-		m.partner[i] = ldl.None
+	for i := range m.m {
+		if j := m.partner[m.n+i]; j != ldl.None && len(m.j.Line(i)) > 0 { // a definition's line is empty
+			m.partner[j], m.partner[m.n+i] = ldl.None, ldl.None
+		}
 	}
 	m.onlyFlat = true
 	for share := strongShare; flatFirst && share >= weakestShare && m.pairRows(true, share) > 0 && m.leavesFlat(); {

@@ -41,11 +41,11 @@ const tallyFloats = 4
 
 func refinerFloats(order int) int { return (tallyFloats + 3) * order }
 
-// initRefiner returns the memory of the tallies, which is idle between solves.
+// initRefiner returns the memory of the tallies and the trial, which is idle between solves.
 func (r *refiner) initRefiner(order int, storage []float64) (idle []float64) {
-	idle, storage = storage[:tallyFloats*order], storage[tallyFloats*order:]
+	idle, storage = storage[:(tallyFloats+1)*order], storage[tallyFloats*order:]
 	r.tallies = arena.View[tally](idle, order)
-	r.work, r.trial, r.savedRHS = storage[:order], storage[order:][:order], storage[2*order:][:order]
+	r.trial, r.work, r.savedRHS = storage[:order], storage[order:][:order], storage[2*order:][:order]
 	return idle
 }
 

@@ -13,7 +13,7 @@ type resources struct {
 	maxBytes int64
 	held     int64     // bytes that the paths have allocated
 	spare    []float64 // of the order of K, for use within one call
-	idle     []float64 // four times as long, for use within one factorisation
+	idle     []float64 // five times as long, for use within one factorisation
 
 	factorizations int // as in Options
 }

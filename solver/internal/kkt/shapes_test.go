@@ -99,6 +99,7 @@ var shapes = []shape{
 	{"grid2", func() *matrix { return gridControl(40, 2) }},
 	{"grid3", func() *matrix { return gridControl(9, 3) }},
 	{"trajectory", func() *matrix { return trajectory(1500) }},
+	{"network", func() *matrix { return network(16) }},
 	{"elements", func() *matrix { return elements(150, 1e-11) }},
 	{"denseRows", func() *matrix { return denseRows(300, 150) }},
 	{"wideRows", func() *matrix { return denseRows(900, 30) }},

@@ -19,10 +19,10 @@ const keptBytesPerRow = 16
 
 // sparsePaths is what the paths for a sparse K share: one order, and its factors.
 type sparsePaths struct {
-	current  bool // whether the pairs were chosen for the present solve
-	partner  []int32
-	expected int // the factorisations that the order was chosen for
-	symbolic *ldl.Symbolic
+	current          bool // whether the pairs were chosen for the present solve
+	partner, defined []int32
+	expected         int // the factorisations that the order was chosen for
+	symbolic         *ldl.Symbolic
 
 	static       *ldl.Static
 	multifrontal *ldl.Multifrontal
@@ -40,17 +40,18 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		return nil
 	}
 	partner := make([]int32, k.order())
-	if k.match(partner); r.interrupted() {
+	defined := k.match(partner, r.idle)
+	if r.interrupted() {
 		return ErrInterrupted
 	}
-	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) {
+	if p.symbolic == nil || p.expected != r.factorizations || !slices.Equal(partner, p.partner) || !slices.Equal(defined, p.defined) {
 		r.held -= p.staticBytes + p.blockedBytes + p.frontalBytes + p.analysisBytes
-		*p = sparsePaths{partner: partner, expected: r.factorizations}
+		*p = sparsePaths{partner: partner, defined: defined, expected: r.factorizations}
 		if err := r.claim(keptBytesPerRow * int64(k.order())); err != nil {
 			return err
 		}
 		p.analysisBytes = keptBytesPerRow * int64(k.order())
-		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Factorizations: p.expected}, r.idle, r.team)
+		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Early: defined, Factorizations: p.expected}, r.idle, r.team)
 	}
 	p.restart()
 	p.current, p.lostAt, p.beliefs = err == nil, ldl.None, 0

@@ -17,9 +17,6 @@ const (
 // are its own columns, then the delayed ones of its pendants and children, and then its boundary.
 func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err error) {
 	n, f := &j.nodes[k], &j.fronts[k]
-	if n.isTwig() {
-		return j.factorTwig(n, f), nil
-	}
 	f.candidates, f.negative = n.width, 0
 	if lost := j.factorPendants(n, f); lost > 0 {
 		return lost, nil
@@ -28,10 +25,11 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 		f.candidates += j.fronts[c].candidates - j.fronts[c].eliminated
 		f.negative += j.fronts[c].negative
 	}
-	if int(f.candidates) > len(f.indices) {
-		if err := j.grow(n, f); err != nil {
-			return 0, err
-		}
+	if err := j.place(n, f, w); err != nil {
+		return 0, err
+	}
+	if n.isTwig() {
+		return j.factorTwig(n, f), nil
 	}
 	p, order := int(f.candidates), int(f.candidates+n.below)
 	w.reserve(order)
@@ -46,8 +44,9 @@ func (j *factorJob) factorFront(k int32, w *worker, t *team.Team) (lost int, err
 	}
 	f.eliminated = int32(result.Eliminated)
 	f.negative += int32(result.Negative)
+	indices := f.indices()
 	for i, from := range w.perm[:p] {
-		f.indices[i] = w.unmoved[from]
+		indices[i] = w.unmoved[from]
 	}
 	for c := n.child; c != None; c = j.nodes[c].sibling {
 		if child := &j.nodes[c]; child.inner < child.below {
@@ -125,7 +124,7 @@ func (j *factorJob) assemblePanel(n *supernode, dense *front.Front, w *worker) {
 				}
 			}
 			rows = shifted
-			copy(w.unmoved[next:], from.indices[from.eliminated:from.candidates])
+			copy(w.unmoved[next:], from.indices()[from.eliminated:from.candidates])
 			next = adoptDelayed(dense, next, from, rows, int(child.inner))
 		}
 		j.addUpdate(&panel, 0, c, rows, span{0, child.inner}, w)

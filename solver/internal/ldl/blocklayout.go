@@ -43,7 +43,7 @@ func (f *Blocked) Follow(m *Multifrontal, maxProducts, maxBytes int64, t *team.T
 				f.addNode(onePivot, m.perm[p], None)
 			}
 		}
-		indices, inverse := at.indices[:at.eliminated], at.storage[(at.candidates+n.below)*at.candidates:]
+		indices, inverse := at.indices()[:at.eliminated], at.storage[(at.candidates+n.below)*at.candidates:]
 		for i := 0; i < len(indices); i += 2 {
 			switch {
 			case inverse[2*i+1] != 0:

@@ -243,7 +243,7 @@ func TestMultifrontal(t *testing.T) {
 			f.l.Set(int(m.perm[m.entries[p].index]), int(m.perm[p]), own.coupling*own.inverse)
 		}
 		for k, at := range m.fronts {
-			indices := slices.Concat(at.indices[:at.candidates], m.boundaryOf(&m.nodes[k]))
+			indices := slices.Concat(at.indices(), m.boundaryOf(&m.nodes[k]))
 			for i, position := range indices {
 				indices[i] = m.perm[position]
 			}

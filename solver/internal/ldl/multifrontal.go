@@ -24,8 +24,8 @@ const (
 )
 
 // Multifrontal factorises a tree of dense fronts, with 1×1 and 2×2 pivots chosen inside each. A
-// column without an acceptable pivot is delayed to the parent. It allocates only when delays make a
-// front larger than it has been, and its results are the same for any number of threads.
+// column without an acceptable pivot is delayed to the parent. It allocates only when delays make the
+// factors larger than they have been, and its results are the same for any number of threads.
 type Multifrontal struct {
 	permuted // by columns, with rows numbered within their front
 	nodes    []supernode
@@ -40,7 +40,9 @@ type Multifrontal struct {
 	workers  []worker
 	handed   []float64
 	idle     []float64 // as in Analyse
-	slab     []float64 // the storage of the last fronts
+	store    store
+	// Until the top of the tree is reached, the other workers' stacks lie in the piece slab of the store, from lentFrom on.
+	slab, lentFrom, slabFloats int
 
 	// vector and carried hold a right-hand side on its way up the tree: vector for the indices that
 	// are candidates, and carried for the rows below. While factorising, they hold
@@ -48,7 +50,8 @@ type Multifrontal struct {
 	vector, carried []float64
 
 	plannedBytes, scheduleBytes int64
-	delayBytes                  atomic.Int64
+	delayBytes                  atomic.Int64 // in the last factorisation
+	swollen                     bool
 	job                         factorJob
 	sweep                       sweepJob
 }
@@ -58,13 +61,19 @@ type factoredFront struct {
 	placement
 	candidates, eliminated int32
 	negative               int32     // pivots in the subtree
-	indices                []int32   // of the candidates, in their factorised order
-	storage                []float64 // the panel, and D⁻¹ after it
+	storage                []float64 // the panel, D⁻¹ and the indices
+}
+
+// indices returns those of the candidates, in their factorised order.
+func (f *factoredFront) indices() []int32 {
+	count := int(f.candidates)
+	return arena.View[int32](f.storage[len(f.storage)-(count+1)/2:], count)
 }
 
 // worker is the scratch space of one thread.
 type worker struct {
 	stacks    []float64
+	run       []float64 // what is left of its last take from the store
 	workspace front.Workspace
 	perm      []int32
 	unmoved   []int32
@@ -97,12 +106,12 @@ func NewMultifrontal(s *Symbolic, lent []float64, maxBytes int64, t *team.Team) 
 	if err := f.findBoundaries(s, t); err != nil {
 		return nil, err
 	}
-	const bytesPerFront = 128
+	const bytesPerFront = 104
 	floats := 0
 	for _, n := range f.nodes {
 		floats += frontFloats(n.width, n.below)
 	}
-	f.plannedBytes = f.bytes() + 8*int64(floats) + 8*int64(len(f.boundary)) + 36*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
+	f.plannedBytes = f.bytes() + 8*int64(floats) + 8*int64(len(f.boundary)) + 32*int64(len(perm)) + bytesPerFront*int64(len(f.nodes))
 	f.fronts = make([]factoredFront, len(f.nodes))
 	if err := CheckSize(f.plannedBytes, maxBytes); err != nil {
 		return nil, err
@@ -118,27 +127,28 @@ func NewMultifrontal(s *Symbolic, lent []float64, maxBytes int64, t *team.Team) 
 	return f, nil
 }
 
-// allocateFronts fills storage and what the analysis has left of the arena, and puts the other fronts in one slab.
-func (f *Multifrontal) allocateFronts(floats int, storage []float64, a *arena.Arena) {
-	indices := arena.Keep[int32](a, len(f.perm)-len(f.pendants))
-	for k, n := range f.nodes {
-		size := frontFloats(n.width, n.below)
-		for len(storage) < size {
-			if storage = a.KeepPiece(); storage == nil {
-				storage = memory.Slab[float64](floats)
-				f.slab = storage
-			}
-		}
-		f.fronts[k].storage, storage, floats = storage[:size:size], storage[size:], floats-size
-		f.fronts[k].indices, indices = indices[:n.width:n.width], indices[n.width:]
+// allocateFronts fills the store with lent, with what the analysis has left of the arena, and with a slab for the rest.
+func (f *Multifrontal) allocateFronts(floats int, lent []float64, a *arena.Arena) {
+	// Scraps, and a few delays, fit in the spare part. That costs nothing until it is used.
+	spare := floats/16 + runFloats
+	if lent == nil {
+		lent = a.KeepPiece()
 	}
+	for ; lent != nil && floats > 0; lent = a.KeepPiece() {
+		f.store.add(lent)
+		floats -= len(lent)
+	}
+	f.slab, f.slabFloats, f.store.growth = len(f.store.pieces), max(floats, 0), 2*spare
+	f.store.add(memory.Slab[float64](f.slabFloats + spare))
 }
 
 // Bytes returns the memory that f holds.
-func (f *Multifrontal) Bytes() int64 { return f.plannedBytes + f.scheduleBytes + f.delayBytes.Load() }
+func (f *Multifrontal) Bytes() int64 {
+	return f.plannedBytes + f.scheduleBytes + 8*int64(f.store.added)
+}
 
-// Swollen reports whether delayed pivots have at least doubled that.
-func (f *Multifrontal) Swollen() bool { return f.delayBytes.Load() > f.plannedBytes }
+// Swollen reports whether delayed pivots have ever doubled that.
+func (f *Multifrontal) Swollen() bool { return f.swollen || f.delayBytes.Load() > f.plannedBytes }
 
 // LostAt returns the front at which the last factorisation stopped, or None.
 func (f *Multifrontal) LostAt() int {
@@ -154,7 +164,9 @@ func (f *Multifrontal) StoppedLow() bool {
 	return float64(f.job.firstFailure.Load()) < (1-topShare)*float64(len(f.nodes))
 }
 
-func frontFloats(candidates, below int32) int { return int(candidates) * int(candidates+below+2) }
+func frontFloats(candidates, below int32) int {
+	return int(candidates)*int(candidates+below+2) + int(candidates+1)/2
+}
 
 // estimateBoundaries guesses the total length of the boundaries, to save growing their storage.
 func (f *Multifrontal) estimateBoundaries(s *Symbolic) int {
@@ -213,19 +225,21 @@ func (f *Multifrontal) allocateUpdates() {
 	for _, n := range f.nodes[s.top[len(s.top)-1].begin:] {
 		floats += frontFloats(n.width, n.below)
 	}
-	idle, top := f.idle, f.slab[max(len(f.slab)-floats, 0):]
-	take := func(size int, sources ...*[]float64) (taken []float64) {
-		for _, source := range sources {
-			if len(*source) >= size {
-				taken, *source = (*source)[:size:size], (*source)[size:]
-				return taken
-			}
+	idle := f.idle
+	take := func(size int) (taken []float64) {
+		if len(idle) < size {
+			return memory.Slab[float64](size)
 		}
-		return memory.Slab[float64](size)
+		taken, idle = idle[:size:size], idle[size:]
+		return taken
 	}
-	f.handed, f.workers[0].stacks = take(s.handedSize, &idle), take(s.stackSize, &idle)
+	f.handed, f.workers[0].stacks, f.lentFrom = take(s.handedSize), take(s.stackSize), f.slabFloats
 	for k := 1; k < len(f.workers); k++ {
-		f.workers[k].stacks = take(s.taskSize, &top, &idle)
+		if from := f.lentFrom - s.taskSize; from >= max(f.slabFloats-floats, 0) {
+			f.workers[k].stacks, f.lentFrom = f.store.pieces[f.slab].floats[from:f.lentFrom:f.lentFrom], from
+		} else {
+			f.workers[k].stacks = take(s.taskSize)
+		}
 	}
 }
 
@@ -245,15 +259,26 @@ func (f *Multifrontal) Factorize(values *Values, scale []float64, pivoting Pivot
 		return Inertia{}, err
 	}
 	j := &f.job
-	j.Multifrontal, j.values, j.pivoting, j.maxBytes, j.team = f, *values, pivoting, maxBytes, t
+	j.Multifrontal, j.values, j.pivoting, j.allowedFloats, j.team = f, *values, pivoting, math.MaxInt, t
+	if maxBytes > 0 {
+		j.allowedFloats = int((maxBytes - f.plannedBytes - f.scheduleBytes) / 8)
+	}
+	f.swollen = f.Swollen()
+	f.delayBytes.Store(0)
+	f.store.reset()
 	j.firstFailure.Store(math.MaxInt32)
 	for k := range f.workers {
-		f.workers[k].failedAt = math.MaxInt32
+		f.workers[k].failedAt, f.workers[k].run = math.MaxInt32, nil
 	}
 	for k, i := range f.perm {
 		f.scale[k], f.vector[k] = scale[i], 0
 	}
-	if err := t.Run(len(f.schedule.tasks), j); err != nil {
+	if f.lentFrom < f.slabFloats {
+		f.store.pieces[f.slab].end = f.lentFrom
+	}
+	err := t.Run(len(f.schedule.tasks), j)
+	f.store.pieces[f.slab].end = len(f.store.pieces[f.slab].floats)
+	if err != nil {
 		return Inertia{}, err
 	}
 	for _, part := range f.schedule.top {
@@ -282,8 +307,9 @@ type factorJob struct {
 	*Multifrontal
 	values   Values
 	pivoting Pivoting
-	maxBytes int64
-	team     *team.Team
+	// allowedFloats is how much the store may add.
+	allowedFloats int
+	team          *team.Team
 	// firstFailure is the lowest supernode known to have failed. All below it still run, so the
 	// failure that is reported does not depend on the threads.
 	firstFailure atomic.Int32
@@ -313,18 +339,16 @@ func (j *factorJob) factorRange(part span, w *worker, t *team.Team) {
 	}
 }
 
-// grow gives a front room for delayed columns, and a few more so that it seldom grows again.
-func (j *factorJob) grow(n *supernode, f *factoredFront) error {
-	room := f.candidates + (f.candidates-n.width)/4
-	added := int64(frontFloats(room, n.below))
-	if len(f.indices) > int(n.width) {
-		added -= int64(len(f.storage))
+// place gives a front its storage, once its candidates are known.
+func (j *factorJob) place(n *supernode, f *factoredFront, w *worker) error {
+	size := frontFloats(f.candidates, n.below)
+	if f.candidates > n.width {
+		if extra := j.delayBytes.Add(8 * int64(size-frontFloats(n.width, n.below))); extra > delayFactor*j.plannedBytes+delayAllowance {
+			return ErrFilled
+		}
 	}
-	extra := j.delayBytes.Add(8 * added)
-	if extra > delayFactor*j.plannedBytes+delayAllowance || CheckSize(j.plannedBytes+j.scheduleBytes+extra, j.maxBytes) != nil {
-		j.delayBytes.Add(-8 * added)
+	if f.storage = w.take(&j.store, size, j.allowedFloats); f.storage == nil {
 		return ErrFilled
 	}
-	f.storage, f.indices = make([]float64, frontFloats(room, n.below)), make([]int32, room)
 	return nil
 }

@@ -102,7 +102,7 @@ func (f *Multifrontal) gather(n *supernode, at *factoredFront, scratch []float64
 			shifted[rows[i]] += carried[i]
 		}
 	}
-	for i, index := range at.indices[:at.candidates] {
+	for i, index := range at.indices() {
 		part[i] = f.vector[index]
 	}
 	return part
@@ -110,7 +110,7 @@ func (f *Multifrontal) gather(n *supernode, at *factoredFront, scratch []float64
 
 // scatter stores what gather returned.
 func (f *Multifrontal) scatter(n *supernode, at *factoredFront, part []float64) {
-	for i, index := range at.indices[:at.candidates] {
+	for i, index := range at.indices() {
 		f.vector[index] = part[i]
 	}
 	copy(f.carriedBy(n, at), part[at.candidates:])
@@ -128,7 +128,7 @@ func (f *Multifrontal) forwardFront(n *supernode, at *factoredFront, w *worker) 
 func (f *Multifrontal) backwardFront(n *supernode, at *factoredFront, w *worker) {
 	w.reserve(int(at.candidates + n.below))
 	part := w.vector[:at.candidates+n.below]
-	for i, index := range at.indices[:at.candidates] {
+	for i, index := range at.indices() {
 		part[i] = f.vector[index]
 	}
 	below := part[at.candidates:]
@@ -136,7 +136,7 @@ func (f *Multifrontal) backwardFront(n *supernode, at *factoredFront, w *worker)
 		below[i] = f.vector[row]
 	}
 	front.Backward(int(at.eliminated), at.storage, len(part), part)
-	for i, index := range at.indices[:at.eliminated] {
+	for i, index := range at.indices()[:at.eliminated] {
 		f.vector[index] = part[i]
 	}
 	f.backwardPendants(n)

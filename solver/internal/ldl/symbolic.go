@@ -22,6 +22,8 @@ type Shape struct {
 	Leading, Trailing sparse.Pattern
 	// Partner pairs indices, both ways, that are eliminated together; it is None for the others.
 	Partner []int32
+	// Early lists paired indices that go before the other pairs that they touch, whose pivots they fill in.
+	Early []int32
 	// Factorizations is how many share the cost of the ordering; 0 means 15.
 	Factorizations int
 }
@@ -82,6 +84,9 @@ func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 	if err != nil {
 		return nil, err
 	}
+	if perm := shape.advanceEarly(ordering.Perm, graph, node, leader, a); perm != nil {
+		ordering = order.Evaluate(graph, perm, a)
+	}
 	s := &Symbolic{shape: shape, arena: a, idle: idle, leader: ordering.Perm, parent: ordering.Parent, counts: ordering.Counts, blocks: ordering.Entries}
 	var work, widened float64
 	for k, v := range ordering.Perm {
@@ -92,6 +97,34 @@ func Analyse(shape Shape, idle []float64, t *team.Team) (*Symbolic, error) {
 	}
 	s.meanWidth, s.flopsPerNode = widened/max(work, 1), ordering.Flops/float64(max(s.blocks, 1))
 	return s, nil
+}
+
+// advanceEarly returns an order of the nodes that heeds Early, or nil if the given one does.
+func (s *Shape) advanceEarly(perm []int32, graph sparse.Pattern, node, leader []int32, a *arena.Arena) []int32 {
+	if s.Early == nil {
+		return nil
+	}
+	const waiting, placed = 1, 2
+	state, heeded, moved := arena.Scratch[uint8](a, len(perm)), arena.Scratch[int32](a, len(perm))[:0], false
+	for _, i := range s.Early {
+		state[node[i]] = waiting
+	}
+	for _, u := range perm {
+		if state[u] == 0 && s.Partner[leader[u]] != None {
+			for _, v := range graph.Line(int(u)) {
+				if state[v] == waiting {
+					state[v], heeded, moved = placed, append(heeded, v), true
+				}
+			}
+		}
+		if state[u] != placed {
+			state[u], heeded = placed, append(heeded, u)
+		}
+	}
+	if !moved {
+		return nil
+	}
+	return heeded
 }
 
 // FlopsPerEntry estimates the operations that a factorisation takes for each entry of L.

@@ -28,7 +28,7 @@ func (j *factorJob) factorTwig(n *supernode, f *factoredFront) (lost int) {
 		v := j.values.at(e.source) * (j.scale[n.first] * j.scale[rows[e.index-1]])
 		column[e.index-1], largest = v, max(largest, math.Abs(v))
 	}
-	f.storage[0], f.candidates, f.eliminated, f.negative, f.indices[0] = pivot, 1, 0, 0, n.first
+	f.storage[0], f.candidates, f.eliminated, f.negative, f.indices()[0] = pivot, 1, 0, 0, n.first
 	inverse := 1 / pivot
 	if !j.acceptsAlone(pivot, largest*math.Abs(inverse)) {
 		clear(subtracted)

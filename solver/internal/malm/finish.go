@@ -105,6 +105,8 @@ func (m *Method) releaseUndecided() error {
 	if !undecided || step.Shift > 0 {
 		return nil
 	}
+	m.System.SetTentative(true)
+	defer m.System.SetTentative(false)
 	err := step.Compute(at, 0, 0, func() error { return step.Solve(at, m.Dual.Value, newton.StepAccuracy) })
 	if err != nil {
 		return newton.IgnoreSingular(err)

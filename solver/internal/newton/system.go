@@ -63,6 +63,10 @@ func (s *System) FactorizeWhole(at *nlp.Point) error {
 	return s.includeLowRank()
 }
 
+// SetTentative says whether the next systems can be done without. If so, they count as singular where the fastest
+// factorisation that has served cannot solve them.
+func (s *System) SetTentative(tentative bool) { s.factors.Tentative = tentative }
+
 // Solve fills Solution from RHS.
 func (s *System) Solve(accuracy float64) error {
 	reached, err := s.factors.Solve(s.Solution, s.RHS, accuracy)

@@ -52,7 +52,7 @@ func (p grouping) contract(g *graph, strength []int32, w *watch) (*graph, []int3
 	n := p.size()
 	start, weight := w.ints(n+1), w.ints(n)
 	index, slot := w.ints(len(g.index)), w.filled(n, none)
-	sums := make([]int32, len(strength))
+	sums := w.ints(len(strength))
 	var end int32
 	for k := range int32(n) {
 		begin := end

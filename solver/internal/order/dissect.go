@@ -19,6 +19,8 @@ const (
 // dissector orders a graph by nested dissection: the two sides of a separator first, each in the
 // same way, and the separator last.
 type dissector struct {
+	// coarse serves one multilevel cut after another, whose graphs would otherwise pile up.
+	coarse *arena.Arena
 	extractor
 	budget budget
 	watch  *watch
@@ -131,8 +133,12 @@ func (d *dissector) separate(part []int32, known terrain) (cut, terrain) {
 		return c, known
 	}
 	lasting := d.watch.arena
-	d.watch.arena = nil // the coarse graphs of all the cuts would pile up in it
-	other := d.refiner.multilevel(&d.sub, filled(nil, len(d.sub.index), int32(1)), d.watch)
+	if d.coarse == nil { // the first such part is the largest
+		d.coarse = arena.New(arena.Scratch[float64](lasting, 4*len(d.sub.index)+8*len(part)), 0)
+	}
+	d.coarse.Release()
+	d.watch.arena = d.coarse
+	other := d.refiner.multilevel(&d.sub, d.watch.filled(len(d.sub.index), 1), d.watch)
 	d.watch.arena = lasting
 	if other.cost() < c.cost() {
 		c = other

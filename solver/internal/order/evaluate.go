@@ -1,13 +1,16 @@
 package order
 
-import "malm/solver/internal/sparse"
+import (
+	"malm/solver/internal/arena"
+	"malm/solver/internal/sparse"
+)
 
 // Evaluate returns the elimination tree and the column counts that result from eliminating the
 // vertices in the order perm, which must be a permutation and is left unchanged. The result's Perm
 // is a postorder of that tree, which has the same fill. The time is near-linear in the size of the
-// graph, however large the factor is.
-func Evaluate(graph sparse.Pattern, perm []int32) Ordering {
-	w := new(watch)
+// graph, however large the factor is. The arena may be nil.
+func Evaluate(graph sparse.Pattern, perm []int32, a *arena.Arena) Ordering {
+	w := &watch{arena: a}
 	return evaluate(unweighted(graph, w), perm, w)
 }
 

@@ -21,7 +21,7 @@ func TestMinimumDegreeBoundsItsOwnFactor(t *testing.T) {
 		var m minimumDegree
 		perm := m.order(graphOf(p), p.Lines(), nil, &watch{})
 		checkPermutation(t, perm, p.Lines())
-		if actual := Evaluate(p, perm).Entries; m.size.entries < actual || m.size.entries > actual+actual/10 {
+		if actual := Evaluate(p, perm, nil).Entries; m.size.entries < actual || m.size.entries > actual+actual/10 {
 			t.Fatalf("predicted %d entries, and there are %d", m.size.entries, actual)
 		}
 	})

@@ -34,7 +34,7 @@ func (r *refiner) multilevel(g *graph, strength []int32, w *watch) cut {
 // matchHeavyEdges pairs each vertex with the free neighbour that is tied to it most strongly for
 // its weight, and returns the leaders of the pairs.
 func matchHeavyEdges(g *graph, strength []int32, w *watch) []int32 {
-	leader := filled(nil, g.size(), int32(none))
+	leader := w.filled(g.size(), none)
 	heaviest := max(2*g.totalWeight()/coarsestSize, 2) // twice the mean in the coarsest graph
 	for v := range int32(g.size()) {
 		if leader[v] != none {

@@ -119,7 +119,7 @@ func (c *core) order(whole *graph, b budget, w *watch) Ordering {
 func (o *Ordering) size() factorSize { return factorSize{o.Entries, o.Flops} }
 
 // candidates runs minimum degree, and dissection too if the factor is large enough to repay it.
-// A second thread begins the dissection before that is known.
+// On a mesh, where it usually is, a second thread begins the dissection before that is known.
 func candidates(g *graph, b budget, w *watch) (byDegree []int32, size factorSize, dissected []int32) {
 	var needless atomic.Bool
 	var d *dissector
@@ -136,7 +136,7 @@ func candidates(g *graph, b budget, w *watch) (byDegree []int32, size factorSize
 			}
 		},
 	}
-	if len(g.index) >= minSharedEntries {
+	if len(g.index) >= minSharedEntries && g.isEven() {
 		w.share(len(methods), func(task, _ int, own *watch) { methods[task](own) })
 	} else if methods[0](w); !w.stopped {
 		methods[1](w)

@@ -91,7 +91,7 @@ func TestEvaluateMatchesElimination(t *testing.T) {
 		for _, v := range random.Perm(p.Lines()) {
 			perm = append(perm, int32(v))
 		}
-		o := Evaluate(p, perm)
+		o := Evaluate(p, perm, nil)
 		checkOrdering(t, p, o)
 		if want := eliminateNaively(p, perm); o.Entries != want.Entries {
 			t.Fatalf("the postorder has %d entries, the given order %d", o.Entries, want.Entries)
@@ -166,7 +166,7 @@ func TestDenseRowsDoNotFillTheFactor(t *testing.T) {
 func TestDissectionIsUsedWhereItRepays(t *testing.T) {
 	for name, e := range map[string]edges{"regular": gridControl(16, 3), "irregular": scattered(22)} {
 		p := e.pattern()
-		byDegree := Evaluate(p, orderByDegree(graphOf(p), &watch{}))
+		byDegree := Evaluate(p, orderByDegree(graphOf(p), &watch{}), nil)
 		if o := best(t, p, 100); o.Flops > 0.6*byDegree.Flops {
 			t.Errorf("%s: %g flops against %g by minimum degree", name, o.Flops, byDegree.Flops)
 		}

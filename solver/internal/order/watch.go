@@ -14,7 +14,7 @@ const pollInterval = 1 << 18
 // was being computed is incomplete.
 type watch struct {
 	team     *team.Team
-	arena    *arena.Arena // for what lasts until the ordering is found; nil in work that is repeated
+	arena    *arena.Arena // for what lasts until the ordering is found, or a multilevel cut
 	needless *atomic.Bool // unless nil, stops work that was begun in case it would be wanted
 	work     int
 	stopped  bool
