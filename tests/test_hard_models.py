@@ -122,3 +122,89 @@ def test_solve_that_gains_nothing_ends_soon():
     result = pymalm.minimize(lambda x: x[1], [1, 1], constraints=[rows])
     assert result.status.name in ("STALLED", "INFEASIBLE")
     assert result.nit < 1000
+
+
+def test_fit_that_crawls_ends_before_the_limit_of_steps():
+    # Nesterov's path to the root winds 1,000 times, and the repeated first row rules out Newton's method.
+    rows = NonlinearConstraint(lambda x: np.r_[(x[0] - 1) / 2, 500 * (x[1:] - 2 * x[:-1] ** 2 + 1), x[0] - 1], 0, 0)
+    result = pymalm.minimize(lambda x: 0.0, np.r_[-1, np.ones(11)], jac=np.zeros_like, constraints=[rows])
+    assert result.status.name == "STALLED"
+    assert result.nit < 2000
+
+
+@pytest.mark.parametrize("weight", [100, 500])
+def test_acceptable_point_in_a_flat_winding_valley_is_taken(weight):
+    n = 10
+
+    def residuals(x):  # the gradient of Nesterov's function, and its Jacobian
+        links, slopes = x[1:] - 2 * x[:-1] ** 2 + 1, np.eye(n)[1:] - 4 * x[:-1, None] * np.eye(n)[:-1]
+        sums = 2 * np.eye(n)[1:] - 4 * x[:-1, None] * np.eye(n)[:-1]
+        first = np.eye(n)[0] / 2
+        jacobian = np.diag(first) + weight * (sums.T @ slopes - 4 * np.diag(np.r_[links, 0]))
+        return first * (x[0] - 1) + weight * sums.T @ links, jacobian
+
+    def gradient(x):
+        values, jacobian = residuals(x)
+        return 2 * jacobian.T @ values
+
+    result = pymalm.minimize(
+        lambda x: (residuals(x)[0] ** 2).sum(),
+        np.r_[-2, np.ones(n - 1)],
+        jac=gradient,
+        hess=lambda x: np.array([gradient(x + 1e-30j * unit).imag * 1e30 for unit in np.eye(n)]),
+    )
+    assert result.success
+    assert abs(gradient(result.x)).max() <= 1e-6
+    assert result.nit < 200
+
+
+@pytest.mark.parametrize("height", [40, 60])
+def test_newton_descends_a_long_exponential_wall(height):
+    # Each of its steps lowers x by 1.
+    rows = NonlinearConstraint(lambda x: [np.exp(x[0]) - 1, x[1] - x[0]], 0, 0, lambda x: [[np.exp(x[0]), 0], [-1, 1]])
+    result = pymalm.minimize(lambda x: 0.0, [height, 0], jac=np.zeros_like, constraints=[rows])
+    assert result.success
+    assert result.x == pytest.approx(0, abs=1e-8)
+    assert result.nit <= height + 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_transport_from_empty_routes_does_not_jam(seed):
+    random, sites = np.random.default_rng(seed), 12
+    flows, cost = random.uniform(0, 10, sites**2), random.uniform(1, 9, sites**2)
+    sums = np.vstack([np.kron(np.eye(sites), np.ones(sites)), np.kron(np.ones(sites), np.eye(sites))])
+    result = pymalm.minimize(
+        lambda x: cost @ x,
+        np.zeros(sites**2),
+        jac=lambda x: cost,
+        hess=lambda x: sp.csr_array((sites**2, sites**2)),
+        bounds=Bounds(0, np.inf),
+        constraints=[LinearConstraint(sums, sums @ flows, sums @ flows)],
+    )
+    assert result.success
+    assert result.fun == pytest.approx(linprog(cost, A_eq=sums, b_eq=sums @ flows).fun)
+    assert result.nit <= 10
+
+
+@pytest.mark.filterwarnings("ignore:.* encountered in:RuntimeWarning")
+@pytest.mark.parametrize(
+    "wall",
+    [
+        (lambda t: -np.log(0.5 - t), lambda t: 1 / (0.5 - t), lambda t: 1 / (0.5 - t) ** 2),
+        (lambda t: np.exp(90 * t) / 90, lambda t: np.exp(90 * t), lambda t: 90 * np.exp(90 * t)),
+    ],
+    ids=["undefined", "steep"],
+)
+def test_start_on_a_bound_is_not_moved_into_a_wall(wall):
+    value, slope, curvature = wall
+    result = pymalm.minimize(
+        lambda x: value(x[0]) + 4 * x[1],
+        [0, 0],
+        jac=lambda x: np.array([slope(x[0]), 4]),
+        hess=lambda x: np.diag([curvature(x[0]), 0]),
+        bounds=Bounds(0, np.inf),
+        constraints=[LinearConstraint([1, 1], 3, 3)],
+    )
+    assert result.success
+    assert slope(result.x[0]) == pytest.approx(4)
+    assert result.nit <= 15

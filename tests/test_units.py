@@ -191,3 +191,21 @@ def test_objective_that_is_flat_at_the_start_and_steep_at_the_answer(seed):
     plain, steep = solve(1, np.ones(2 * count)), solve(1e7, unit)
     assert plain.success and steep.success and steep.nit <= 3 * plain.nit
     assert steep.x / unit == pytest.approx(plain.x, abs=1e-5)
+
+
+def test_power_sums_in_random_units_are_mostly_solved():
+    # The first estimate of the units is poor, since the rows are of high degree, and the user's own are worse.
+    def solves(seed, n=7):
+        random, powers = np.random.default_rng(seed), np.arange(1, n + 1)[:, None]
+        unit, row_unit = 10 ** random.uniform(-4, 4, n), 10 ** random.uniform(-4, 4, n)
+        sums = row_unit * ((1.0 + np.arange(n)) ** powers).sum(1)
+        rows = NonlinearConstraint(
+            lambda x: row_unit * ((x / unit) ** powers).sum(1),
+            sums,
+            sums,
+            jac=lambda x: row_unit[:, None] * powers * (x / unit) ** (powers - 1) / unit,
+        )
+        start = unit * np.arange(1, n + 1) / n
+        return pymalm.minimize(lambda x: 0.0, start, jac=np.zeros_like, constraints=[rows]).success
+
+    assert sum(solves(seed) for seed in range(8)) >= 5

@@ -13,19 +13,20 @@ import (
 type plan struct {
 	setting malm.Setting
 	// root tries Newton's method on equations, and nothing else if they are. On other problems it lets SQP begin.
-	root bool
-	// userUnits leaves the variables unscaled. cautious restores the rows first, and then keeps close to them.
-	userUnits, cautious bool
+	root  bool
+	units nlp.Units
+	// cautious restores the rows first, and then keeps close to them.
+	cautious bool
 }
 
 var plans = [...][]plan{
-	malm.Newton:  {{root: true}, {userUnits: true, cautious: true}, {setting: malm.Paper}},
+	malm.Newton:  {{root: true}, {units: nlp.StartUnits}, {units: nlp.UserUnits, cautious: true}, {setting: malm.Paper}},
 	malm.Paper:   {{setting: malm.Paper}},
 	malm.Penalty: {{setting: malm.Penalty}},
 }
 
 // rootPlans follow when Newton's method has failed on equations. It is cheap, and so gets a second chance.
-var rootPlans = append([]plan{{root: true, userUnits: true}, {}}, plans[malm.Newton][1:]...)
+var rootPlans = append([]plan{{root: true, units: nlp.UserUnits}, {}}, plans[malm.Newton][1:]...)
 
 // attempt is all that the stages remember of the present attempt.
 type attempt struct {
@@ -49,14 +50,19 @@ const (
 	restoredShare = 0.25
 	// gentlePush takes a feasible point off its bounds without losing much of its feasibility.
 	gentlePush = nlp.BoundPush / 10
-	// An attempt makes way for the next one troubledSteps after its first restoration.
+	// An attempt is given up troubledSteps after its first restoration, or after it has fallen back on the paper's updates.
 	troubledSteps = 500
+	// A fit that has the whole problem to solve gets fitSteps.
+	fitSteps = 2 * troubledSteps
 	// The user's scales make way for the method's own if they have not led to a feasible point in givenScaleSteps.
 	givenScaleSteps = 100
 )
 
 func (d *driver) begin(a attempt) {
 	a.due, a.saddle = math.MaxInt, math.Inf(1)
+	if a.setting != d.options.Setting {
+		a.due = d.steps + troubledSteps
+	}
 	d.attempt = a
 	d.method.Begin(a.setting, a.cautious)
 	d.Curvature.Begin()
@@ -82,9 +88,12 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	if !first && d.Noisy() && d.best.Feasible(d.Tol) { // another attempt would meet the same noise
 		return phase.Exhausted, nil
 	}
+	if d.plans[0].units == nlp.StartUnits && !d.Doubtful {
+		d.plans = d.plans[1:]
+	}
 	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
 	d.plans = d.plans[1:]
-	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, UserUnits: d.attempt.userUnits,
+	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, Units: d.attempt.units,
 		Warm: d.attempt.warm, Check: first && d.options.CheckDerivatives}
 	if d.given.isWarm() {
 		from.Push = 1e-14 // a function may be undefined on the bound itself

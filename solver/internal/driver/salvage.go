@@ -75,6 +75,7 @@ func (d *driver) leastViolation() (phase.Reason, error) {
 	if err != nil || d.best.Feasible(d.Tol) {
 		return phase.Done, err
 	}
+	d.attempt.due = d.steps + fitSteps
 	reason, err := d.fit.Run(fit.Task{Rows: fit.UserViolation, Infeasibility: d.Tol})
 	if d.Now.Feasible(d.Tol) {
 		return phase.Done, err
@@ -84,6 +85,7 @@ func (d *driver) leastViolation() (phase.Reason, error) {
 
 // lastAttempt iterates from a feasible point.
 func (d *driver) lastAttempt() (phase.Reason, error) {
+	d.attempt.due = math.MaxInt
 	if err := d.MoveInside(gentlePush); err != nil {
 		return phase.Going, err
 	}

@@ -11,6 +11,7 @@ import (
 	"malm/solver/internal/phase"
 	"malm/solver/internal/root"
 	"malm/solver/internal/saddle"
+	"malm/solver/internal/vec"
 )
 
 func (d *driver) fitsApply() bool {
@@ -22,7 +23,7 @@ func (d *driver) findRoot() (phase.Reason, error) {
 	if !d.attempt.root || !d.fitsApply() || d.SoftRows > 0 || d.M > d.N {
 		return phase.Skipped, nil
 	}
-	if !d.attempt.userUnits {
+	if d.attempt.units != nlp.UserUnits {
 		if err := d.undoPush(); err != nil {
 			return phase.Going, err
 		}
@@ -40,7 +41,7 @@ func (d *driver) findRoot() (phase.Reason, error) {
 		return phase.Noisy, nil
 	case d.Now.Feasible(d.Tol): // the fit finishes what rounding or a singular root has left
 		return phase.Skipped, nil
-	case !d.attempt.userUnits:
+	case d.attempt.units != nlp.UserUnits:
 		d.plans = rootPlans
 	}
 	return phase.Stalled, nil
@@ -68,7 +69,7 @@ func (d *driver) solveEquations() (phase.Reason, error) {
 	if !d.fitsApply() || d.SoftRows > 0 {
 		return phase.Skipped, nil
 	}
-	d.attempt.due = d.steps + 2*troubledSteps
+	d.attempt.due = d.steps + fitSteps
 	reason, err := d.fit.Run(fit.Task{Rows: fit.Violation, Infeasibility: d.Tol / 100, WhileConstant: true, Cautious: d.attempt.cautious})
 	if err == nil {
 		err = d.ProbeConstant(d.At.X)
@@ -92,7 +93,7 @@ func (d *driver) fitPenalty() (phase.Reason, error) {
 	if !d.fitsApply() {
 		return phase.Skipped, nil
 	}
-	d.attempt.due = d.steps + 2*troubledSteps
+	d.attempt.due = d.steps + fitSteps
 	reason, err := d.fit.Run(fit.Task{Rows: fit.Penalty, WhileConstant: true, Cautious: d.attempt.cautious})
 	if err == nil {
 		err = d.ProbeConstant(d.At.X)
@@ -124,11 +125,37 @@ func (d *driver) approachRows() (phase.Reason, error) {
 }
 
 func (d *driver) start() (phase.Reason, error) {
-	if !d.attempt.warm {
-		return phase.Done, d.method.StartCold()
+	if d.attempt.warm {
+		d.recall(d.given.Multipliers, d.given.BoundMultipliers)
+		return phase.Done, d.method.StartNear(d.z, d.given.OmegaTilde, d.given.Barrier*d.Scale.F)
 	}
-	d.recall(d.given.Multipliers, d.given.BoundMultipliers)
-	return phase.Done, d.method.StartNear(d.z, d.given.OmegaTilde, d.given.Barrier*d.Scale.F)
+	if d.HardRows > 0 && !d.attempt.cautious && !d.Constant {
+		if err := d.leaveBounds(); err != nil {
+			return phase.Going, err
+		}
+	}
+	return phase.Done, d.method.StartCold()
+}
+
+// leaveBounds moves the variables that x0 has on a bound well inside. Such a value is a default more often than a guess.
+// Close to it the steps towards the rows jam, and the iteration settles in the nearest corner.
+func (d *driver) leaveBounds() error {
+	const distance, share = 1, 0.25
+	for j, x := range d.At.X {
+		low, high, given := d.Lower[j], d.Upper[j], d.given.X[j]/d.Scale.Variable[j]
+		if d.Trial.X[j] = x; given <= low || given >= high {
+			margin := min(distance, share*(high-low))
+			d.Trial.X[j] = vec.Clamp(x, low+margin, high-margin)
+		}
+	}
+	if slices.Equal(d.Trial.X, d.At.X) {
+		return nil
+	}
+	err := d.Evaluate(d.Trial)
+	if err == nil && nlp.ScaleSuits(d.Trial) {
+		d.Advance()
+	}
+	return phase.IgnoreUndefined(err)
 }
 
 // startNear takes up the point and the multipliers that another phase has left.
@@ -165,7 +192,7 @@ func (d *driver) restore() (phase.Reason, error) {
 	if a.restorations > maxRestorations {
 		return phase.Exhausted, nil
 	}
-	if a.restorations == 1 && !a.last {
+	if a.restorations == 1 {
 		a.due = d.steps + troubledSteps
 	}
 	task := fit.Task{Rows: fit.Violation, Share: math.Pow(restoredShare, float64(a.restorations)), Infeasibility: d.Tol,

@@ -79,7 +79,7 @@ var table = [...]struct {
 	giveUp:         {(*driver).giveUp, next{phase.Done: reviewBest}},
 	reviewBest:     {(*driver).reviewBest, next{phase.Stationary: escape, phase.Skipped: nextAttempt}},
 	searchNearby:   {(*driver).searchNearby, next{phase.Done: leastViolation}},
-	leastViolation: {(*driver).leastViolation, next{phase.Done: lastAttempt, phase.Minimal: certifyInfeasible}},
+	leastViolation: {(*driver).leastViolation, next{phase.Done: lastAttempt, phase.Minimal: certifyInfeasible, phase.Exhausted: certifyInfeasible}},
 	lastAttempt:    {(*driver).lastAttempt, next{phase.Done: iterate}},
 
 	// The only ways to a status that makes a claim.

@@ -75,10 +75,8 @@ const (
 	leastGain = 1e-4
 	// Below poorGain the radius shrinks, and above goodGain it grows.
 	poorGain, goodGain = 0.25, 0.75
-	// A fit has stalled if crawlSteps steps lower Φ by less than the share crawlGain.
-	crawlGain, crawlSteps = 1e-3, 200
-	futileGain            = 1e-9
-	maxEscapes            = 10
+	futileGain         = 1e-9
+	maxEscapes         = 10
 	// noiseShare of a row's measured noise counts. That is a bound, where the rounding beside it is a typical value.
 	noiseShare = 0.1
 )
@@ -125,10 +123,7 @@ func (f *Fit) Run(task Task) (phase.Reason, error) {
 			f.refineMultipliers()
 			return phase.Minimal, err
 		}
-		gain, patience := crawlGain, crawlSteps
-		if task.Rows != Penalty && f.Now.Infeasibility <= optimality.LooseTol {
-			gain, patience = 0.5, 4
-		}
+		gain, patience := f.leastPace()
 		slow++
 		if f.value < (1-gain)*mark {
 			mark, slow = f.value, 0
@@ -137,6 +132,18 @@ func (f *Fit) Run(task Task) (phase.Reason, error) {
 		}
 	}
 	return phase.Done, nil
+}
+
+// leastPace returns the share by which Φ must fall within so many steps, or the fit has stalled.
+func (f *Fit) leastPace() (gain float64, steps int) {
+	switch {
+	case f.task.Rows != Penalty && f.Now.Infeasibility <= optimality.LooseTol: // it is only polishing
+		return 0.5, 4
+	case f.task.Rows == Violation: // it has to bring Φ to 0, and another attempt will do that sooner
+		return 0.2, 100
+	default:
+		return 1e-3, 200
+	}
 }
 
 func (f *Fit) isDone(first float64) bool {

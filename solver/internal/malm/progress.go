@@ -24,6 +24,8 @@ type progress struct {
 	raises int
 	// drowned counts the steps to points whose residuals are mere noise, and short those that the search cut short.
 	drowned, short int
+	// passed says that a point was acceptable. From then on, a gain must show beside 1 and not only beside the value.
+	passed bool
 	// failed says that the last search found no point.
 	failed bool
 	// remainder is the size of the step that was last found to remain.
@@ -63,7 +65,7 @@ func (m *Method) observe() {
 		w.short++
 	}
 	least := 0.0
-	if q.Acceptable(m.Tol) && !m.Equilibrated {
+	if w.passed = w.passed || q.Acceptable(m.Tol); w.passed && !m.Equilibrated {
 		least = 1
 	}
 	if value := q.Value() * m.Scale.F; math.Abs(value-w.value) > usefulChange*max(least, math.Abs(value)) {

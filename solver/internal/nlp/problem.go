@@ -90,8 +90,9 @@ type Problem struct {
 	Lower, Upper, Omega, Origin []float64
 	Limits                      []Limit
 	SoftRows, HardRows          int
-	// Equilibrated says that the user's units were far from the problem's own, and have all been replaced.
-	Equilibrated bool
+	// Doubtful says that the user's units seem far from the problem's own. Equilibrated adds that they are no guide
+	// to what is small: a clearly better fit has replaced them, or the first attempt has failed in them.
+	Doubtful, Equilibrated bool
 	// FirstValue is f at Origin.
 	FirstValue float64
 }

@@ -85,6 +85,12 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 	return m.scaleDerivatives(p)
 }
 
+// ScaleSuits reports whether the functions are not much steeper at a point than their factors have left them at the start.
+func ScaleSuits(p *Point) bool {
+	const growth = 100
+	return vec.MaxAbs(p.G) < growth*largeObjective && vec.MaxAbs(p.J) < growth*largeRow
+}
+
 // factor returns the power of two that brings a slope between small and large.
 func factor(slope, small, large float64) float64 {
 	switch {

@@ -29,9 +29,10 @@ func Inside(value, low, high, distance float64) float64 {
 type Start struct {
 	X []float64
 	// Push is the relative distance that x keeps from its bounds.
-	Push float64
-	// UserUnits leaves the variables unscaled, and Check compares the given derivatives with differences.
-	UserUnits, Check bool
+	Push  float64
+	Units Units
+	// Check compares the given derivatives with differences.
+	Check bool
 	// Warm says that X is thought to be near a solution.
 	Warm bool
 	// Work has room for the Hessian's values.

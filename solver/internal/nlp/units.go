@@ -8,6 +8,18 @@ import (
 	"malm/solver/internal/vec"
 )
 
+// Units says where the variables' units come from.
+type Units int
+
+const (
+	// FittedUnits are the estimate's, as far as it beats the user's.
+	FittedUnits Units = iota
+	// StartUnits are the sizes of x0, and the estimate's where that is 0.
+	StartUnits
+	// UserUnits leave the variables unscaled.
+	UserUnits
+)
+
 // The estimate of the units rests on one point, and the user's own units are often better. These say when it wins.
 const (
 	// All units are replaced if the user's have a misfit above largeMisfit, and the estimate cuts that by clearGain.
@@ -28,15 +40,15 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		return err
 	}
 	e := p.equilibrate(unit, start.X, curvature, at, spare)
-	largest, doubtful := vec.MaxAbs(e.u), false
-	if largest > slight {
+	largest := vec.MaxAbs(e.u)
+	if p.Doubtful = largest > slight; p.Doubtful {
 		before, _ := e.misfit()
-		doubtful = before > largeMisfit && !p.isMesh(at)
+		p.Doubtful = before > largeMisfit && !p.isMesh(at)
 	}
-	if !start.Warm && (doubtful || largest > notable) { // rough units will do for the few steps of a warm start
+	if !start.Warm && (p.Doubtful || largest > notable) { // rough units will do for the few steps of a warm start
 		e.refine()
 	}
-	if p.Equilibrated = doubtful && vec.MaxAbs(e.u) > slight; p.Equilibrated {
+	if p.Equilibrated = p.Doubtful && vec.MaxAbs(e.u) > slight; p.Equilibrated && start.Units == FittedUnits {
 		before, after := e.misfit()
 		p.Equilibrated = before > clearGain*after
 	}
@@ -46,8 +58,10 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		switch agreed := min(math.Abs(log), math.Abs(size)); {
 		case p.Given.XScale != nil && p.Given.XScale[j] > 0:
 			log = log2(p.Given.XScale[j])
-		case start.UserUnits:
+		case start.Units == UserUnits:
 			log = 0
+		case start.Units == StartUnits && e.sizes[j].weight == startWeight:
+			log = size
 		case log > 0 && start.Push < BoundPush && !vec.Finite(size): // slopes may vanish on the bound of a warm start
 			log = 0
 		case p.Equilibrated:

@@ -18,7 +18,7 @@ const (
 	// shortestStep is the damping at which Newton's method is given up.
 	shortestStep = 1e-3
 	// It is also given up after maxSlow steps that leave more than the share slowContraction of themselves.
-	maxSlow, slowContraction = 30, 0.2
+	maxSlow, slowContraction = 100, 0.2
 	// negligibleTerms ends the approach to a root at which all of a row's terms vanish.
 	negligibleTerms = 1e-30
 	// leastDelta only keeps a zero block out of the matrix.
@@ -134,7 +134,10 @@ func (r *solver) factorize() (err error) {
 	}
 	for _, delta := range [...]float64{leastDelta, newton.FirstFloor(r.M)} {
 		for i, c := range r.At.C {
-			if r.System.Dual[i] = delta; r.HasSlack(i) && r.Excess(c, i) == 0 {
+			// A row that was scaled down for its slope at the start may have flattened far below δ.
+			values, _ := r.Row(r.At, i)
+			slope := min(1, max(vec.MaxAbs(values), r.Scale.Row[i]))
+			if r.System.Dual[i] = delta * slope * slope; r.HasSlack(i) && r.Excess(c, i) == 0 {
 				r.System.Dual[i] = newton.Ignored
 			}
 		}
