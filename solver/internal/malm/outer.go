@@ -83,14 +83,14 @@ func (m *Method) lowerOmegaTilde(factor float64) {
 }
 
 // unmet returns three maxima over the hard rows: the last step's residual, what it left of that because of ω̃
-// and beyond rounding, and |y|.
+// if that is notable and beyond rounding, and |y|.
 func (m *Method) unmet() (residual, left, y float64) {
 	rows := len(m.Omega)
 	r, delta, dy, multipliers := m.step.Residual[:rows], m.step.Delta[:rows], m.step.Y[:rows], m.At.Y[:rows]
 	for i, omega := range m.Omega {
 		if omega == 0 {
 			residual, y = vec.Max(residual, math.Abs(r[i])), vec.Max(y, math.Abs(multipliers[i]))
-			if rest := math.Abs(delta[i] * dy[i]); rest > left && rest > 10*vec.Epsilon*m.RowTerms(m.At, i) {
+			if rest := math.Abs(delta[i] * dy[i]); rest > left && rest > unmetShare/10*residual && rest > 10*vec.Epsilon*m.RowTerms(m.At, i) {
 				left = rest
 			}
 		}
