@@ -46,8 +46,7 @@ func (p grouping) expand(perm []int32, w *watch) []int32 {
 	return whole
 }
 
-// contract returns the graph of the groups. If strength gives a weight for each entry of g.index,
-// their sums over the merged edges are returned too.
+// contract returns the graph of the groups, and the sums over its edges of strength, which weighs the entries of g.index.
 func (p grouping) contract(g *graph, strength []int32, w *watch) (*graph, []int32) {
 	n := p.size()
 	start, weight := w.ints(n+1), w.ints(n)
@@ -67,13 +66,11 @@ func (p grouping) contract(g *graph, strength []int32, w *watch) (*graph, []int3
 					slot[other], index[end] = end, other
 					end++
 				}
-				if strength != nil {
-					sums[slot[other]] += strength[at]
-				}
+				sums[slot[other]] += strength[at]
 			}
 			w.spend(int(g.degree(v)))
 		}
 		start[k+1] = end
 	}
-	return &graph{start: start, index: index[:end], weight: weight}, sums[:min(len(sums), int(end))]
+	return &graph{start: start, index: index[:end], weight: weight}, sums[:end]
 }

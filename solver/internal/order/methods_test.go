@@ -133,15 +133,4 @@ func TestRunsContractToTheGraphTheyRepeat(t *testing.T) {
 	}
 }
 
-func TestPairsRecoverTheMesh(t *testing.T) {
-	mesh := grid(20, 2).pattern()
-	g, _ := mergePairs(findCore(graphOf(gridControl(20, 2).pattern()), &watch{}).graph, &watch{})
-	if g == nil || !slices.Equal(g.start, mesh.Start) {
-		t.Fatalf("got %+v, want %+v", g, mesh)
-	}
-	if g, _ := mergePairs(graphOf(mesh), &watch{}); g != nil {
-		t.Fatal("a single layer was paired")
-	}
-}
-
 func dissect(g *graph, b budget, w *watch) []int32 { return cutUp(g, b, w).finish(w) }

@@ -12,7 +12,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
 	"sync/atomic"
 
 	"malm/solver/internal/arena"
@@ -79,13 +78,13 @@ func checkSize(vertices, entries int) error {
 
 // order tries the cheapest method first, and shrinks the core for the others where it can.
 func (c *core) order(whole *graph, b budget, w *watch) Ordering {
-	var merges []grouping
+	var runs grouping
 	complete := func(perm []int32) Ordering {
 		if w.stopped {
 			return Ordering{}
 		}
-		for _, groups := range slices.Backward(merges) {
-			perm = groups.expand(perm, w)
+		if runs.group != nil {
+			perm = runs.expand(perm, w)
 		}
 		return evaluate(whole, c.expand(perm), w)
 	}
@@ -93,12 +92,9 @@ func (c *core) order(whole *graph, b budget, w *watch) Ordering {
 	if perm := orderBand(g, b, w); perm != nil || w.stopped {
 		return complete(perm)
 	}
-	for _, merge := range []func(*graph, *watch) (*graph, grouping){mergeRuns, mergePairs} {
-		if g.size() < minCompressed {
-			break
-		}
-		if merged, groups := merge(g, w); merged != nil {
-			g, merges = merged, append(merges, groups)
+	if g.size() >= minCompressed {
+		if merged, groups := mergeRuns(g, w); merged != nil {
+			g, runs = merged, groups
 		}
 	}
 	byDegree, size, dissected := candidates(g, b, w)
