@@ -20,7 +20,8 @@ static int invoke(malm_solver *solver, malm_function function) {
     return code;
 }
 
-int callback_evaluate(malm_solver *solver, malm_function function, const double *x, double *out, size_t count) {
+int callback_evaluate(uintptr_t address, malm_function function, const double *x, double *out, size_t count) {
+    malm_solver *solver = (malm_solver *)address;
     double *buffer = solver->problem.out_buffer;
     pass_point(solver, x);
     solver->call.out = buffer ? buffer : out;
@@ -29,8 +30,9 @@ int callback_evaluate(malm_solver *solver, malm_function function, const double 
     return code;
 }
 
-int callback_hessian(malm_solver *solver, const double *x, double *out, size_t count, double sigma,
+int callback_hessian(uintptr_t address, const double *x, double *out, size_t count, double sigma,
                      const double *weights) {
+    malm_solver *solver = (malm_solver *)address;
     double *buffer = solver->problem.weights_buffer;
     if (buffer) {
         copy_values(buffer, weights, (size_t)solver->problem.m);
@@ -38,7 +40,7 @@ int callback_hessian(malm_solver *solver, const double *x, double *out, size_t c
     }
     solver->call.sigma = sigma;
     solver->call.weights = buffer ? buffer : weights;
-    return callback_evaluate(solver, solver->problem.hessian, x, out, count);
+    return callback_evaluate(address, solver->problem.hessian, x, out, count);
 }
 
 int callback_progress(malm_solver *solver, const double *x) {

@@ -12,40 +12,50 @@ import (
 
 var errAborted = errors.New("a callback returned MALM_ABORT")
 
+// closures are those that nearly every solve needs. They are made once, since each costs an allocation.
+type closures struct {
+	objective                       func(x []float64) (float64, error)
+	gradient, constraints, jacobian func(out, x []float64) error
+	hessian                         func(out, x []float64, sigma float64, weights []float64) error
+	poll                            func() bool
+}
+
+func (s *session) makeClosures() closures {
+	vector := func(function *C.malm_function) func(out, x []float64) error {
+		return func(out, x []float64) error { return s.evaluate(*function, out, x) }
+	}
+	given := &s.state.problem
+	return closures{s.objective, vector(&given.gradient), vector(&given.constraints), vector(&given.jacobian), s.hessian, s.poll}
+}
+
+// ifGiven returns the closure, or nil where the C problem has no function.
+func ifGiven[Closure any](function C.malm_function, closure Closure) (none Closure) {
+	if function == nil {
+		return none
+	}
+	return closure
+}
+
 // bindCallbacks gives the Go problem and solver a function for each one that the C problem has.
 func (s *session) bindCallbacks() {
-	given := &s.state.problem
-	s.problem.Gradient = s.vectorFunction(given.gradient)
-	s.problem.Constraints = s.vectorFunction(given.constraints)
-	s.problem.Jacobian = s.vectorFunction(given.jacobian)
+	given, made := &s.state.problem, &s.closures
+	s.problem.Objective, s.problem.Gradient = ifGiven(given.objective, made.objective), ifGiven(given.gradient, made.gradient)
+	s.problem.Constraints, s.problem.Jacobian = ifGiven(given.constraints, made.constraints), ifGiven(given.jacobian, made.jacobian)
+	s.problem.Hessian = ifGiven(given.hessian, made.hessian)
 	s.problem.BatchObjective = s.batchFunction(given.batch_objective)
 	s.problem.BatchConstraints = s.batchFunction(given.batch_constraints)
-	if given.objective != nil {
-		s.problem.Objective = s.objective
-	}
-	if given.hessian != nil {
-		s.problem.Hessian = s.hessian
-	}
 	if given.loss != nil {
 		s.problem.Loss = s.lossFunction()
 	}
-	s.solver.Progress, s.solver.Watch, s.solver.Poll = nil, nil, nil
+	s.solver.Progress, s.solver.Watch, s.solver.Poll = nil, nil, ifGiven(given.poll, made.poll)
 	if given.progress != nil && given.detailed_progress != 0 {
 		s.solver.Watch = s.watch
 	} else if given.progress != nil {
 		s.solver.Progress = s.progress
 	}
-	if given.poll != nil {
-		s.solver.Poll = s.poll
-	}
 }
 
-func (s *session) vectorFunction(function C.malm_function) func(out, x []float64) error {
-	if function == nil {
-		return nil
-	}
-	return func(out, x []float64) error { return s.evaluate(function, out, x) }
-}
+func (s *session) address() C.uintptr_t { return C.uintptr_t(uintptr(unsafe.Pointer(s.state))) }
 
 func (s *session) batchFunction(function C.malm_function) func(values, points []float64) error {
 	if function == nil {
@@ -57,7 +67,7 @@ func (s *session) batchFunction(function C.malm_function) func(values, points []
 }
 
 func (s *session) evaluate(function C.malm_function, out, x []float64) error {
-	return errorOf(C.callback_evaluate(s.state, function, doubles(x), doubles(out), C.size_t(len(out))))
+	return errorOf(C.callback_evaluate(s.address(), function, doubles(x), doubles(out), C.size_t(len(out))))
 }
 
 func (s *session) objective(x []float64) (float64, error) {
@@ -66,7 +76,7 @@ func (s *session) objective(x []float64) (float64, error) {
 }
 
 func (s *session) hessian(out, x []float64, sigma float64, weights []float64) error {
-	return errorOf(C.callback_hessian(s.state, doubles(x), doubles(out), C.size_t(len(out)),
+	return errorOf(C.callback_hessian(s.address(), doubles(x), doubles(out), C.size_t(len(out)),
 		C.double(sigma), doubles(weights)))
 }
 

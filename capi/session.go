@@ -13,9 +13,10 @@ import (
 
 // session is the Go half of a malm_solver.
 type session struct {
-	state   *C.malm_solver
-	solver  *solver.Solver
-	history []solver.Step
+	state    *C.malm_solver
+	solver   *solver.Solver
+	history  []solver.Step
+	closures closures
 	// problem views the caller's arrays during a solve, and is zero between solves.
 	problem solver.Problem
 	// value receives f(x). A local variable would be allocated in every call.
@@ -27,6 +28,7 @@ func sessionOf(state *C.malm_solver) *session {
 		return cgo.Handle(state.session).Value().(*session)
 	}
 	s := &session{state: state, solver: solver.New()}
+	s.closures = s.makeClosures()
 	state.session = C.uintptr_t(cgo.NewHandle(s))
 	return s
 }

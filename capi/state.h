@@ -25,9 +25,10 @@ extern malm_option *state_options;
 
 void state_set_message(malm_solver *solver, const char *text, size_t length);
 
-/* Each of these calls one of the user's functions. x, out and weights may be Go memory. */
-int callback_evaluate(malm_solver *solver, malm_function function, const double *x, double *out, size_t count);
-int callback_hessian(malm_solver *solver, const double *x, double *out, size_t count, double sigma,
+/* Each of these calls one of the user's functions. x, out and weights may be Go memory. The frequent ones take
+ * the solver's address as a number, since cgo would check a pointer in every call. */
+int callback_evaluate(uintptr_t address, malm_function function, const double *x, double *out, size_t count);
+int callback_hessian(uintptr_t address, const double *x, double *out, size_t count, double sigma,
                      const double *weights);
 int callback_progress(malm_solver *solver, const double *x);
 int callback_watch(malm_solver *solver, const double *x, const double *gradient, const double *constraints,

@@ -8,6 +8,8 @@ import traceback
 from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec
 
+from numpy import ndarray
+
 from ._report._text import name_unknowns, printable
 from ._result import Result
 
@@ -57,7 +59,9 @@ def labelling(*starts: str) -> Callable[[Callable[Arguments, Result]], Callable[
         def labelled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             labels = None
             for name, place in places:
-                labels = labels or labels_of(args[place] if place < len(args) else kwargs.get(name))
+                start = args[place] if place < len(args) else kwargs.get(name)
+                if labels is None and start is not None and type(start) is not ndarray:
+                    labels = labels_of(start)
             if labels is None:
                 return solve(*args, **kwargs)
             try:

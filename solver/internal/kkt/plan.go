@@ -18,6 +18,8 @@ const (
 	// From these shares of their entries, dense kernels beat sparse ones on J and on H.
 	denseJacobianShare = 1.0 / 6
 	denseHessianShare  = 1.0 / 3
+	// A dense matrix of order m also saves the ordering, which long rows make slow.
+	schurJacobianShare = 0.1
 	// From fullJacobianShare, a copy of J with its zeros pays for itself in the products.
 	fullJacobianShare = 0.6
 	// J is tall from tallRatio rows for each column, and wide beyond wideRatio columns for each row.
@@ -75,7 +77,7 @@ func (s *System) choosePaths() int64 {
 	case s.n > 0 && m >= tallRatio*n && (denseJ || denseH):
 		s.setPaths(newRowsFirst(&s.matrix), new(orthogonal))
 		return condensedBytes(s.n)
-	case denseJ && s.m <= s.n && s.hasDiagonalHessian():
+	case s.m > 0 && float64(s.j.Entries()) >= schurJacobianShare*m*n && s.m <= s.n && s.hasDiagonalHessian():
 		s.setPathsAfter(new(variablesFirst), wide)
 		return condensedBytes(s.m)
 	case s.n > 0 && (denseH || denseJ && !wide):
