@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/newton"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
@@ -18,8 +19,8 @@ const (
 	activeShare = 0.9
 	// keptShare of a gap is left where the functions may be singular on the limit.
 	keptShare = 1e-3
-	// singularSlope is a change of a slope, next to a bound, that no smooth function shows over so short a step.
-	singularSlope = 1e-3
+	// singularSlope is a change of a slope, next to a bound, that no smooth function shows over a step below singularStep.
+	singularSlope, singularStep = 1e-3, 1e-5
 	// deepestSingular is how far the barrier falls for the sake of such a variable.
 	deepestSingular = 1e-16
 )
@@ -62,7 +63,7 @@ func (m *Method) finish() (phase.Reason, error) {
 	if err := m.placeOnLimits(); err != nil {
 		return fallback, phase.IgnoreUndefined(err)
 	}
-	if m.barrierHoldsVariable() && m.depth > deepestSingular {
+	if m.slopeFades(m.At, m.Trial) && m.depth > deepestSingular {
 		m.deepen(deepestSingular)
 		if m.Curvature.IsSecant() { // no update keeps up with a curvature of 1/x
 			m.Curvature.PreferDifferences()
@@ -191,12 +192,12 @@ func (m *Method) placeOnLimits() error {
 	return m.Evaluate(trial)
 }
 
-// barrierHoldsVariable reports a variable whose slope towards its bound fades as it gets there, as that of x·ln x does.
+// slopeFades reports a variable whose slope towards a close bound fades over a short step, as that of x·ln x does.
 // Its minimiser is inside, and closer to the bound than the barrier has let it go.
-func (m *Method) barrierHoldsVariable() bool {
+func (m *Method) slopeFades(from, to *nlp.Point) bool {
 	for k, l := range m.Limits {
-		if j := int(l.Index); j < m.N && l.Sign*(m.At.G[j]-m.Trial.G[j]) > singularSlope*max(1, m.At.Z[k])+m.Dual.Error[j] &&
-			math.Abs(m.step.V[j]) > keptShare*m.At.Gap[k] {
+		if j := int(l.Index); j < m.N && l.Sign*(from.G[j]-to.G[j]) > singularSlope*max(1, m.At.Z[k])+m.Dual.Error[j] &&
+			math.Abs(from.X[j]-to.X[j]) > keptShare*from.Gap[k] {
 			return true
 		}
 	}

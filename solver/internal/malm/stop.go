@@ -1,8 +1,6 @@
 package malm
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"malm/solver/internal/optimality"
@@ -72,23 +70,12 @@ func (m *Method) causeOfStall() phase.Reason {
 // needsTrueCurvature reports whether differences should replace a quasi-Newton estimate: it cannot follow a
 // curvature of 1/x, or its steps have stopped short of the solution.
 func (m *Method) needsTrueCurvature(exhausted bool) bool {
-	q := &m.Now
-	return m.Curvature.IsSecant() && m.Curvature.CanDifference() && (m.factored && m.nearsSingularBound() ||
-		exhausted && q.Acceptable(m.Tol) && (q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier()))
-}
-
-// nearsSingularBound reports whether a short step has halved a variable's gap, and with it changed its slope far more
-// than a smooth function's would.
-func (m *Method) nearsSingularBound() bool {
-	const near, share = 1e-5, 0.1
-	at, before := m.At, m.Trial
-	for k, l := range m.Limits {
-		if j := int(l.Index); j < m.N && at.Gap[k] < before.Gap[k]/2 && before.Gap[k] < near &&
-			l.Sign*(before.G[j]-at.G[j]) > share*math.Abs(m.Dual.Value[j])+m.Dual.Error[j] && floats.EqualApprox(at.X, before.X, nearSolution) {
-			return true
-		}
+	if !m.Curvature.IsSecant() || !m.Curvature.CanDifference() {
+		return false
 	}
-	return false
+	q := &m.Now
+	return m.factored && floats.EqualApprox(m.At.X, m.Trial.X, singularStep) && m.slopeFades(m.Trial, m.At) ||
+		exhausted && q.Acceptable(m.Tol) && (q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier())
 }
 
 // needsSharperDifferences reports whether the error of the differences is about to decide how the iteration ends.
