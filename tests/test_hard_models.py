@@ -208,3 +208,22 @@ def test_start_on_a_bound_is_not_moved_into_a_wall(wall):
     assert result.success
     assert slope(result.x[0]) == pytest.approx(4)
     assert result.nit <= 15
+
+
+@pytest.mark.filterwarnings("ignore:overflow encountered:RuntimeWarning")
+@pytest.mark.parametrize(("rate", "start"), [(5, [0.3, -0.6]), (20, [0.3, -0.6]), (20, [-0.5, 0.3])])
+def test_feasible_point_is_not_left_for_a_far_higher_one(rate, start):
+    def objective(x):
+        return x[0] ** 2 - 10 * x[1] + np.exp(rate * (x[1] - 1))
+
+    values = []
+    result = pymalm.minimize(
+        objective,
+        start,
+        jac=lambda x: np.array([2 * x[0], rate * np.exp(rate * (x[1] - 1)) - 10]),
+        hess=lambda x: np.diag([2, rate**2 * np.exp(rate * (x[1] - 1))]),
+        constraints=NonlinearConstraint(lambda x: x @ x, -np.inf, 9, lambda x: 2 * x, lambda x, w: 2 * w * np.eye(2)),
+        callback=lambda x: values.append(objective(x)),
+    )
+    assert result.success
+    assert max(values) < objective(start) + 10

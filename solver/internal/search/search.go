@@ -188,9 +188,12 @@ func (s *Search) judge() Acceptance {
 	if !(c.theta <= s.filter.ceiling(b) && vec.Finite(c.phi)) {
 		return Rejected
 	}
-	// The filter would let the rows buy any rise in φ.
-	modest := c.phi <= largestRise*(1+math.Abs(s.At.F)+s.Length*math.Abs(b.phiSlope))
-	if s.style != MeritOnly && modest && s.filter.accepts(b, c, s.Length, s.step.Mu) {
+	// Both tests would let the rows buy any rise in φ. If they hold already, θ is only the lag of their slacks.
+	rise := c.phi / (1 + math.Abs(s.At.F) + s.Length*math.Abs(b.phiSlope))
+	if s.style != MeritOnly && s.Now.RowError == 0 && rise > 1 {
+		return Rejected
+	}
+	if s.style != MeritOnly && rise <= largestRise && s.filter.accepts(b, c, s.Length, s.step.Mu) {
 		return ByFilter
 	}
 	// Far from the rows, M accepts short steps for ever, and a restoration does better.
