@@ -27,8 +27,10 @@ const (
 	// Otherwise a single one is if the estimate and the start agree that it is off by 2^confirmedUnit.
 	// Without the start's word, it is only brought within 2^plausibleUnit of the estimate.
 	confirmedUnit, plausibleUnit = 10, 13
-	// With no unit of the rough fit beyond 2^slight the user's will do, and none within 2^notable is singled out.
-	slight, notable = 3, 7
+	// With no unit of the rough fit beyond 2^slight the user's will do.
+	slight = 3
+	// Refining the fit seldom turns less than hopefulGain into clearGain, or moves a unit by more than 2^roughness.
+	hopefulGain, roughness = 2, 3
 	// A unit below tinyUnit must also show in the functions' values.
 	tinyUnit = 0x1p-20
 )
@@ -40,18 +42,19 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		return err
 	}
 	e := p.equilibrate(unit, start.X, curvature, at, spare)
-	largest := vec.MaxAbs(e.u)
-	if p.Doubtful = largest > slight; p.Doubtful {
-		before, _ := e.misfit()
-		p.Doubtful = before > largeMisfit && !p.isMesh(at)
-	}
-	if !start.Warm && (p.Doubtful || largest > notable) { // rough units will do for the few steps of a warm start
-		e.refine()
-	}
-	if p.Equilibrated = p.Doubtful && vec.MaxAbs(e.u) > slight; p.Equilibrated && start.Units == FittedUnits {
+	gain := 0.0
+	if p.Doubtful = vec.MaxAbs(e.u) > slight; p.Doubtful {
 		before, after := e.misfit()
-		p.Equilibrated = before > clearGain*after
+		p.Doubtful, gain = before > largeMisfit && !p.isMesh(at), before/after
 	}
+	// Rough units will do for the few steps of a warm start, and where finer ones would not be used.
+	if !start.Warm && (p.Doubtful && (gain > hopefulGain || start.Units != FittedUnits) || e.maySingleOut()) {
+		if e.refine(); p.Doubtful {
+			before, after := e.misfit()
+			gain = before / after
+		}
+	}
+	p.Equilibrated = p.Doubtful && vec.MaxAbs(e.u) > slight && (gain > clearGain || start.Units != FittedUnits)
 	clear(e.r)
 	for j, log := range e.u {
 		size := e.sizes[j].value()
@@ -78,6 +81,16 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		p.dropUnseenUnits(unit, at, spare.G)
 	}
 	return nil
+}
+
+// maySingleOut reports whether the rough fit comes close to replacing any one unit.
+func (e *equilibration) maySingleOut() bool {
+	for j, log := range e.u {
+		if size := math.Abs(log); size > plausibleUnit-roughness || size > confirmedUnit-roughness && math.Abs(e.sizes[j].value()) >= confirmedUnit {
+			return true
+		}
+	}
+	return false
 }
 
 // dropUnseenUnits undoes a tiny unit over which no function changes noticeably. It comes from a start that is 0 but

@@ -21,21 +21,25 @@ const (
 	maxSlow, slowContraction = 100, 0.2
 	// negligibleTerms ends the approach to a root at which all of a row's terms vanish.
 	negligibleTerms = 1e-30
-	// leastDelta only keeps a zero block out of the matrix.
-	leastDelta = 1e-24
+	// δ only keeps a zero block out of the matrix. The fastest factorisations can bear firstDelta. It falls to
+	// leastDelta once it shortens a step by the share visibleDamping.
+	firstDelta, leastDelta, visibleDamping = 1e-16, 1e-24, 1e-6
 )
 
 type solver struct {
 	*phase.State
-	dx []float64
+	dx    []float64
+	delta float64
 	// size is that of the last step, and contraction the ratio of the next one to it.
 	size, contraction float64
+	// sure says that the factorisation gives the size of a step without refinement.
+	sure bool
 }
 
 // Run returns Done at a root, and otherwise Stalled. With fewer rows than unknowns its steps are the shortest ones.
 // work has room for n values.
 func Run(s *phase.State, work []float64) (phase.Reason, error) {
-	r := solver{State: s, dx: work, size: 1, contraction: 1}
+	r := solver{State: s, dx: work, delta: firstDelta, size: 1, contraction: 1}
 	clear(s.At.Y)
 	clear(s.Trial.Y)
 	clear(s.Curvature.Values)
@@ -82,11 +86,16 @@ func (r *solver) step() (length float64, err error) {
 	if err := r.factorize(); err != nil {
 		return 0, err
 	}
-	size, err := r.correction(r.At)
+	size, err := r.correction(r.At, newton.StepAccuracy)
 	if err != nil || !(size > 0) {
 		return 0, err
 	}
+	if r.delta > leastDelta && r.damping() > visibleDamping*size*size {
+		r.delta = leastDelta
+		return r.step()
+	}
 	copy(r.dx, r.System.Solution)
+	r.sure = r.System.IsSure(newton.RoughAccuracy)
 	// Towards a singular root, each step is half of the last, and a double one goes nearly all the way.
 	length = 1
 	if math.Abs(size/r.size-0.5) < 0.02 {
@@ -111,6 +120,14 @@ func (r *solver) step() (length float64, err error) {
 	return 0, nil
 }
 
+// damping is Σ δy². Along a singular value σ, that is δ/σ² times the squared size of the step.
+func (r *solver) damping() (sum float64) {
+	for i, y := range r.System.Solution[r.N:] {
+		sum += r.System.Dual[i] * y * y
+	}
+	return sum
+}
+
 // try evaluates the rows after a part of the step, cut off short of the bounds, and returns the size of the next step.
 func (r *solver) try(length float64) (float64, error) {
 	if err := r.Interrupt(); err != nil {
@@ -123,7 +140,10 @@ func (r *solver) try(length float64) (float64, error) {
 	if err := r.RowValues(r.Trial); err != nil {
 		return 0, err
 	}
-	return r.correction(r.Trial)
+	if r.sure {
+		return r.correction(r.Trial, math.Inf(1))
+	}
+	return r.correction(r.Trial, newton.RoughAccuracy)
 }
 
 // factorize measures steps relative to x. Rows that depend on one another need the usual floor.
@@ -132,7 +152,7 @@ func (r *solver) factorize() (err error) {
 		size := 1 + math.Abs(x)
 		r.System.Primal[j] = 1 / (size * size)
 	}
-	for _, delta := range [...]float64{leastDelta, newton.FirstFloor(r.M)} {
+	for _, delta := range [...]float64{r.delta, newton.FirstFloor(r.M)} {
 		for i, c := range r.At.C {
 			// A row that was scaled down for its slope at the start may have flattened far below δ.
 			values, _ := r.Row(r.At, i)
@@ -149,13 +169,13 @@ func (r *solver) factorize() (err error) {
 }
 
 // correction leaves the Newton step for the rows' values at p in the system's solution, and returns its size.
-func (r *solver) correction(p *nlp.Point) (size float64, err error) {
+func (r *solver) correction(p *nlp.Point, accuracy float64) (size float64, err error) {
 	system := &r.System
 	clear(system.RHS[:r.N])
 	for i, c := range p.C {
 		system.RHS[r.N+i] = -r.Excess(c, i)
 	}
-	err = system.Solve(newton.StepAccuracy)
+	err = system.Solve(accuracy)
 	for j, dx := range system.Solution[:r.N] {
 		size += system.Primal[j] * dx * dx
 	}
