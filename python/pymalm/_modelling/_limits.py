@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 import sys
 from typing import Any
@@ -117,6 +118,8 @@ def _check_start(x0: Array) -> None:
     """Refuses a start that is empty or not finite."""
     if len(x0) == 0:
         raise ValueError("x0 is empty; expected at least one unknown")
+    if len(x0) <= _SHORT and math.isfinite(sum(x0.tolist())):
+        return
     finite = np.isfinite(x0)
     if _any_false(finite):
         index = int(finite.argmin())

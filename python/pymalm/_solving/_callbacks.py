@@ -15,7 +15,7 @@ import numpy as np
 
 from .._arrays import Array, as_matrix, as_real, as_scalar, as_vector
 from .._history import Step, read_step
-from .._model import Model
+from .._model import Differences, Model, Scales
 from .._runtime import _abi
 from .._runtime._abi import ABORT, OK, UNDEFINED
 from .._runtime._library import Library
@@ -31,6 +31,7 @@ ITERATE_FIELDS = ("jac", "constr", "multipliers", "bound_multipliers", "dual_res
 Server = Generator[int, int, None]
 
 _PROBLEM_SIZE = sizeof(_abi.Problem)
+_NO_SCALES, _NO_DIFFERENCES = Scales(), Differences()
 
 # Up to this many values, copying through a buffer that is wrapped once costs less than wrapping the core's array.
 _LARGEST_BUFFER = 4096
@@ -127,25 +128,38 @@ class Callbacks:
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
         """Returns the C problem whose callbacks call the model and the observer."""
-        n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps = model[:13]
-        scales, loss = model.scales, model.loss
-        absolute_step, relative_step, batch_objective, batch_rows = model.differences
+        (n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps,
+         scales, loss, differences) = model  # fmt: skip
+        jacobian_size, jacobian_rows, jacobian_columns = jacobian
+        hessian_size, hessian_rows, hessian_columns = hessian
         self._model, self._observer, self._functions = model, observer, functions
-        sizes = (1, n, m, jacobian.size, hessian.size)
+        sizes = (1, n, m, jacobian_size, hessian_size)
         if sizes != self._sizes:
             self._lay_out(sizes)
         addresses = self._entries
         if None in functions:
             addresses = [None if f is None else address for f, address in zip(functions, addresses, strict=True)]
-        return _abi.Problem(
+        problem = _abi.Problem(
             _PROBLEM_SIZE, n, m, *addresses, omega, x_low, x_high, c_low, c_high,
-            0 if jacobian.rows is None else jacobian.size, 0 if hessian.rows is None else hessian.size,
-            jacobian.rows, jacobian.columns, hessian.rows, hessian.columns, None, row_gaps, gaps,
-            *self._addresses, None if observer is None else self._progress, self._poll, *scales,
-            observer is not None, None if loss is None else self._loss, absolute_step, relative_step,
-            None if batch_objective is None else self._batch_objective,
-            None if batch_rows is None else self._batch_rows,
+            0 if jacobian_rows is None else jacobian_size, 0 if hessian_rows is None else hessian_size,
+            jacobian_rows, jacobian_columns, hessian_rows, hessian_columns,
         )  # fmt: skip
+        problem.x_buffer, problem.weights_buffer, problem.out_buffer = self._addresses
+        problem.poll = self._poll
+        # Setting a field takes a noticeable share of a small solve, so those that are seldom used stay zero.
+        if row_gaps is not None or gaps:
+            problem.row_gaps, problem.objective_gaps = row_gaps, gaps
+        if observer is not None:
+            problem.progress, problem.detailed_progress = self._progress, 1
+        if scales != _NO_SCALES:
+            problem.x_scale, problem.row_scale, problem.objective_scale = scales
+        if loss is not None:
+            problem.loss = self._loss
+        if differences != _NO_DIFFERENCES:
+            problem.absolute_step, problem.relative_step, batch_objective, batch_rows = differences
+            problem.batch_objective = None if batch_objective is None else self._batch_objective
+            problem.batch_constraints = None if batch_rows is None else self._batch_rows
+        return problem
 
     def redirect(self, problem: _abi.Problem, routines: Routines, library: Library) -> None:
         """Makes a bound problem call the routines, so that Python serves only `progress` and `poll`.
