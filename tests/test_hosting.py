@@ -244,6 +244,20 @@ def test_jax_after_a_fork_is_refused(run_script):
     assert run_script(script) == "True True"
 
 
+def test_nothing_enters_go_once_python_shuts_down(run_script):
+    run_script("""
+        import atexit
+        from pymalm._runtime import _library
+
+        handle = _library.Handle()
+        freed = []
+        handle.library.free = freed.append
+        atexit._run_exitfuncs()
+        del handle
+        assert not freed
+    """)
+
+
 def test_numpy_is_the_only_dependency(run_script):
     script = """
         pymalm.minimize(np.sum, [1, 2], bounds=[(0, 3)] * 2, constraints={"type": "eq", "fun": np.prod})

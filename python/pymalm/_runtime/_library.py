@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import os
 import shutil
@@ -148,11 +149,17 @@ def _load_from_memory() -> Library:
     return _open(path)
 
 
+# While Python shuts down, faulthandler takes away the signal stack that Go runs on.
+@atexit.register
+def _stop_freeing() -> None:
+    if _current is not None:
+        _current.free = _current.free_model = id
+
+
 def _abandon_parent() -> None:
     global _current
-    if _current is not None:
-        _current.free = _current.free_model = id  # inherited handles must not enter the parent's runtime
-        _current = None
+    _stop_freeing()  # inherited handles must not enter the parent's runtime
+    _current = None
     _lock.release()
 
 
