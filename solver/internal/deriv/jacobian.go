@@ -76,6 +76,8 @@ type variable struct {
 	resolved, flat bool
 	// doubted says that the present difference disagrees with the last one.
 	doubted bool
+	// faint says that its first forward difference may be all truncation.
+	faint bool
 	// noisy says that one of its rows has measured noise, and unsettled that it has taken no step against that yet.
 	noisy, unsettled bool
 	// steady says that its slopes have stopped changing, and reusesBend that the present difference has only one point.
@@ -86,6 +88,8 @@ type variable struct {
 	testedBy float64
 	// bentAt is the distance travelled at its last parabola.
 	bentAt float64
+	// expected is a solver's guess at its second derivative, or 0.
+	expected float64
 	finding
 }
 
@@ -94,6 +98,8 @@ type entry struct {
 	slope, bend, curve, err float64
 	// third is the size of f‴, and checkedBend that of f″, when a third point was last taken.
 	third, checkedBend float64
+	// skew is f‴ with its sign, from the last third point at which it stood out from the noise.
+	skew float64
 	// residual is the least noise that would explain what the third point showed.
 	residual float64
 	// surprise is how far the slope lies from a forward difference at the same x, beyond what the bend explains.
@@ -157,7 +163,7 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 		for k, end := d.span(j); k < end; k++ {
 			e := &d.entries[k]
 			e.err = d.errorOf(j, k)
-			if values[d.slot[k]], errs[d.slot[k]] = e.slope, e.err; tested && !d.isHeld(j) {
+			if values[d.slot[k]], errs[d.slot[k]] = e.slope+d.knownTruncation(j, k), e.err; tested && !d.isHeld(j) {
 				errs[d.slot[k]] = d.testedError(j)
 			}
 			// A solver chooses its units from the first slopes, and would take a speck of noise for a huge unit.
@@ -379,6 +385,9 @@ func (d *Jacobian) fitLine(j int32, moved float64) {
 	for k, end := d.span(j); k < end; k++ {
 		e := &d.entries[k]
 		slope := d.change[0][k] / h
+		if slope != 0 {
+			slope -= v.expected * h / 2
+		}
 		switch {
 		case !finite(moved):
 			e.bend = math.Abs(slope) / d.size(j)

@@ -118,7 +118,7 @@ func (b *Limited) Update(step, change []float64) {
 		return
 	}
 	// Damping against a model that is far too high would store its error in the pair.
-	scale := p.scaleDown(seen / model)
+	scale := p.scaleDown(seen/model, overestimate)
 	floats.Scale(scale, b.product)
 	curvature := damp(y, y, b.product, seen, scale*model)
 	if p.convex() {

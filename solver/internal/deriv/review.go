@@ -46,7 +46,7 @@ func (d *Jacobian) requestUnresolved() (some bool) {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.pending = false
-		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; (!v.resolved && !v.flat || v.doubted) && !d.takesLongSteps(j) {
+		if v.resolved = v.resolved || d.signal(j, forwardGoal) >= 1; (!v.resolved && !v.flat || v.doubted || v.faint && d.fresh) && !d.takesLongSteps(j) {
 			d.request(j, d.firstStep(j, 2))
 			some = true
 		}
@@ -249,7 +249,8 @@ func (d *Jacobian) fitCubic(j int32) {
 	v.settled = v.shrunkBy > 0
 	for k, end := d.span(j); k < end; k++ {
 		e := &d.entries[k]
-		cubic := math.Abs(wa*d.change[0][k] + wb*d.change[1][k] + wc*d.change[2][k])
+		signed := wa*d.change[0][k] + wb*d.change[1][k] + wc*d.change[2][k]
+		cubic := math.Abs(signed)
 		third, residual := 6*cubic/h/h/h, cubic/total
 		if v.shrunkBy > 0 {
 			d.compareResiduals(j, k, third, residual)
@@ -258,11 +259,28 @@ func (d *Jacobian) fitCubic(j int32) {
 		}
 		if residual <= significant*d.noise(j, k) {
 			third = max(third, min(d.rememberedThird(j, k), 6*total*d.noise(j, k)/h/h/h))
+			if v.shrunkBy == 0 {
+				e.skew = 0
+			}
+		} else {
+			e.skew = math.Copysign(third, signed*d.offset[0][j])
 		}
 		e.third, e.residual, e.checkedBend = third, residual, e.bend
 	}
 	v.wasTwoSided = d.twoSided(j)
 	v.checked, v.checkedAt, v.checkedStep = true, d.x[j], d.step[j]
+}
+
+// knownTruncation is what the parabola of entry k has missed, by the third derivative that was measured.
+func (d *Jacobian) knownTruncation(j, k int32) float64 {
+	v, e := &d.variables[j], &d.entries[k]
+	if !v.checked || v.order != 2 || v.reusesBend || v.confirmedBy > 0 || v.noisy {
+		return 0
+	}
+	if missed := clamp(e.skew, -e.third, e.third) * d.offset[0][j] * d.offset[1][j] / 6; finite(e.slope + missed) {
+		return missed
+	}
+	return 0
 }
 
 // rememberedThird is what an earlier finding says of an f‴ that the present step is too short to show.

@@ -13,6 +13,8 @@ const (
 	// strongestScaling. BFGS by itself corrects large eigenvalues far more slowly than small ones.
 	overestimate     = 0.5
 	strongestScaling = 0.1
+	// After earlyUpdates for each variable, a full matrix has lost its first guess.
+	earlyUpdates = 3
 	// lowestStart is the least share of ‖y‖/‖s‖ that the identity is scaled to.
 	lowestStart = 1e-3
 	// leastCosine is the least cosine between step and change at which their product is more than rounding.
@@ -21,9 +23,14 @@ const (
 
 // Secant is a dense BFGS estimate B of a Hessian, damped so that it stays positive definite.
 type Secant struct {
+	// ScalesEarly scales B down for any overestimate, but only in the early updates: later that would spoil what it has
+	// learnt. It suits a function that stays the same, which a barrier's subproblem does not.
+	ScalesEarly bool
+
 	values          []float64
 	product, damped []float64
 	scaled          bool
+	updates         int
 }
 
 // NewSecant returns the identity of order n.
@@ -39,7 +46,13 @@ func (b *Secant) Values() []float64 { return b.values }
 // Reset returns to the identity, which the next update scales.
 func (b *Secant) Reset() {
 	b.setDiagonal(1)
-	b.scaled = false
+	b.scaled, b.updates = false, 0
+}
+
+// Overwrite returns Values for the caller to change. They must stay positive definite.
+func (b *Secant) Overwrite() []float64 {
+	b.scaled = true
+	return b.values
 }
 
 func (b *Secant) row(i int) []float64 { return b.values[i*(i+1)/2:][:i+1] }
@@ -78,7 +91,8 @@ func (b *Secant) Update(step, change []float64) {
 		b.Reset()
 		return
 	}
-	scale := p.scaleDown(p.sy / model)
+	scale := p.scaleDown(p.sy/model, b.threshold())
+	b.updates++
 	floats.Scale(scale, b.product)
 	model *= scale
 	curvature := damp(b.damped, change, b.product, p.sy, model)
@@ -92,6 +106,18 @@ func (b *Secant) Update(step, change []float64) {
 		for j := range row {
 			row[j] = scale*row[j] - removed*b.product[j] + added*b.damped[j]
 		}
+	}
+}
+
+// threshold is the share of the model's curvature below which the next update scales B down.
+func (b *Secant) threshold() float64 {
+	switch {
+	case !b.ScalesEarly:
+		return overestimate
+	case b.updates < earlyUpdates*len(b.product):
+		return 1
+	default:
+		return 0
 	}
 }
 
@@ -118,8 +144,8 @@ func (p pair) lowScale() float64 {
 }
 
 // scaleDown returns the factor for a model of whose curvature along the step only a share was seen.
-func (p pair) scaleDown(share float64) float64 {
-	if p.convex() && share < overestimate {
+func (p pair) scaleDown(share, threshold float64) float64 {
+	if p.convex() && share < threshold {
 		return max(strongestScaling, share)
 	}
 	return 1

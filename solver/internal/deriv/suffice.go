@@ -12,7 +12,8 @@ import (
 
 const (
 	// forwardPessimism is the factor by which the bound on a forward difference's error is taken to exceed that error.
-	forwardPessimism = 10
+	// Its truncation counts for still less, since Expect removes that.
+	forwardPessimism, truncationPessimism = 10, 50
 	// sampleSafety multiplies the error that one direction shows.
 	sampleSafety = 2
 )
@@ -27,16 +28,40 @@ type Needs struct {
 
 // isHeld reports whether variable j needs no more than a forward difference, whatever the scheme.
 func (d *Jacobian) isHeld(j int32) bool {
-	const trustedFrom = 3 // the error rests on the bend, which only the changes of the slope show
 	v := &d.variables[j]
-	return d.Needs != nil && d.Needs.Held[j] && d.estimates >= trustedFrom && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
+	return d.Needs != nil && d.Needs.Held[j] && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
+}
+
+// Expect takes a guess at a second derivative of a single function, by which forward differences are corrected
+// within their error. It returns what that adds to the last slope.
+func (d *Jacobian) Expect(j int, curve float64) (change float64) {
+	v, h := &d.variables[j], d.offset[0][j]
+	if d.box.fixed(j) || h == 0 || !finite(curve) {
+		return 0
+	}
+	e := &d.entries[d.Start[j]]
+	limit := 2 * e.err / math.Abs(h)
+	if curve = clamp(curve, -limit, limit); v.order == 1 && e.slope != 0 {
+		change = (v.expected - curve) * h / 2
+	}
+	v.expected, e.slope, d.missed = curve, e.slope+change, d.missed-change*v.testedBy
+	return change
+}
+
+// likelyError is that of the forward difference of variable j.
+func (d *Jacobian) likelyError(j int32) float64 {
+	k := d.Start[j]
+	if d.variables[j].confirmedBy > 0 {
+		return d.errorOf(j, k) / forwardPessimism
+	}
+	return max(d.errorOf(j, k)/truncationPessimism, errorSafety*d.rounding(j, k)/forwardPessimism)
 }
 
 // forwardMaySuffice reports whether the errors of the last forward differences are worth a test.
 func (d *Jacobian) forwardMaySuffice() bool {
 	return d.Needs != nil && !d.refined && !d.fresh && all(d.groups.Index, func(j int32) bool {
 		v := &d.variables[j]
-		return d.isHeld(j) || !d.takesLongSteps(j) && !v.featured && d.errorOf(j, d.Start[j]) <= forwardPessimism*d.Needs.Accuracy[j]
+		return d.isHeld(j) || !d.takesLongSteps(j) && !v.featured && d.likelyError(j) <= d.Needs.Accuracy[j]
 	})
 }
 
@@ -68,7 +93,7 @@ func (d *Jacobian) testForward() error {
 			d.step[j], _ = d.box.stencil(int(j), d.x[j], centralFraction*d.size(j)*(1+math.Abs(side)/2), side, 2)
 			some = true
 		}
-		d.variables[j].testedBy = math.Abs(d.step[j])
+		d.variables[j].testedBy = d.step[j]
 	}
 	d.missed, d.testedAt = 0, d.travelled
 	for k := 0; k < 2 && some; k++ {
@@ -91,9 +116,9 @@ func (d *Jacobian) testForward() error {
 // testedError is the error of the slope of variable j, if it alone were to blame for what the test has missed.
 func (d *Jacobian) testedError(j int32) float64 {
 	v := &d.variables[j]
-	shown := math.Abs(d.missed) / v.testedBy
+	shown := math.Abs(d.missed / v.testedBy)
 	if v.confirmedBy > 0 { // it may have changed since the test
 		shown = max(shown, d.rows[0].unconfirmed/v.confirmedBy)
 	}
-	return max(sampleSafety*shown, d.errorOf(j, d.Start[j])/forwardPessimism)
+	return max(sampleSafety*shown, d.likelyError(j))
 }

@@ -16,7 +16,7 @@ import (
 // after a warm start. If it fails, the barrier begins from the same start.
 
 // Twice sequentialSteps, and as many again for each ten of the first forty variables, is what SQP gets before the
-// barrier takes over.
+// barrier takes over. Without rows it gets as many as the largest problems.
 const sequentialSteps = 200
 
 // prefersSequential reports whether SQP is asked for, or the problem is small and has no second derivatives. Its calls
@@ -49,7 +49,11 @@ func (d *driver) beginSequential() (phase.Reason, error) {
 	if !a.root || !wanted && (!a.warm || len(d.Limits) == 0 || d.Curvature.Limited != nil) {
 		return phase.Skipped, nil
 	}
-	a.brief, a.due = !wanted, d.steps+sequentialSteps*min(2+d.N/10, 6)
+	rounds := 6
+	if d.M > 0 { // without rows, the barrier would only walk the same valley again
+		rounds = min(2+d.N/10, rounds)
+	}
+	a.brief, a.due = !wanted, d.steps+rounds*sequentialSteps
 	if d.recall(nil, nil); a.warm {
 		d.recall(d.given.Multipliers, d.given.BoundMultipliers)
 	}

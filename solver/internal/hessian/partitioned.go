@@ -3,6 +3,7 @@ package hessian
 import (
 	"math"
 
+	"malm/solver/internal/deriv"
 	"malm/solver/internal/kernel"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/vec"
@@ -54,6 +55,7 @@ func (h *Hessian) BeginParts() {
 	pool.Take(p.N, &h.parts.step, &h.parts.miss)
 	pool.Take(size, &h.parts.unexplored)
 	h.parts.reset()
+	h.secant.(*deriv.Secant).ScalesEarly = true
 }
 
 // PartsLead reports whether the functions' own estimates have lately predicted the gradient at least as well as BFGS.

@@ -20,7 +20,7 @@ type sources struct {
 // seldom repeated, so nothing is remembered.
 func (m *Model) openSources() {
 	s := &m.sources
-	gradient, jacobian := m.estimatesGradient(), m.estimatesJacobian()
+	gradient, jacobian := m.EstimatesGradient(), m.estimatesJacobian()
 	s.objective = source{n: m.N, width: 1, many: m.BatchObjective, calls: &m.Calls.Objective}
 	s.rows = source{n: m.N, width: m.M, one: m.Constraints, many: m.BatchConstraints, calls: &m.Calls.Constraints}
 	s.estimatedRows = &s.rows
@@ -35,11 +35,12 @@ func (m *Model) openSources() {
 		}
 		s.objective.remember(gradient)
 	}
-	if jacobian && m.Jacobian != nil && m.BatchConstraints != nil {
-		s.estimatedRows = &source{n: m.N, width: m.M, one: m.BatchConstraints, many: m.BatchConstraints, calls: s.rows.calls}
-		s.estimatedRows.remember(true)
-	} else if jacobian && m.Bend != nil {
-		s.estimatedRows = &source{n: m.N, width: m.M, one: m.Bend.Rows, many: m.BatchConstraints, calls: s.rows.calls}
+	if partial := m.Jacobian != nil && m.BatchConstraints != nil; jacobian && (partial || m.Bend != nil) {
+		one := m.BatchConstraints
+		if !partial {
+			one = m.Bend.Rows
+		}
+		s.estimatedRows = &source{n: m.N, width: m.M, one: one, many: m.BatchConstraints, calls: s.rows.calls}
 		s.estimatedRows.remember(true)
 	}
 	if m.M > 0 && (jacobian || m.Hessian == nil) {

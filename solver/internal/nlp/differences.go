@@ -21,7 +21,7 @@ type differences struct {
 
 // newDifferences returns nil if nothing is left out.
 func newDifferences(m *Model, start []float64) *differences {
-	needGradient, needJacobian := m.estimatesGradient(), m.estimatesJacobian()
+	needGradient, needJacobian := m.EstimatesGradient(), m.estimatesJacobian()
 	if !needGradient && !needJacobian {
 		return nil
 	}
@@ -42,7 +42,8 @@ func newDifferences(m *Model, start []float64) *differences {
 	return d
 }
 
-func (m *Model) estimatesGradient() bool { return m.Objective != nil && m.Gradient == nil }
+// EstimatesGradient reports whether that of f comes from differences.
+func (m *Model) EstimatesGradient() bool { return m.Objective != nil && m.Gradient == nil }
 
 func (m *Model) estimatesJacobian() bool {
 	return len(m.JacobianLayout.Index) > 0 && (m.Jacobian == nil || m.EstimatedRows != nil)
@@ -222,11 +223,13 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 	}
 }
 
+// DifferenceAllowance times tol is the error that differences may leave in a slope. The test of optimality excuses
+// it, so a smaller residual is not worth another step.
+const DifferenceAllowance = 20
+
 // noteNeeds tells the differences of f what the dual residual at a point asks of them.
 func (p *Problem) noteNeeds(at *Point, dual *Dual) {
-	// The error may be some times tol, which the test of optimality excuses. The bound on that of a held
-	// variable is not tested, and so is several times too large.
-	const allowance, heldAllowance, heldShare = 20, 5, 1e-3
+	const heldShare = 1e-3 // of the force that holds a variable, which the error of its slope may be
 	if p.differences.gradient == nil {
 		return
 	}
@@ -238,12 +241,23 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	value := vec.Max(slope, math.Abs(at.F))
 	for j, scale := range p.Scale.Variable {
 		z := dual.Value[j]
-		needs.Accuracy[j] = allowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
+		needs.Accuracy[j] = DifferenceAllowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
 		if p.SoftRows > 0 { // the last step itself must then be within tol
-			needs.Accuracy[j] /= allowance
+			needs.Accuracy[j] /= DifferenceAllowance
 		}
-		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < min(heldShare*math.Abs(z), heldAllowance*needs.Accuracy[j]*scale*p.Scale.F)
+		needs.Held[j] = p.Room(j, at.X[j], z) == 0 && dual.Error[j] < heldShare*math.Abs(z)
 	}
+}
+
+// ExpectCurve corrects a forward difference of f at a point, and later ones, by a guess at ∂²f/∂xⱼ².
+func (m *Model) ExpectCurve(at *Point, j int, curve float64) {
+	scale := m.Scale.Variable[j]
+	at.G[j] += m.Scale.F * scale * m.differences.gradient.Expect(j, curve/(m.Scale.F*scale*scale))
+}
+
+// AnnounceObjective is a deriv.Announcer for f, in the method's units.
+func (m *Model) AnnounceObjective(x []float64) bool {
+	return m.EstimatesGradient() && m.sources.objective.announce(m.UserX(x))
 }
 
 // Scheme is the present kind of difference.

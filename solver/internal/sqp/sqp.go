@@ -4,6 +4,7 @@ package sqp
 
 import (
 	"math"
+	"slices"
 
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/phase"
@@ -24,6 +25,8 @@ type Method struct {
 	// spare has room for values only.
 	spare nlp.Point
 	work  [3][]float64
+	// renewed lists the variables of the last renewal of H.
+	renewed []int
 	run
 }
 
@@ -49,6 +52,7 @@ type run struct {
 	length, stride float64
 	progress
 	kinks
+	renewal
 }
 
 // Reserve binds the method to a state, and takes its vectors from the pool.
@@ -85,7 +89,9 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 
 func (m *Method) begin(z []float64, brief bool) {
 	m.run = run{brief: brief, radius: 1, progress: newProgress()}
-	clear(m.weights)
+	if clear(m.weights); m.EstimatesGradient() {
+		m.renewed = slices.Grow(m.renewed[:0], m.N)
+	}
 	q := &m.programme
 	guess := func(k int, value, multiplier float64) {
 		if q.Side[k] = 0; m.Room(k, value, multiplier) < math.Abs(multiplier) {
@@ -111,6 +117,9 @@ func (m *Method) step() (phase.Reason, error) {
 	}
 	if m.steps >= briefSteps {
 		m.Curvature.Unseed()
+	}
+	if err := m.renewCurvature(); err != nil {
+		return phase.Going, err
 	}
 	if err := m.solveProgramme(); err != nil {
 		return phase.Stalled, ignoreUnsolved(phase.IgnoreUndefined(err))
@@ -140,6 +149,7 @@ func (m *Method) step() (phase.Reason, error) {
 // accept moves to the trial point.
 func (m *Method) accept(learn bool) error {
 	m.Advance()
+	m.observeShape()
 	if m.steps++; learn {
 		m.Curvature.Learn(m.Trial, m.At)
 	}
@@ -152,6 +162,7 @@ func (m *Method) accept(learn bool) error {
 	if m.RescaleRows(m.At, m.weights) {
 		m.steps = 0
 	}
+	m.Curvature.CorrectSlopes(m.At)
 	m.Assess()
 	m.observe()
 	m.observeLevel()

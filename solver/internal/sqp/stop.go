@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/phase"
 	"malm/solver/internal/vec"
@@ -138,8 +139,18 @@ func (m *Method) reviewFailure() (phase.Reason, error) {
 
 // doubtsDifferences reports whether better ones should have their say before a point is handed in. Their error may
 // take a residual that is well above tol beyond what still counts as a success.
+// The test of optimality excuses an error that is small in the user's units, which proves nothing if they were replaced.
 func (m *Method) doubtsDifferences() bool {
-	return m.Coarse() || m.CanSharpen() && m.Now.UserError > max(m.Tol, optimality.LooseTol/10)
+	if m.Coarse() || !m.CanSharpen() {
+		return m.Coarse()
+	}
+	blurred := max(m.Tol, optimality.LooseTol) * max(1, vec.MaxAbs(m.At.G))
+	for j, err := range m.Dual.Error {
+		if m.Equilibrated && m.isFree(j) && err > blurred {
+			return true
+		}
+	}
+	return m.Now.UserError > max(m.Tol, optimality.LooseTol/4)
 }
 
 func (m *Method) sharpen() error {
@@ -153,7 +164,12 @@ func (m *Method) hasArrived() bool {
 	q, remainder := &m.Now, vec.RelativeSize(m.d, m.At.X)
 	residual := q.Error()
 	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
-		residual = max(q.LenientError, q.ScaledError/10)
+		// The rows' residuals owe nothing to differences. And where the units were replaced, nothing says for sure what is small.
+		allowance := 1.0
+		if max(q.RowError, q.Infeasibility) <= m.Tol && !m.Equilibrated {
+			allowance = nlp.DifferenceAllowance
+		}
+		residual = max(min(q.LenientError, q.UserError/allowance), q.ScaledError/10/allowance)
 	}
 	if !(residual <= m.Tol) || m.Estimates() && !m.Coarse() && m.idle == 0 && !m.keepsGaps() {
 		return false
@@ -166,14 +182,17 @@ func (m *Method) hasArrived() bool {
 	if m.SoftRows > 0 {
 		return remainder <= m.Tol
 	}
+	// In units that were replaced, f may be small by accident, and the residuals with it.
+	settled := remainder <= m.stride && (!m.Equilibrated || remainder <= 100*m.Tol || m.idle > 0)
 	return residual <= deepest*m.Tol && !m.Coarse() || m.isShort(remainder) ||
-		remainder <= m.stride && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
+		settled && math.Abs(floats.Dot(m.At.G, m.d)) <= m.Tol*math.Abs(m.At.F)
 }
 
 // keepsGaps reports whether the step is short beside each variable's distance from its bounds, which may be its unit.
+// A residual that cannot be told from 0 says nothing of that distance.
 func (m *Method) keepsGaps() bool {
 	for j, x := range m.At.X {
-		if gap := min(x-m.Lower[j], m.Upper[j]-x); gap > 0 && math.Abs(m.d[j]) > nearSolution/10*gap {
+		if gap := min(x-m.Lower[j], m.Upper[j]-x); m.isFree(j) && math.Abs(m.d[j]) > nearSolution/10*gap && math.Abs(m.Dual.Value[j]) > m.Tol+m.Dual.Error[j] {
 			return false
 		}
 	}
@@ -186,9 +205,12 @@ func (m *Method) isShort(size float64) bool {
 }
 
 // stationaryOrMinimal returns Minimal if the last factorisation had the true H and no shift, and each limit that it
-// held has a multiplier. It has then covered every direction that could lead lower.
+// held has a multiplier. It has then covered every direction that could lead lower. So may a renewal of H.
 func (m *Method) stationaryOrMinimal() phase.Reason {
 	q, weak := &m.programme, math.Sqrt(m.Tol)
+	if m.isKnownConvex(weak) {
+		return phase.Minimal
+	}
 	if !q.Exact || q.Shift > 0 || m.Curvature.IsSecant() || vec.RelativeSize(m.d, m.At.X) > nearSolution {
 		return phase.Stationary
 	}

@@ -1,0 +1,98 @@
+package solver_test
+
+import (
+	"math"
+	"testing"
+
+	"malm/solver"
+)
+
+func fromValues(t *testing.T, p *solver.Problem, x0 vec, mostCalls int) *solver.Result {
+	t.Helper()
+	r := solveWith(t, solver.New(), p, values, solver.Start{X: x0})
+	if wantStatus(t, r, solver.Converged); r.Calls.Objective > mostCalls {
+		t.Errorf("%d calls in %d steps, want at most %d", r.Calls.Objective, r.Steps, mostCalls)
+	}
+	return r
+}
+
+// springs is a quadratic with its minimum at the target, in which each unknown is tied to the few before it.
+func springs(target vec, ties int) *solver.Problem {
+	evaluate := func(g, x vec) (sum float64) {
+		for i := range x {
+			weight, off := 0.01*float64(i+1), x[i]-target[i]
+			sum, g[i] = sum+weight*off*off, 2*weight*off
+			for j := max(0, i-ties); j < i; j++ {
+				weight, stretch := 1/float64((i-j)*(i-j)), off-x[j]+target[j]
+				sum, g[i], g[j] = sum+weight*stretch*stretch, g[i]+2*weight*stretch, g[j]-2*weight*stretch
+			}
+		}
+		return sum
+	}
+	return &solver.Problem{N: len(target),
+		Objective: func(x vec) (float64, error) { return evaluate(make(vec, len(x)), x), nil },
+		Gradient:  func(g, x vec) error { evaluate(g, x); return nil }}
+}
+
+func TestQuadraticTakesFewGradientsFromValues(t *testing.T) {
+	const n = 30
+	target := make(vec, n)
+	for j := range target {
+		target[j] = math.Sin(float64(j * j))
+	}
+	// Updates alone take over 20 gradients for either.
+	each(t, map[string][2]int{"tridiagonal": {1, 15 * n}, "full": {n, 9*n + n*(n+1)/2}}, func(t *testing.T, shape [2]int) {
+		p := springs(target, shape[0])
+		r := fromValues(t, p, repeat(2, n), shape[1])
+		wantNear(t, "x", r.X, target, 1e-6)
+
+		batches := 0
+		p.BatchObjective = func(out, points vec) (err error) {
+			for k := range out {
+				out[k], err = p.Objective(points[k*n:][:n])
+			}
+			batches++
+			return err
+		}
+		together := fromValues(t, p, repeat(2, n), r.Calls.Objective)
+		if wantNear(t, "x from batches", together.X, r.X, 0); batches <= r.Steps+1 || batches > 2*n {
+			t.Errorf("%d batches in %d steps", batches, r.Steps)
+		}
+	})
+}
+
+func TestSecondDifferencesDoNotHideASaddle(t *testing.T) {
+	// The steps keep a = b, and on that plane f is a convex quadratic.
+	e := example{f: "sq(a + b - 2) - sq(a - b) + 3*sq(c - a - b) + 10*sq(d - c)", lb: repeat(-3, 4), ub: repeat(3, 4), x0: vec{0.5, 0.5, -1, 2}}
+	if r := fromValues(t, e.problem(), e.x0, 200); math.Abs(r.X[0]-r.X[1]) < 1 {
+		t.Errorf("x = %v is the saddle", r.X)
+	}
+}
+
+func TestHeldUnknownsNeedNoCentralDifferences(t *testing.T) {
+	e := example{f: "sq(a + 1) + 30*sq(b + 2) + exp(c) + 9*d", lb: repeat(0, 4), x0: repeat(0, 4)}
+	fromValues(t, e.problem(), e.x0, 2+len(e.x0))
+}
+
+func TestTruncationAtTheStartChoosesNoUnit(t *testing.T) {
+	e := example{f: "40*(sq(a) + sq(b - a) + sq(c - b) + sq(d - c)) - d/30", x0: repeat(0, 4), x: vec{1. / 2400, 2. / 2400, 3. / 2400, 4. / 2400}}
+	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 65))
+}
+
+func TestSlopeThatFadesAtATinyStartChoosesNoLargeUnit(t *testing.T) {
+	e := example{f: "sq(sq(a)*b - 1) + sq(b - 4) + sq(c - b) + sq(d - c)", lb: vec{1e-8, -inf, -inf, -inf}, x0: vec{1e-8, 1e-3, 1, 3}, x: vec{0.5, 4, 4, 4}}
+	r := e.solve(t, gradients)
+	e.wantSolved(t, r)
+	wantSteps(t, r, 20)
+}
+
+func TestSuccessHoldsWhereCentralDifferencesAreTruncated(t *testing.T) {
+	for _, x0 := range (vec{-2.3, -1.8, 2.5, 2.8, 3.3}) {
+		e := example{f: "18 + 8*sq(sin(7*sq(a - 0.9))) + 6*sq(sin(14*sq(a - 0.9))) + sq(a - 0.9)", x0: vec{x0}}
+		p, slope := e.problem(), vec{0}
+		r := solveWith(t, solver.New(), p, values, solver.Start{X: e.x0})
+		if err := p.Gradient(slope, r.X); err != nil || r.Status == solver.Converged && math.Abs(slope[0]) > 1e-6 {
+			t.Errorf("from %g: converged with the slope %g", x0, slope[0])
+		}
+	}
+}
