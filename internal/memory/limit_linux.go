@@ -34,8 +34,10 @@ func systemLimit() float64 {
 		// Go may start a thread at any time, however many it has.
 		threads := min(room/2, threadsPerCore*threadRoom()*float64(runtime.GOMAXPROCS(0)))
 		room = max(0, room-max(threads, threadRoom()))
-		// Garbage that is not collected yet takes address space too, so only half is promised.
-		limit = min(limit, (arena*math.Floor(room/arena)+idle+heapBytes("released"))/2)
+		// Garbage that is not collected yet takes address space too, so only half is promised. A small solve leaves
+		// little of it, and may have nearly all that the heap holds already.
+		held := idle + heapBytes("released")
+		limit = min(limit, max((arena*math.Floor(room/arena)+held)/2, min(held-2*trivial, modest/2)))
 	}
 	return limit
 }
