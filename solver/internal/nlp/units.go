@@ -68,8 +68,6 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		case log > 0 && start.Push < BoundPush && !vec.Finite(size): // slopes may vanish on the bound of a warm start
 			log = 0
 		case p.Equilibrated:
-		case log > 0 && size < 0: // the start contradicts a slope that may be small by accident
-			log = 0
 		case log*size > 0 && agreed >= confirmedUnit && (size < 0 || e.sizes[j].weight == startWeight): // wide bounds say nothing
 			log = math.Copysign(agreed, log)
 		default:
