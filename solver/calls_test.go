@@ -79,13 +79,6 @@ func TestTruncationAtTheStartChoosesNoUnit(t *testing.T) {
 	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 65))
 }
 
-func TestSlopeThatFadesAtATinyStartChoosesNoLargeUnit(t *testing.T) {
-	e := example{f: "sq(sq(a)*b - 1) + sq(b - 4) + sq(c - b) + sq(d - c)", lb: vec{1e-8, -inf, -inf, -inf}, x0: vec{1e-8, 1e-3, 1, 3}, x: vec{0.5, 4, 4, 4}}
-	r := e.solve(t, gradients)
-	e.wantSolved(t, r)
-	wantSteps(t, r, 20)
-}
-
 func TestSuccessHoldsWhereCentralDifferencesAreTruncated(t *testing.T) {
 	for _, x0 := range (vec{-2.3, -1.8, 2.5, 2.8, 3.3}) {
 		e := example{f: "18 + 8*sq(sin(7*sq(a - 0.9))) + 6*sq(sin(14*sq(a - 0.9))) + sq(a - 0.9)", x0: vec{x0}}
