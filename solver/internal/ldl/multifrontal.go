@@ -131,14 +131,24 @@ func NewMultifrontal(s *Symbolic, lent []float64, maxBytes int64, t *team.Team) 
 func (f *Multifrontal) allocateFronts(floats int, lent []float64, a *arena.Arena) {
 	// Scraps, and a few delays, fit in the spare part. That costs nothing until it is used.
 	spare := floats/16 + runFloats
-	if lent == nil {
-		lent = a.KeepPiece()
+	f.store.add(lent)
+	room := len(lent)
+	for _, n := range f.nodes {
+		size := frontFloats(n.width, n.below)
+		for room < size {
+			piece := a.KeepPiece()
+			if piece == nil {
+				break
+			}
+			f.store.add(piece)
+			room = len(piece)
+		}
+		if room < size {
+			break
+		}
+		room, floats = room-size, floats-size
 	}
-	for ; lent != nil && floats > 0; lent = a.KeepPiece() {
-		f.store.add(lent)
-		floats -= len(lent)
-	}
-	f.slab, f.slabFloats, f.store.growth = len(f.store.pieces), max(floats, 0), 2*spare
+	f.slab, f.slabFloats, f.store.growth = len(f.store.pieces), floats, 2*spare
 	f.store.add(memory.Slab[float64](f.slabFloats + spare))
 }
 
@@ -259,7 +269,7 @@ func (f *Multifrontal) Factorize(values *Values, scale []float64, pivoting Pivot
 		return Inertia{}, err
 	}
 	j := &f.job
-	j.Multifrontal, j.values, j.pivoting, j.allowedFloats, j.team = f, *values, pivoting, math.MaxInt, t
+	j.Multifrontal, j.values, j.pivoting, j.maxBytes, j.allowedFloats, j.team = f, *values, pivoting, maxBytes, math.MaxInt, t
 	if maxBytes > 0 {
 		j.allowedFloats = int((maxBytes - f.plannedBytes - f.scheduleBytes) / 8)
 	}
@@ -307,7 +317,8 @@ type factorJob struct {
 	*Multifrontal
 	values   Values
 	pivoting Pivoting
-	// allowedFloats is how much the store may add.
+	maxBytes int64
+	// allowedFloats is how much of that the store may add.
 	allowedFloats int
 	team          *team.Team
 	// firstFailure is the lowest supernode known to have failed. All below it still run, so the
@@ -347,8 +358,12 @@ func (j *factorJob) place(n *supernode, f *factoredFront, w *worker) error {
 			return ErrFilled
 		}
 	}
-	if f.storage = w.take(&j.store, size, j.allowedFloats); f.storage == nil {
+	switch f.storage = w.take(&j.store, size, j.allowedFloats); {
+	case f.storage != nil:
+		return nil
+	case j.delayBytes.Load() > 0:
 		return ErrFilled
+	default: // the pieces do not suit the order in which the threads have asked
+		return &TooLargeError{Bytes: j.maxBytes + 8*int64(size), Limit: j.maxBytes}
 	}
-	return nil
 }
