@@ -30,7 +30,7 @@ _ERRORS: dict[int, type[Exception]] = {
 
 
 class Library:
-    """One copy of libmalm, with its own Go runtime. Every call releases the GIL."""
+    """One copy of libmalm, with its own Go runtime. Every call but `solve_holding_gil` releases the GIL."""
 
     def __init__(self, path: str) -> None:
         shared = ctypes.CDLL(path)
@@ -48,6 +48,7 @@ class Library:
         self.ipopt_counterpart = declare("ipopt_counterpart", c_char_p, c_char_p)
         self.use_routines = declare("use_routines", None, c_void_p, c_void_p)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
+        self.solve_holding_gil = ctypes.PYFUNCTYPE(c_int, *self.solve.argtypes)(("malm_solve", shared))
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)
         self.read_nl = declare("read_nl", c_int, c_void_p, c_char_p, c_void_p, c_void_p)
         self.evaluate_model = declare("evaluate_model", c_int, c_void_p, c_int, c_void_p)

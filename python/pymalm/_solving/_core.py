@@ -20,6 +20,9 @@ from ._callbacks import Callbacks, Observer, address_of
 _RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}
 
+# Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.
+_TINY = 50
+
 # The numbers of a malm_result, read in one call.
 _FIGURES, _FIGURES_OFFSET = struct.Struct("6d7q"), _abi.Result.objective.offset
 
@@ -53,7 +56,8 @@ def solve(
     problem = callbacks.bind(model, observer)
     if native:
         problem.model = native
-    code = call(handle, callbacks, addressof(problem), first, addressof(outcome), expected)
+    hold_gil = not native and n + m <= _TINY
+    code = call(handle, callbacks, addressof(problem), first, addressof(outcome), expected, hold_gil)
     if not callbacks.closed:
         callbacks.release()
     if code < 0:
@@ -68,11 +72,13 @@ def call(
     x: int,
     outcome: int,
     expected: tuple[type[BaseException], ...] = (),
+    hold_gil: bool = False,
 ) -> int:
     """Returns the code of malm_solve on these addresses. If a function has raised, it closes the callbacks."""
     try:
         callbacks.running = True
-        code: int = handle.library.solve(handle.address, problem, x, outcome)
+        library = handle.library
+        code: int = (library.solve_holding_gil if hold_gil else library.solve)(handle.address, problem, x, outcome)
     finally:
         callbacks.running = False
     if callbacks.failures:

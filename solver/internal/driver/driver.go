@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"malm/solver/internal/arena"
@@ -94,9 +95,19 @@ const usualTol = 1e-8
 // usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
 const usualFactorizations = 5
 
+// idleDrivers saves a small solve most of what it would allocate.
+var idleDrivers = sync.Pool{New: func() any { return new(driver) }}
+
+func (d *driver) release() {
+	*d = driver{}
+	idleDrivers.Put(d)
+}
+
 // Solve uses an earlier analysis if it serves, and returns the one for the next solve.
 func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Options, analysis *Analysis) (Ending, *Analysis) {
-	d := &driver{ctx: ctx, options: options, given: start, began: time.Now(), plans: plans[options.Setting],
+	d := idleDrivers.Get().(*driver)
+	defer d.release()
+	*d = driver{ctx: ctx, options: options, given: start, began: time.Now(), plans: plans[options.Setting],
 		best: newPoint(start.X, problem.M), reviewed: -1}
 	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.interrupted, Factorizations: usualFactorizations}
 	limits := problem.CountLimits()
