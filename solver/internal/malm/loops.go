@@ -51,7 +51,7 @@ type memory struct {
 	taken search.Outcome
 	// ending is the reason to stop, once a step has arrived.
 	ending phase.Reason
-	// unestimated says that y is still the 0 that it began as.
+	// unestimated says that y began as 0, and no step has been completed since.
 	unestimated bool
 	// factored says that the factorisation in hand is that of the last step.
 	factored bool
@@ -150,13 +150,14 @@ func (m *Method) computeStep() error {
 		}
 		return m.computeStep()
 	}
-	m.unestimated, m.factored = false, err == nil
+	m.factored = err == nil
 	return err
 }
 
 // safeguard repairs what a step may have spoilt: the multipliers, and the rows' units.
 func (m *Method) safeguard() error {
-	if m.multipliersRunAway() {
+	blind := m.unestimated && m.overshot // with y = 0, the step did not see the rows' curvature
+	if m.unestimated = false; blind || m.multipliersRunAway() {
 		m.step.Floor = newton.FirstFloor(m.M)
 		if err := m.resetMultipliers(); err != nil {
 			return err

@@ -84,11 +84,10 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 	means := arena.Scratch[mean](arena.New(p.Idle, 0), 2*p.N)
 	e := equilibration{Problem: p, logs: spare, curvature: curvature, sizes: means[:p.N], columns: means[p.N:], u: u, r: spare.Y}
 	for j, x := range start {
-		// A distance from a bound does not depend on the origin.
+		// A distance from a bound does not depend on the origin. The bound that x0 lies beyond is no size: 1e-8 stands for 0.
 		low, high := p.Box.Lower[j], p.Box.Upper[j]
-		x = vec.Clamp(x, low, high)
 		room := min(x-low, high-x)
-		if room == 0 {
+		if room <= 0 {
 			room = high - low
 		}
 		weight := boundWeight

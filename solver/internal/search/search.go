@@ -190,7 +190,8 @@ func (s *Search) judge() Acceptance {
 	}
 	// Both tests would let the rows buy any rise in φ. If they hold already, θ is only the lag of their slacks.
 	rise := c.phi / (1 + math.Abs(s.At.F) + s.Length*math.Abs(b.phiSlope))
-	if s.style != MeritOnly && s.Now.RowError == 0 && rise > 1 {
+	// Soft rows must be able to raise it, from y = 0 to their penalty.
+	if s.style != MeritOnly && (s.Now.RowError == 0 && rise > 1 || s.SoftRows == 0 && rise > largestRise) {
 		return Rejected
 	}
 	if s.style != MeritOnly && rise <= largestRise && s.filter.accepts(b, c, s.Length, s.step.Mu) {
