@@ -9,10 +9,9 @@ import (
 )
 
 const (
-	// Up to tinyOrder, and up to smallOrder unless J is tall, the safest path is fast enough to be
-	// the only one. Up to affordableOrder it can be the last resort of any other.
-	tinyOrder       = 16
-	smallOrder      = 48
+	// Up to smallOrder the safest path is fast enough to be the only one. Up to affordableOrder it can be the
+	// last resort of any other.
+	smallOrder      = 20
 	affordableOrder = 400
 
 	// From these shares of their entries, dense kernels beat sparse ones on J and on H.
@@ -36,7 +35,7 @@ const (
 func (s *System) plan() error {
 	order := s.order()
 	s.safest = wholePath{&s.whole, balanced}
-	small := order <= tinyOrder || order <= smallOrder && s.m < tallRatio*s.n || s.n == 0 && order <= smallOrder
+	small := order <= smallOrder
 	floats, later := refinerFloats(order), int64(0)
 	if small {
 		floats += wholeDenseFloats(order)
