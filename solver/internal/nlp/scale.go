@@ -50,7 +50,10 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 		}
 		violation := max(lower[i]-p.C[i], p.C[i]-upper[i], 0)
 		if rowSlope < smallRow {
-			rowSlope = min(smallRow, max(rowSlope, violation/size, probe.rowReach(i)))
+			// The violation of a row that nothing moves, such as one of fixed variables, may be all rounding.
+			if rowSlope = max(rowSlope, probe.rowReach(i)); rowSlope > 0 {
+				rowSlope = min(smallRow, max(rowSlope, violation/size))
+			}
 		}
 		if rows[i] = factor(rowSlope, smallRow, largeRow); omega[i] > 0 {
 			penalty = max(penalty, violation*rowSlope/omega[i])
