@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, rosen, rosen_der, rosen_hess
 
 import pymalm
 
@@ -227,3 +227,65 @@ def test_feasible_point_is_not_left_for_a_far_higher_one(rate, start):
     )
     assert result.success
     assert max(values) < objective(start) + 10
+
+
+class DefinedCost:
+    """A valley with steep walls. `depth` variables lead from f to it: each is twice the next, and the last is its share."""
+
+    def __init__(self, depth):
+        self.depth, self.weight = depth, 1e4 / 2 ** (depth - 1)
+
+    def objective(self, x):
+        return x[2] if self.depth else self.cost(x)
+
+    def gradient(self, x):
+        return np.eye(len(x))[2] if self.depth else self.slope(x)
+
+    def cost(self, x):
+        return self.weight * (rosen(x[:2]) + 1)
+
+    def slope(self, x):
+        return self.weight * rosen_der(x[:2])
+
+    def constraints(self, x):
+        return x[2:] - np.r_[2 * x[3:], self.cost(x)]
+
+    def jacobianstructure(self):
+        rows = np.arange(self.depth)
+        return np.r_[rows, rows[:-1], rows[-1:], rows[-1:]], np.r_[rows + 2, rows[:-1] + 3, 0, 1]
+
+    def jacobian(self, x):
+        return np.r_[np.ones(self.depth), np.full(self.depth - 1, -2), -self.slope(x)]
+
+    def hessianstructure(self):
+        return np.tril_indices(2)
+
+    def hessian(self, x, w, sigma):
+        return (-w[-1] if self.depth else sigma) * self.weight * rosen_hess(x[:2])[np.tril_indices(2)]
+
+
+@pytest.mark.parametrize("depth", [1, 3])
+@pytest.mark.parametrize("least", [-np.inf, 0], ids=["free", "positive"])
+def test_cost_that_rows_define_takes_the_steps_of_an_objective(depth, least):
+    plain = pymalm.Problem(2, 0, DefinedCost(0)).solve([-1.2, 1])
+    problem = pymalm.Problem(2 + depth, depth, DefinedCost(depth), lb=[-np.inf] * 2 + [least] * depth)
+    result = problem.solve([-1.2, 1] + [0] * depth)
+    assert result.success
+    assert result.x[:3] == pytest.approx([1, 1, 1e4], rel=1e-6)
+    assert result.nit <= 1.5 * plain.nit
+
+
+def test_cost_variable_may_end_on_its_bound():
+    result = pymalm.Problem(3, 1, DefinedCost(1), lb=[-np.inf, -np.inf, 3e4]).solve([-1.2, 1, 0])
+    assert result.success
+    assert result.fun == pytest.approx(3e4, rel=1e-8)
+    assert rosen(result.x[:2]) == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize("jacobian", [lambda x: [[3.0, 0]], "2-point"], ids=["given", "differences"])
+def test_row_of_fixed_variables_may_hold_only_to_rounding(jacobian):
+    row = NonlinearConstraint(lambda x: 3 * x[0] - 0.3, 0, 0, jacobian)
+    assert row.fun([0.1]) != 0
+    result = pymalm.minimize(lambda x: (x[1] - 2) ** 2, [0.1, 0], bounds=[(0.1, 0.1), (None, None)], constraints=[row])
+    assert result.success
+    assert result.x == pytest.approx([0.1, 2], abs=1e-6)

@@ -60,6 +60,8 @@ func (m *Method) start(mu, distance float64) error {
 	if m.Setting != Newton {
 		return m.resetMultipliers()
 	}
+	m.PriceCosts(p, m.work)
+	m.moveLambda()
 	m.unestimated = m.M > 0
 	m.Assess()
 	return nil

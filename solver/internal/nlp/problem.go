@@ -95,6 +95,8 @@ type Problem struct {
 	Doubtful, Equilibrated bool
 	// FirstValue is f at Origin.
 	FirstValue float64
+
+	costs costs
 }
 
 // Limit is one finite side of an interval on v. Its gap is Sign·(v[Index] − Value).

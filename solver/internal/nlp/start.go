@@ -92,6 +92,9 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 			return err
 		}
 	}
+	if err := p.startCosts(at, spare, unit); err != nil {
+		return err
+	}
 	if start.Check {
 		if err := p.checkDerivatives(at, spare); err != nil {
 			return err

@@ -222,7 +222,7 @@ func (s *Search) placeTrial() error {
 		return nlp.ErrUndefined
 	}
 	floats.AddTo(q.Y, p.Y, s.dy)
-	if err := s.Values(q); err != nil {
+	if err := s.TrialValues(q, p); err != nil {
 		return err
 	}
 	s.step.FormResidual(s.residual, &s.Problem, q)
