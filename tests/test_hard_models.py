@@ -289,3 +289,33 @@ def test_row_of_fixed_variables_may_hold_only_to_rounding(jacobian):
     result = pymalm.minimize(lambda x: (x[1] - 2) ** 2, [0.1, 0], bounds=[(0.1, 0.1), (None, None)], constraints=[row])
     assert result.success
     assert result.x == pytest.approx([0.1, 2], abs=1e-6)
+
+
+class Reported:
+    """A valley, and a row that only reports 1e6·|x|² in a third variable."""
+
+    def objective(self, x):
+        return 1e-3 * rosen(x[:2])
+
+    def gradient(self, x):
+        return np.r_[1e-3 * rosen_der(x[:2]), 0]
+
+    def constraints(self, x):
+        return [x[2] - 1e6 * x[:2] @ x[:2]]
+
+    def jacobian(self, x):
+        return np.r_[-2e6 * x[:2], 1]
+
+    def hessianstructure(self):
+        return np.tril_indices(2)
+
+    def hessian(self, x, w, sigma):
+        return (1e-3 * sigma * rosen_hess(x[:2]) - 2e6 * w[0] * np.eye(2))[np.tril_indices(2)]
+
+
+def test_row_that_only_reports_costs_no_steps():
+    plain = pymalm.Problem(2, 0, DefinedCost(0)).solve([0, 1])
+    result = pymalm.Problem(3, 1, Reported()).solve([0, 1, 0])
+    assert result.success
+    assert result.x == pytest.approx([1, 1, 2e6], rel=1e-6)
+    assert result.nit <= plain.nit + 3

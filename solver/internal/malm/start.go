@@ -60,7 +60,7 @@ func (m *Method) start(mu, distance float64) error {
 	if m.Setting != Newton {
 		return m.resetMultipliers()
 	}
-	m.PriceCosts(p, m.work)
+	m.PriceOutputs(p, m.work)
 	m.moveLambda()
 	m.unestimated = m.M > 0
 	m.Assess()

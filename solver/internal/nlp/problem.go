@@ -96,7 +96,7 @@ type Problem struct {
 	// FirstValue is f at Origin.
 	FirstValue float64
 
-	costs costs
+	outputs outputs
 }
 
 // Limit is one finite side of an interval on v. Its gap is Sign·(v[Index] − Value).

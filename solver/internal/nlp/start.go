@@ -92,7 +92,7 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 			return err
 		}
 	}
-	if err := p.startCosts(at, spare, unit); err != nil {
+	if err := p.startOutputs(at, spare, unit); err != nil {
 		return err
 	}
 	if start.Check {
