@@ -314,8 +314,8 @@ class Reported:
 
 
 def test_row_that_only_reports_costs_no_steps():
-    plain = pymalm.Problem(2, 0, DefinedCost(0)).solve([0, 1])
-    result = pymalm.Problem(3, 1, Reported()).solve([0, 1, 0])
+    plain = pymalm.Problem(2, 0, DefinedCost(0)).solve([0, 0])
+    result = pymalm.Problem(3, 1, Reported()).solve([0, 0, 0])
     assert result.success
     assert result.x == pytest.approx([1, 1, 2e6], rel=1e-6)
     assert result.nit <= plain.nit + 3

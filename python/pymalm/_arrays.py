@@ -58,6 +58,8 @@ def _join_ragged(value: Any, what: str) -> Array:
 
 def as_scalar(value: Any, what: str) -> float:
     """Accepts a number or an array of one element."""
+    if type(value) is float:
+        return value
     array = as_real(value, what)
     if array.size != 1:
         raise ValueError(f"{what} has shape {array.shape}; expected one number")

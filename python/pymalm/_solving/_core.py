@@ -131,8 +131,7 @@ def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z:
     """A result that holds only x, such as one of SciPy's, gives an ordinary start."""
     for name, target in (("multipliers", y), ("bound_multipliers", z)):
         if earlier.get(name) is not None:
-            values = as_vector(earlier[name], f"warm_start.{name}", len(target))
-            target[:] = np.where(np.isfinite(values), values, 0.0)  # a fixed variable's multiplier may be NaN
+            target[:] = as_vector(earlier[name], f"warm_start.{name}", len(target))  # the core takes NaN for 0
             outcome.warm_start = 1
     outcome.omega_tilde = as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde")
     outcome.barrier = as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier")

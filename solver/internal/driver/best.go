@@ -3,7 +3,10 @@ package driver
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/deriv"
+	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
 	"malm/solver/internal/vec"
 )
@@ -48,19 +51,24 @@ func (d *driver) Offer() {
 func (d *driver) keep(claim optimality.Claim) {
 	best, scale, at := &d.best, &d.Scale, d.At
 	best.Quality, best.Claim, best.Measured, best.step, best.scheme = d.Now, claim, true, d.steps, d.Scheme()
-	tol := max(d.Tol, optimality.LooseTol) * max(1, math.Abs(d.Now.Value())) * scale.F
-	for j, variable := range scale.Variable {
-		best.X[j], best.Gradient[j], best.BoundMultipliers[j] = at.X[j]*variable, at.G[j]/(variable*scale.F), 0
-		if z := d.Dual.Value[j]; len(d.Limits) > 0 && optimality.LeansOnBound(z, d.Room(j, at.X[j], z), tol) {
-			best.BoundMultipliers[j] = z / (variable * scale.F)
-		}
-	}
-	for i, row := range scale.Row {
-		best.Constraints[i], best.Multipliers[i] = at.C[i]/row, at.Y[i]*row/scale.F
-	}
+	floats.MulTo(best.X, at.X, scale.Variable)
+	floats.Scale(1/scale.F, floats.DivTo(best.Gradient, at.G, scale.Variable))
+	floats.Scale(1/scale.F, floats.DivTo(best.BoundMultipliers, d.Dual.Value, scale.Variable))
+	floats.DivTo(best.Constraints, at.C, scale.Row)
+	floats.Scale(1/scale.F, floats.MulTo(best.Multipliers, at.Y, scale.Row))
 	best.OmegaTilde, best.Barrier = d.Last.OmegaTilde, d.Last.Mu/scale.F
 	if !vec.Finite(best.Barrier) { // a result must be a valid warm start
 		best.Barrier = 0
+	}
+}
+
+// settleBounds leaves a multiplier only where a bound holds the variable. Until then a point has all of ∇f − Jᵀy there.
+func (d *driver) settleBounds(p *Point) {
+	tol := max(d.Tol, optimality.LooseTol) * max(1, math.Abs(p.Value()))
+	for j, z := range p.BoundMultipliers {
+		if low, high := d.Given.Bounds(j); !optimality.LeansOnBound(z, nlp.Room(p.X[j], low, high, z), tol) {
+			p.BoundMultipliers[j] = 0
+		}
 	}
 }
 

@@ -123,6 +123,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 	defer analysis.factors.Configure(kkt.Options{})
 	d.allocate(problem, analysis, limits)
 	err = d.follow()
+	d.settleBounds(&d.best)
 	if d.Fixed != nil && d.best.Measured && (err == nil || errors.Is(err, ErrIterationLimit)) {
 		best := &d.best // the method never sees the gradient and the multipliers of fixed variables
 		err = cmp.Or(d.FixedDerivatives(d.Trial, best.X, best.Multipliers, best.Gradient, best.BoundMultipliers), err)

@@ -3,6 +3,8 @@ package driver
 import (
 	"time"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/optimality"
 )
 
@@ -44,8 +46,8 @@ func (d *driver) watch(step Step) bool {
 	d.best, w.point = w.point, d.best
 	d.keep(optimality.Nothing)
 	d.best, w.point = w.point, d.best
-	for j, variable := range d.Scale.Variable {
-		w.iterate.DualResidual[j] = d.Dual.Value[j]/(variable*d.Scale.F) - w.point.BoundMultipliers[j]
-	}
+	copy(w.iterate.DualResidual, w.point.BoundMultipliers)
+	d.settleBounds(&w.point)
+	floats.Sub(w.iterate.DualResidual, w.point.BoundMultipliers)
 	return d.options.Watch(step, &w.iterate)
 }

@@ -117,7 +117,9 @@ func (g *gauge) measureObjective() {
 	value := math.Abs(at.F + penalty)
 	g.userSlope, g.userValue, g.slope, g.value = p.Scale.F, max(p.Scale.F, value), 1, max(1, value)
 	for j, slope := range at.G {
-		g.userSlope = vec.Max(g.userSlope, math.Abs(slope)/p.Scale.Variable[j])
+		if scale := p.Scale.Variable[j]; math.Abs(slope) > g.userSlope*scale {
+			g.userSlope = math.Abs(slope) / scale
+		}
 		if math.Abs(slope) > g.slope && p.Room(j, at.X[j], slope) > 1e-3 { // a slope against a bound says nothing of the others
 			g.slope = math.Abs(slope)
 		}
@@ -132,9 +134,10 @@ func (g *gauge) measureRows() {
 	c, y, omega, lower, upper := g.at.C[:m], g.at.Y[:m], p.Omega[:m], p.Lower[p.N:][:m], p.Upper[p.N:][:m]
 	perUserSlope, perUserValue := 1/g.userSlope, 1/g.userValue
 	var rowError, scaledRows, violation, infeasibility, userGaps, scaledGaps float64
+	least := 0.0 // an excess that can raise none of the first four
 	for i, scale := range p.Scale.Row[:m] {
 		shifted, low, high := c[i]+omega[i]*y[i], lower[i], upper[i]
-		if excess := math.Abs(shifted - vec.Clamp(shifted, low, high)); excess != 0 {
+		if excess := math.Abs(shifted - vec.Clamp(shifted, low, high)); !(excess <= least*vec.Min(1, scale)) {
 			size := math.Abs(c[i])
 			relative, scaled := excess/vec.Max(scale, size), excess/vec.Max(1, size)
 			rowError, scaledRows = vec.Max(rowError, relative), vec.Max(scaledRows, scaled)
@@ -142,6 +145,7 @@ func (g *gauge) measureRows() {
 				violation = vec.Max(violation, excess/scale)
 				infeasibility = vec.Max(infeasibility, vec.Max(relative, scaled*strictness))
 			}
+			least = min(rowError, scaledRows, violation, infeasibility/strictness)
 		}
 		if y[i] != 0 && low != high {
 			room := nlp.Room(shifted, low, high, y[i])
@@ -165,6 +169,10 @@ func (g *gauge) measureVariables() {
 	}
 	for j, scale := range p.Scale.Variable[:n] {
 		z, noise, userSlope := dual[j], noises[j], g.userSlope*scale
+		reach := vec.Max(perSlope, math.Abs(x[j])*perSize)
+		if whole := math.Abs(z); !estimates && whole <= user*userSlope && whole*reach <= scaled && whole <= optimality*scale {
+			continue // as most do, since it cannot raise any maximum
+		}
 		rounding, room := RoundingAllowance*terms[j], nlp.Room(x[j], lower[j], upper[j], z)
 		if p.SoftRows == 0 { // with soft rows, the size of the next step guards against a large y instead
 			rounding = vec.Min(rounding, LooseTol*userSlope)
@@ -175,7 +183,6 @@ func (g *gauge) measureVariables() {
 			strict, loose = g.allowForDifferences(j, size, credible)
 		}
 		user, lenient, visible = vec.Max(user, strict*weight), vec.Max(lenient, loose*weight), vec.Max(visible, (size-noise)*weight)
-		reach := vec.Max(perSlope, math.Abs(x[j])*perSize)
 		scaled = vec.Max(scaled, (size-noise)*vec.Min(reach, room*perSlope))
 		if math.Abs(z) > optimality*scale && !LeansOnBound(z, room, g.tol*g.userValue) {
 			optimality = math.Abs(z) / scale

@@ -11,6 +11,8 @@ import (
 	"errors"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
 	"malm/solver/internal/nlp"
@@ -42,6 +44,8 @@ type Programme struct {
 	Side []float64
 	// Value is d and J·d, and Multiplier is z and y.
 	Value, Multiplier []float64
+	// Noise is the rounding error of each limit's value.
+	Noise []float64
 	// Exact says that the factorisation in hand is that of Side, without relaxation.
 	Exact bool
 
@@ -49,8 +53,8 @@ type Programme struct {
 	hessian *hessian.Hessian
 	system  *newton.System
 	at      *nlp.Point
-	// norm is the largest entry of each limit's gradient, and noise the rounding error of its value.
-	norm, noise []float64
+	// norm is the largest entry of each limit's gradient.
+	norm []float64
 	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
 	anchor, guess []float64
 	slope         nlp.Dual
@@ -60,7 +64,7 @@ type Programme struct {
 // Reserve binds the programme to a system, and takes its vectors from the pool.
 func (q *Programme) Reserve(pool *vec.Pool, p *nlp.Problem, h *hessian.Hessian, system *newton.System) {
 	q.problem, q.hessian, q.system = p, h, system
-	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.noise, &q.anchor, &q.guess,
+	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.Noise, &q.anchor, &q.guess,
 		&q.value, &q.force)
 	q.slope.Reserve(pool, p.N)
 }
@@ -70,14 +74,15 @@ func (q *Programme) Linearise(at *nlp.Point) {
 	p := q.problem
 	q.at, q.Exact = at, false
 	for j, x := range at.X {
-		q.Low[j], q.High[j], q.norm[j], q.noise[j] = p.Lower[j]-x, p.Upper[j]-x, 1, 0
+		q.Low[j], q.High[j], q.norm[j], q.Noise[j] = p.Lower[j]-x, p.Upper[j]-x, 1, 0
 	}
 	for i, c := range at.C {
 		k := p.N + i
 		values, _ := p.Row(at, i)
-		q.Low[k], q.High[k], q.Centre[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i]
-		q.norm[k], q.noise[k] = vec.Max(vec.MaxAbs(values), 1e-8), vec.Epsilon*p.RowTerms(at, i)
+		q.Low[k], q.High[k], q.Centre[k], q.norm[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i], vec.Max(vec.MaxAbs(values), 1e-8)
 	}
+	p.FormRowTerms(q.Noise[p.N:], at)
+	floats.Scale(vec.Epsilon, q.Noise[p.N:])
 }
 
 // Solve tries at most budget working sets after block pivoting.
@@ -245,9 +250,11 @@ func (q *Programme) factorize() error {
 func (q *Programme) exchange() (changes int) {
 	length, pull := vec.MaxAbs(q.Value[:q.problem.N]), slack*vec.MaxAbs(q.at.G)
 	for k, side := range q.Side {
+		if q.isEquality(k) {
+			continue
+		}
 		_, offset := q.delta(k)
-		switch value, room := q.Value[k]-offset, q.noise[k]+slack*length*q.norm[k]; {
-		case q.isEquality(k):
+		switch value, room := q.Value[k]-offset, q.Noise[k]+slack*length*q.norm[k]; {
 		case side != 0 && side*q.Multiplier[k]*q.norm[k] < -pull:
 			q.Side[k] = 0
 		case side == 0 && value < q.Low[k]-room:
@@ -266,7 +273,7 @@ func (q *Programme) exchange() (changes int) {
 // tidy removes what the tolerances have let pass.
 func (q *Programme) tidy() {
 	for k, side := range q.Side {
-		if side*q.Multiplier[k] < 0 && !q.isEquality(k) {
+		if !q.isEquality(k) && side*q.Multiplier[k] < 0 {
 			q.Multiplier[k] = 0
 		}
 		if k >= q.problem.N {

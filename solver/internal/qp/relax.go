@@ -77,7 +77,7 @@ func (q *Programme) moveAnchor() (settled bool) {
 	length := vec.MaxAbs(q.Value[:q.problem.N])
 	settled = true
 	for k, multiplier := range q.Multiplier {
-		settled = settled && q.give(k)*math.Abs(multiplier-q.anchor[k]) <= q.noise[k]+slack*length*q.norm[k]
+		settled = settled && q.give(k)*math.Abs(multiplier-q.anchor[k]) <= q.Noise[k]+slack*length*q.norm[k]
 		q.anchor[k] = multiplier
 	}
 	return settled

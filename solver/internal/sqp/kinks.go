@@ -57,7 +57,9 @@ func (m *Method) jump(from, to *nlp.Point) (function int, size float64) {
 
 // watchKinks compares the current point with the one in Trial, which it may overwrite.
 func (m *Method) watchKinks() error {
-	m.calm++
+	if m.calm++; !m.Curvature.IsSecant() || m.elastic {
+		return nil
+	}
 	distance, nearBound := 0.0, false
 	for j, x := range m.At.X {
 		move := math.Abs(m.Trial.X[j] - x)
@@ -65,7 +67,7 @@ func (m *Method) watchKinks() error {
 		nearBound = nearBound || move > 0.1*min(x-m.Lower[j], m.Upper[j]-x)
 	}
 	function, size := m.jump(m.At, m.Trial)
-	if !m.Curvature.IsSecant() || m.elastic || size < leastJump || size < max(suspectCurvature, 10*m.smooth)*distance || distance == 0 {
+	if size < leastJump || size < max(suspectCurvature, 10*m.smooth)*distance || distance == 0 {
 		return nil
 	}
 	if !m.kinked {

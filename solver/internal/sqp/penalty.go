@@ -16,6 +16,8 @@ type penalty struct {
 	weights []float64
 	// forgiven is the part of each row's residual that the step leaves alone.
 	forgiven []float64
+	// residuals are those of the current point, and tried those of the trial point.
+	residuals, tried []float64
 	// past describes the last few points.
 	past [3]struct {
 		value     float64
@@ -35,8 +37,17 @@ const (
 	noiseFactor = 10 * vec.Epsilon
 )
 
-func (m *Method) residual(at *nlp.Point, row int) float64 {
-	return math.Abs(m.Excess(at.C[row]-m.forgiven[row]+m.Omega[row]*at.Y[row], row))
+// formResiduals fills the distances in P.
+func (m *Method) formResiduals(out []float64, at *nlp.Point) {
+	rows := len(out)
+	c, y, omega, forgiven, low, high := at.C[:rows], at.Y[:rows], m.Omega[:rows], m.forgiven[:rows], m.Lower[m.N:][:rows], m.Upper[m.N:][:rows]
+	for i := range out {
+		if value := c[i] - forgiven[i] + omega[i]*y[i]; low[i] == high[i] { // which side it lies on cannot be predicted
+			out[i] = math.Abs(value - low[i])
+		} else {
+			out[i] = math.Abs(value - vec.Clamp(value, low[i], high[i]))
+		}
+	}
 }
 
 func (m *Method) value(at *nlp.Point) float64 {
@@ -53,6 +64,7 @@ func (m *Method) weigh() {
 	if m.kinked {
 		margin *= 2
 	}
+	m.formResiduals(m.residuals, at)
 	rise, bought, gained := floats.Dot(at.G, m.d), 0.0, 0.0
 	for i, y := range m.y {
 		wanted := margin * math.Abs(y)
@@ -60,7 +72,7 @@ func (m *Method) weigh() {
 			m.weights[i] = math.Abs(y) // with these, the step minimises the model of P although it leaves a residual
 		}
 		left := m.Excess(at.C[i]-m.forgiven[i]+m.RowProduct(at, i, m.d)+m.Omega[i]*y, i)
-		gain := m.residual(at, i) - math.Abs(left)
+		gain := m.residuals[i] - math.Abs(left)
 		rise, bought, gained = rise+m.Omega[i]*at.Y[i]*(y-at.Y[i]), bought+m.weights[i]*gain, gained+gain
 	}
 	if gained > 0 && !m.elastic {
@@ -76,9 +88,7 @@ func (m *Method) weigh() {
 func (m *Method) allowance() (above float64) {
 	now := &m.past[m.steps%len(m.past)]
 	now.value = m.value(m.At)
-	for i := range m.M {
-		now.residuals[i] = m.residual(m.At, i)
-	}
+	copy(now.residuals, m.residuals)
 	if m.kinked {
 		return 0
 	}
@@ -96,26 +106,21 @@ func (m *Method) noise() float64 {
 	}
 	for i, weight := range m.weights {
 		if m.side[m.N+i] != 0 {
-			size += weight * m.RowTerms(m.At, i)
+			size += weight * m.programme.Noise[m.N+i] / vec.Epsilon
 		}
 	}
 	return noiseFactor*size + 2*m.LagrangianNoise()
 }
 
 // trialPenalty is the rows' part of P at the trial point.
-func (m *Method) trialPenalty() (sum float64) {
-	for i, weight := range m.weights {
-		sum += weight * m.residual(m.Trial, i)
-	}
-	return sum
-}
+func (m *Method) trialPenalty() float64 { return floats.Dot(m.weights, m.tried) }
 
 // trialChange is summed term by term, since the constant parts can be 1e12 times as large.
 func (m *Method) trialChange() float64 {
 	at, trial := m.At, m.Trial
 	change := trial.F - at.F
 	for i, y := range trial.Y {
-		change += m.Omega[i]*(y-at.Y[i])*(y+at.Y[i])/2 + m.weights[i]*(m.residual(trial, i)-m.residual(at, i))
+		change += m.Omega[i]*(y-at.Y[i])*(y+at.Y[i])/2 + m.weights[i]*(m.tried[i]-m.residuals[i])
 	}
 	return change
 }

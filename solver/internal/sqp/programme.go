@@ -80,16 +80,17 @@ func (m *Method) keep() {
 
 // elasticOmegaTilde returns the ω̃ that keeps y moderate if the linearised rows clash, and otherwise 0.
 func (m *Method) elasticOmegaTilde() float64 {
-	largest, jump, violation := clashingPull*max(1, vec.MaxAbs(m.At.G)), 0.0, 0.0
+	largest, jump := clashingPull*max(1, vec.MaxAbs(m.At.G)), 0.0
 	for i, y := range m.programme.Multiplier[m.N:] {
-		if violation = vec.Max(violation, m.residual(m.At, i)); m.IsHard(i) {
+		if m.IsHard(i) {
 			jump = vec.Max(jump, math.Abs(y)-2*math.Abs(m.At.Y[i]))
 		}
 	}
 	if jump <= largest {
 		return 0
 	}
-	return violation / largest
+	m.formResiduals(m.residuals, m.At)
+	return vec.MaxAbs(m.residuals) / largest
 }
 
 // convexify solves the programme with the least shift that gives a step which descends, and is not far too long.

@@ -251,7 +251,9 @@ func (m *Method) place(d, side []float64) error {
 	if err := m.Interrupt(); err != nil {
 		return err
 	}
-	return m.RowValues(trial)
+	err := m.RowValues(trial)
+	m.formResiduals(m.tried, trial)
+	return err
 }
 
 // correct solves the programme again, with the rows' limits moved by what their curvature has added at the trial

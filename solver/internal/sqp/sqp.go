@@ -60,7 +60,7 @@ func (m *Method) Reserve(pool *vec.Pool, state *phase.State) {
 	m.State = state
 	m.programme.Reserve(pool, &state.Problem, &state.Curvature, &state.System)
 	pool.Take(m.N, &m.d, &m.work[0], &m.work[1], &m.work[2])
-	pool.Take(m.M, &m.y, &m.weights, &m.forgiven)
+	pool.Take(m.M, &m.y, &m.weights, &m.forgiven, &m.residuals, &m.tried)
 	pool.Take(m.N+m.M, &m.side)
 	for k := range m.past {
 		pool.Take(m.M, &m.past[k].residuals)
