@@ -230,7 +230,7 @@ def test_feasible_point_is_not_left_for_a_far_higher_one(rate, start):
 
 
 class DefinedCost:
-    """A valley with steep walls. `depth` variables lead from f to it: each is twice the next, and the last is its share."""
+    """A steep valley. `depth` variables lead from f to it: each is twice the next, and the last is its share."""
 
     def __init__(self, depth):
         self.depth, self.weight = depth, 1e4 / 2 ** (depth - 1)

@@ -135,7 +135,7 @@ func (p *Problem) HardRowsAreLinear() bool {
 
 // Excess is how far a value lies beyond the limits of a row.
 func (p *Problem) Excess(value float64, row int) float64 {
-	return value - vec.Clamp(value, p.Lower[p.N+row], p.Upper[p.N+row])
+	return vec.Excess(value, p.Lower[p.N+row], p.Upper[p.N+row])
 }
 
 // Room is the distance from value to the limit of v[index] that a multiplier of this sign belongs to.

@@ -137,7 +137,7 @@ func (g *gauge) measureRows() {
 	least := 0.0 // an excess that can raise none of the first four
 	for i, scale := range p.Scale.Row[:m] {
 		shifted, low, high := c[i]+omega[i]*y[i], lower[i], upper[i]
-		if excess := math.Abs(shifted - vec.Clamp(shifted, low, high)); !(excess <= least*vec.Min(1, scale)) {
+		if excess := math.Abs(vec.Excess(shifted, low, high)); !(excess <= least*vec.Min(1, scale)) {
 			size := math.Abs(c[i])
 			relative, scaled := excess/vec.Max(scale, size), excess/vec.Max(1, size)
 			rowError, scaledRows = vec.Max(rowError, relative), vec.Max(scaledRows, scaled)

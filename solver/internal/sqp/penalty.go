@@ -42,11 +42,7 @@ func (m *Method) formResiduals(out []float64, at *nlp.Point) {
 	rows := len(out)
 	c, y, omega, forgiven, low, high := at.C[:rows], at.Y[:rows], m.Omega[:rows], m.forgiven[:rows], m.Lower[m.N:][:rows], m.Upper[m.N:][:rows]
 	for i := range out {
-		if value := c[i] - forgiven[i] + omega[i]*y[i]; low[i] == high[i] { // which side it lies on cannot be predicted
-			out[i] = math.Abs(value - low[i])
-		} else {
-			out[i] = math.Abs(value - vec.Clamp(value, low[i], high[i]))
-		}
+		out[i] = math.Abs(vec.Excess(c[i]-forgiven[i]+omega[i]*y[i], low[i], high[i]))
 	}
 }
 

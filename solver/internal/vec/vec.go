@@ -46,6 +46,17 @@ func Clamp(value, low, high float64) float64 {
 	return value
 }
 
+// Excess is value less its projection. Which side of an equality it lies on cannot be predicted, and so is not asked.
+func Excess(value, low, high float64) float64 {
+	if low == high || value < low {
+		return value - low
+	}
+	if value > high {
+		return value - high
+	}
+	return math.Abs(0 * value) // 0, or NaN if the value is not finite
+}
+
 // Fill sets every entry to value.
 func Fill(values []float64, value float64) {
 	for k := range values {
