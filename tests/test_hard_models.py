@@ -319,3 +319,20 @@ def test_row_that_only_reports_costs_no_steps():
     assert result.success
     assert result.x == pytest.approx([1, 1, 2e6], rel=1e-6)
     assert result.nit <= plain.nit + 3
+
+
+@pytest.mark.parametrize("n", [20, 50])
+def test_solve_ends_on_a_line_of_solutions(n):
+    # Goffin's minimax problem, in which any x of equal entries is a solution, beside a row that is far from active.
+    pieces = LinearConstraint(np.c_[n * np.eye(n) - 1, -np.ones(n)], ub=0)
+    far = NonlinearConstraint(lambda x: x @ x, -np.inf, 1e15, lambda x: 2 * x, lambda x, w: 2 * w[0] * np.eye(n + 1))
+    result = pymalm.minimize(
+        lambda x: x[-1],
+        np.r_[np.arange(n) - (n - 1) / 2, 0],
+        jac=lambda x: np.eye(n + 1)[-1],
+        hess=lambda x: np.zeros((n + 1, n + 1)),
+        constraints=[pieces, far],
+    )
+    assert result.success
+    assert result.fun == pytest.approx(0, abs=1e-7)
+    assert result.nit <= 50

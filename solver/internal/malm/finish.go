@@ -152,9 +152,8 @@ func (m *Method) solveRemainder() error {
 func (m *Method) remainderIsShort() bool {
 	remainder, at := m.stepSize(), m.At
 	shrinking, first := remainder < m.progress.remainder/2, !vec.Finite(m.progress.remainder)
-	m.progress.remainder = remainder
-	if shrinking {
-		m.progress.idle = 0
+	if m.progress.remainder = remainder; remainder < m.progress.leastRemainder/2 { // one that swings is no progress
+		m.progress.leastRemainder, m.progress.idle = remainder, 0
 	}
 	switch {
 	case m.SoftRows > 0:

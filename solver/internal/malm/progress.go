@@ -28,13 +28,13 @@ type progress struct {
 	passed bool
 	// failed says that the last search found no point.
 	failed bool
-	// remainder is the size of the step that was last found to remain.
-	remainder float64
+	// remainder is the size of the step that was last found to remain, and leastRemainder the last that was progress.
+	remainder, leastRemainder float64
 }
 
 func newProgress() progress {
 	infinity := math.Inf(1)
-	return progress{leastError: infinity, value: infinity, leastTheta: infinity, remainder: infinity}
+	return progress{leastError: infinity, value: infinity, leastTheta: infinity, remainder: infinity, leastRemainder: infinity}
 }
 
 const (
