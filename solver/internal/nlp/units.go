@@ -70,6 +70,8 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		case p.Equilibrated:
 		case log*size > 0 && agreed >= confirmedUnit && (size < 0 || e.sizes[j].weight == startWeight): // wide bounds say nothing
 			log = math.Copysign(agreed, log)
+		case e.sizes[j].weight == startWeight: // the start contradicts a slope that may be extreme by accident
+			log = 0
 		default:
 			log = math.Copysign(max(0, math.Abs(log)-plausibleUnit), log)
 		}

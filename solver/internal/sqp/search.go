@@ -78,17 +78,13 @@ func (m *Method) parabola(change float64) float64 {
 
 // improve follows a trial that has passed, and spends further values where they save steps.
 func (m *Method) improve(change float64, trial int, rejected, noise float64) error {
-	const (
-		clearChange, mostMending = 1e3, 0.3
-		// From this many variables, a gradient by differences costs enough to be worth a close search.
-		dearGradient = 4
-	)
+	const clearChange, mostMending = 1e3, 0.3
 	switch {
 	case (trial > 1 || trial > 0 && m.kinked) && -m.slope*m.length > 10*noise:
 		return m.bisect(change, rejected)
 	case m.mending > mostMending || -m.slope < clearChange*noise: // P is no parabola
 		return nil
-	case m.Curvature.IsSecant() && m.Gradient == nil && m.N >= dearGradient:
+	case m.Curvature.IsSecant() && m.Gradient == nil: // a gradient by differences is dear enough to be worth a close search
 		return m.interpolate(change, 0.7, 1.3, trial == 0)
 	case m.Last.Shift > 0:
 		return m.interpolate(change, 0, 3, trial == 0)
