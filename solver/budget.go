@@ -12,6 +12,7 @@ import (
 	"malm/solver/internal/loss"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/spread"
+	"malm/solver/internal/vec"
 )
 
 // What a solve allocates outside the factorisation and the estimates of derivatives, rounded up.
@@ -51,10 +52,18 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 		e.hessian = float64(len(p.HessianPattern.Rows))
 	}
 	needed := e.storageBytes() + e.differenceBytes(p) + e.estimateBytes(s.Source) + e.lossBytes(p, options)
+	if s.Source == hessian.DenseSecant && maySeeSQP(p, options) {
+		needed += floatBytes * hessian.PartitionedFloats(e.n, e.m)
+	}
 	if options.CheckDerivatives {
 		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
 	}
 	return e.admit(needed, 2*floatBytes*(e.n+e.m)*(e.n+e.m), options)
+}
+
+// maySeeSQP is false for the usual fit. With soft rows, SQP runs only on request, or after a warm start with limits.
+func maySeeSQP(p *Problem, options *Options) bool {
+	return options.Method == SQP || vec.MaxAbs(p.Omega) == 0 || p.definition().CountLimits() > 0
 }
 
 // admitFit refuses a fit whose linearisation does not fit in memory, with its covariance if that is wanted.
@@ -106,8 +115,7 @@ func (e extent) estimateBytes(source hessian.Source) float64 {
 		return given + probe + deriv.HessianBytes(e.n, e.hessian)
 	case hessian.DenseSecant: // differences may take over from it, and a sparse given part is spread over the whole triangle
 		triangle := e.n * (e.n + 1) / 2
-		return given + probe + deriv.HessianBytes(e.n, triangle) + floatBytes*(2*triangle+hessian.PartitionedFloats(e.n, e.m)) +
-			bytesPerEntry*max(0, triangle-e.hessian)
+		return given + probe + deriv.HessianBytes(e.n, triangle) + 2*floatBytes*triangle + bytesPerEntry*max(0, triangle-e.hessian)
 	case hessian.LimitedSecant: // the pairs, and the Newton system's solution for each of their vectors
 		return given + 2*floatBytes*((hessian.Pairs+1)*e.n+hessian.Pairs*(e.n+e.m))
 	default:
