@@ -13,8 +13,6 @@ type progress struct {
 	// leastError is the least error so far, and idle counts the steps since it or the value last fell.
 	leastError, value float64
 	idle              int
-	// lastGain is by how much the last step lowered the value, to lastValue.
-	lastValue, lastGain float64
 	// leastTheta is the least θ so far, and stuck counts the steps since then that were cut short.
 	leastTheta float64
 	stuck      int
@@ -76,12 +74,6 @@ func (m *Method) observe() {
 			w.value = value
 		}
 	}
-	// Under a falling shift, gains that grow from step to step are the way out of a flat valley.
-	gain := w.lastValue - q.Value()
-	if m.step.Shift > 0 && gain > 2*w.lastGain && w.lastGain > 1e3*vec.Epsilon*math.Abs(q.Value()) {
-		w.idle = 0
-	}
-	w.lastValue, w.lastGain = q.Value(), gain
 	m.far++
 	if !optimality.IsFar(&m.Problem, m.At) {
 		m.far = 0
