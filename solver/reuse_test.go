@@ -116,14 +116,19 @@ func TestStepAllocatesNothing(t *testing.T) {
 		atEachLevel(t, func(t *testing.T, l level) {
 			s, p := solver.New(), l.of(task.Problem)
 			s.Options.Threads = 1
+			// The least count is the solve's own: once a second, one also asks the system for its free memory.
 			count := func(steps int) float64 {
 				s.Options.MaxIter = steps
-				return testing.AllocsPerRun(5, func() {
-					r, _ := s.Solve(t.Context(), p, task.Start)
-					if r.Steps != steps {
-						t.Fatalf("%d steps, want %d", r.Steps, steps)
-					}
-				})
+				least := inf
+				for range 4 {
+					least = min(least, testing.AllocsPerRun(1, func() {
+						r, _ := s.Solve(t.Context(), p, task.Start)
+						if r.Steps != steps {
+							t.Fatalf("%d steps, want %d", r.Steps, steps)
+						}
+					}))
+				}
+				return least
 			}
 			// The message's figures may take an allocation more or less, but four steps would take four.
 			if few, many := count(task.settled), count(task.settled+4); many-few >= 4 {
