@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"malm/solver"
@@ -20,13 +21,15 @@ func rounded(quantum float64) blur {
 	return blur{func(value float64, _ vec) float64 { return quantum * math.Round(value/quantum) }, quantum}
 }
 
-func jittered(size float64) blur {
+func jittered(size float64) blur { return jitteredBy(size, 1) }
+
+func jitteredBy(size float64, stream uint64) blur {
 	return blur{func(value float64, x vec) float64 {
 		seed := math.Float64bits(value)
 		for _, entry := range x {
 			seed = seed*0x9e3779b97f4a7c15 + math.Float64bits(entry)
 		}
-		return value + size*(2*rand.New(rand.NewPCG(seed, 1)).Float64()-1)
+		return value + size*(2*rand.New(rand.NewPCG(seed, stream)).Float64()-1)
 	}, size}
 }
 
@@ -98,6 +101,32 @@ func TestSinglePrecisionObjective(t *testing.T) {
 func TestWideStairsAreNoSuccess(t *testing.T) {
 	e := example{f: "sq(a - 1)", x0: vec{0}, x: vec{1}}
 	wantStatus(t, solveNoisy(t, e, rounded(1).of(e.problem(), false), values, 1, 200), solver.Stalled)
+}
+
+// Such noise is too faint to show at the start. It still spoils forward differences near the end, and on a bound.
+func TestFaintNoiseIsNeitherKinkNorForce(t *testing.T) {
+	valley := example{f: "10*sq(b - sq(a)) + sq(1 - a) + 1", x0: vec{-1.2, 1}}
+	box := example{f: "sq(a - 2) + sq(b - 0.5) + a*b/10", x0: vec{0.5, 0.001}, lb: vec{0, 0}, ub: vec{1, 1}}
+	solve := func(e example, b blur) *solver.Result {
+		r, err := solver.New().Solve(t.Context(), values.of(b.of(e.problem(), false)), solver.Start{X: e.x0})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return r
+	}
+	const streams = 300
+	kinks := 0
+	for stream := range uint64(streams) {
+		if strings.Contains(solve(valley, jitteredBy(1e-10, stream)).Message, "kink") {
+			kinks++
+		}
+		if r := solve(box, jitteredBy(1e-9, stream)); r.Status == solver.Converged {
+			wantNear(t, "a successful x", r.X, vec{1, 0.45}, 1e-4)
+		}
+	}
+	if kinks > streams/100 { // a table of differences can miss noise by chance
+		t.Errorf("%d of %d solves ended on a kink", kinks, streams)
+	}
 }
 
 // A value that errs by ν leaves x uncertain by about √ν.

@@ -47,6 +47,8 @@ type Jacobian struct {
 	// refined says that central ones have taken over.
 	missed, testedAt float64
 	refined          bool
+	// doubtsHolds says that the slopes of variables on their bounds have failed their test.
+	doubtsHolds bool
 	// extrapolator is made at its first use, which most solves never reach.
 	extrapolator *extrapolator
 }
@@ -86,6 +88,8 @@ type variable struct {
 	confirmedBy float64
 	// testedBy is its move in the last test of forward differences.
 	testedBy float64
+	// testedOnBound says that a longer move from a bound has tested its slope there.
+	testedOnBound bool
 	// bentAt is the distance travelled at its last parabola.
 	bentAt float64
 	// expected is a solver's guess at its second derivative, or 0.
@@ -139,6 +143,12 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 		d.travelled += min(moved, 1)
 	}
 	tested, err := d.serve(scheme, moved)
+	if err == nil && scheme == Central && !d.doubtsHolds {
+		if err = d.testHolds(); err == nil && d.doubtsHolds {
+			d.refined = true
+			tested, err = d.serve(scheme, 0)
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -38,15 +38,15 @@ func (d *Jacobian) CanExtrapolate() bool {
 	return true
 }
 
-// Listen measures the noise of f at x with all care, for a solver whose steps have failed. An estimate must have
-// been made at x. Noise that is known is measured again only if it may have changed.
-func (d *Jacobian) Listen(f Function, x, fx []float64) error {
+// Listen measures the noise of f at x, and thoroughly for a solver whose steps have failed. An estimate must have
+// been made near x. Noise that is known is measured again only if it may have changed.
+func (d *Jacobian) Listen(f Function, x, fx []float64, thorough bool) error {
 	if slices.ContainsFunc(d.rows, func(r row) bool { return r.heard > 0 }) && !d.magnitudeChanged(worthwhile) {
 		return nil
 	}
 	d.begin(f, x, fx)
 	defer d.end()
-	d.thorough = true
+	d.thorough = d.thorough || thorough
 	return d.listen()
 }
 

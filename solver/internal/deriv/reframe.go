@@ -52,6 +52,7 @@ func (d *Jacobian) auditSteps() error {
 			still = append(still, j)
 		}
 		v.faint = v.auditedChange > 0 && d.mayBeTruncation(j)
+		v.testedOnBound = !v.doubted && d.box.gap(int(j), d.x[j]) == 0
 	}
 	err := d.auditStillness(still)
 	if err == nil && len(still) > 0 {

@@ -29,7 +29,38 @@ type Needs struct {
 // isHeld reports whether variable j needs no more than a forward difference, whatever the scheme.
 func (d *Jacobian) isHeld(j int32) bool {
 	v := &d.variables[j]
-	return d.Needs != nil && d.Needs.Held[j] && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
+	return d.Needs != nil && d.Needs.Held[j] && !d.doubtsHolds && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
+}
+
+// testHolds spends one call on the held variables, whose slopes may be noise that nothing else has shown. Each moves
+// far beyond its step, and so as to change the function by as much as any other.
+func (d *Jacobian) testHolds() error {
+	const stretch, longest = 30, 1e-3
+	change, untested := 0.0, false
+	for _, j := range d.groups.Index {
+		if d.isHeld(j) {
+			change = max(change, stretch*math.Abs(d.entries[d.Start[j]].slope*d.offset[0][j]))
+			untested = untested || !d.variables[j].testedOnBound
+		}
+	}
+	if !untested || change == 0 {
+		return nil
+	}
+	predicted, least := 0.0, math.Inf(1)
+	for _, j := range d.groups.Index {
+		if slope, step := d.entries[d.Start[j]].slope, d.offset[0][j]; d.isHeld(j) && slope != 0 {
+			move := min(change/math.Abs(slope), longest*d.size(j))
+			d.point[j], d.variables[j].testedOnBound = d.box.clip(int(j), d.x[j]+math.Copysign(move, step)), true
+			own := slope * (d.point[j] - d.x[j])
+			predicted, least = predicted+own, min(least, math.Abs(own))
+		}
+	}
+	err := d.f(d.out, d.point)
+	if copy(d.point, d.x); err != nil && !errors.Is(err, ErrUndefined) {
+		return err
+	}
+	d.doubtsHolds = err != nil || !(math.Abs(d.out[0]-d.fx[0]-predicted) <= least/2)
+	return nil
 }
 
 // Expect takes a guess at a second derivative of a single function, by which forward differences are corrected

@@ -64,47 +64,47 @@ func (m *Model) Noisy() bool {
 }
 
 // MeasureNoise measures that of all functions at a complete point. It is allowed a few times in an attempt.
-func (p *Problem) MeasureNoise(at *Point) (err error) {
+func (p *Problem) MeasureNoise(at *Point, thorough bool) (err error) {
 	const allowed = 3
 	if p.noise.measurements++; p.noise.measurements > allowed {
 		return nil
 	}
 	if p.Objective != nil && !p.Constant {
-		err = p.measureObjectiveNoise(at)
+		err = p.measureObjectiveNoise(at, thorough)
 	}
 	if err == nil && p.M > 0 {
-		err = p.measureRowNoise(at)
+		err = p.measureRowNoise(at, thorough)
 	}
 	return err
 }
 
-func (p *Problem) measureObjectiveNoise(at *Point) error {
+func (p *Problem) measureObjectiveNoise(at *Point, thorough bool) error {
 	value := []float64{at.F / p.Scale.F}
 	if d := p.differences; d != nil && d.gradient != nil {
-		return d.gradient.Listen(d.objective, p.UserX(at.X), value)
+		return d.gradient.Listen(d.objective, p.UserX(at.X), value, thorough)
 	}
 	meter, terms := p.meter(&p.noise.objective, 1, at), math.Abs(at.F)
 	for j, x := range at.X {
 		terms += math.Abs(at.G[j] * x)
 	}
 	meter.Floor[0] = deriv.RoundingFloor(terms/p.Scale.F, 1/p.Scale.F)
-	return meter.Measure(p.ObjectiveAsVector, p.UserX(at.X), value, true)
+	return meter.Measure(p.ObjectiveAsVector, p.UserX(at.X), value, thorough)
 }
 
-func (p *Problem) measureRowNoise(at *Point) error {
+func (p *Problem) measureRowNoise(at *Point, thorough bool) error {
 	if d := p.differences; d != nil && d.jacobian != nil {
 		values, err := p.differencedRows(at)
 		if err != nil {
 			return err
 		}
-		return d.jacobian.Listen(d.constraints, p.UserX(at.X), values)
+		return d.jacobian.Listen(d.constraints, p.UserX(at.X), values, thorough)
 	}
 	meter, values := p.meter(&p.noise.rows, p.M, at), p.weights
 	for i, scale := range p.Scale.Row {
 		values[i] = at.C[i] / scale
 		meter.Floor[i] = deriv.RoundingFloor(p.RowTerms(at, i)/scale, 1/scale)
 	}
-	return meter.Measure(p.ConstraintsAsVector, p.UserX(at.X), values, true)
+	return meter.Measure(p.ConstraintsAsVector, p.UserX(at.X), values, thorough)
 }
 
 // meter makes one if there is none yet, and gives it the sizes of the variables.

@@ -47,7 +47,7 @@ func (s *State) BlameNoise(promise float64) (Reason, error) {
 	case !noisy && (s.Coarse() || q.NoiseLimited || q.Infeasibility > nearEnd || math.Abs(promise) > nearEnd*(1+math.Abs(s.At.F))):
 		return Stalled, nil
 	}
-	if err := s.MeasureNoise(s.At); err != nil {
+	if err := s.MeasureNoise(s.At, true); err != nil {
 		return Going, err
 	}
 	switch noise := s.LagrangianNoise(); {

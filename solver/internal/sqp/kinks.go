@@ -79,6 +79,9 @@ func (m *Method) watchKinks() error {
 			m.smooth = size / distance
 			return phase.IgnoreUndefined(err)
 		}
+		if noisy, err := m.differencesAreNoisy(); err != nil || noisy {
+			return err
+		}
 		m.level = math.Inf(1)
 	}
 	m.kinked, m.calm, m.Kink = true, 0, function
@@ -119,6 +122,20 @@ func (m *Method) confirmKink() (bool, error) {
 		confirmed = shareAt(stretch+k) < little/3
 	}
 	return confirmed, err
+}
+
+// differencesAreNoisy measures the noise, which can pass for a kink by chance. H then forgets the jumps that it has learnt.
+func (m *Method) differencesAreNoisy() (bool, error) {
+	if !m.Estimates() {
+		return false, nil
+	}
+	if err := m.MeasureNoise(m.At, false); err != nil || !m.Noisy() {
+		return false, err
+	}
+	m.Curvature.Begin()
+	m.Curvature.BeginParts()
+	m.progress = newProgress()
+	return true, m.SharpenDerivatives()
 }
 
 // IsAtKink reports whether the latest steps have crossed one.
