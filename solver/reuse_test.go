@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -119,6 +120,7 @@ func TestStepAllocatesNothing(t *testing.T) {
 			// The least count is the solve's own: once a second, one also asks the system for its free memory.
 			count := func(steps int) float64 {
 				s.Options.MaxIter = steps
+				defer debug.SetGCPercent(debug.SetGCPercent(-1)) // a collection empties the pools
 				least := inf
 				for range 4 {
 					least = min(least, testing.AllocsPerRun(1, func() {
