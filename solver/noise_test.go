@@ -129,6 +129,17 @@ func TestFaintNoiseIsNeitherKinkNorForce(t *testing.T) {
 	}
 }
 
+func TestNoiseInASlopeOfZeroChoosesNoUnit(t *testing.T) {
+	e := example{f: "sq(a - 2) + 3*sq(b + 1) + sq(c - a) + exp(d) - d", x0: vec{0, 0, 0, 1}}
+	for stream := range uint64(400) {
+		r, err := solver.New().Solve(t.Context(), values.of(jitteredBy(1e-4, stream).of(e.problem(), false)), solver.Start{X: e.x0})
+		if err != nil {
+			t.Fatal(err)
+		}
+		wantNear(t, "x", r.X, vec{2, -1, 2, 0}, 0.05)
+	}
+}
+
 // A value that errs by ν leaves x uncertain by about √ν.
 func TestNoisyProblems(t *testing.T) {
 	decay := example{x0: vec{1, 1}, x: vec{2, 0.5}, omega: repeat(1, 6)}

@@ -160,7 +160,7 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 				errs[d.slot[k]] = d.testedError(j)
 			}
 			// A solver chooses its units from the first slopes, and would take a speck of noise for a huge unit.
-			if d.fresh && math.Abs(e.slope) < d.rounding(j, k) {
+			if d.fresh && d.isSpeck(j, k) {
 				values[d.slot[k]], errs[d.slot[k]] = 0, min(e.err+math.Abs(e.slope), math.MaxFloat64)
 			}
 		}
@@ -179,6 +179,16 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 		return d.extrapolate(values, errs)
 	}
 	return nil
+}
+
+// isSpeck reports whether noise alone could make the slope of entry k. Eight calls may measure far too little of it.
+func (d *Jacobian) isSpeck(j, k int32) bool {
+	const underestimate = 10
+	blur := d.rounding(j, k)
+	if d.variables[j].noisy {
+		blur *= underestimate
+	}
+	return math.Abs(d.entries[k].slope) < blur
 }
 
 // serve takes the differences for a scheme, and reports whether forward ones have passed for Central.
