@@ -62,13 +62,31 @@ func (b blur) of(p *solver.Problem, rows bool) *solver.Problem {
 	return &q
 }
 
-// solveNoisy expects the minimiser to within the given distance, and either a true success or a word on the noise.
-func solveNoisy(t *testing.T, e example, noisy *solver.Problem, l level, within float64, calls int) *solver.Result {
+var (
+	noisyBowl   = example{f: "sq(a - 2) + 3*sq(b + 1) + sq(c - a) + exp(d) - d", x0: vec{0, 0, 0, 1}, x: vec{2, -1, 2, 0}}
+	noisyValley = example{f: "10*sq(b - sq(a)) + sq(1 - a) + 1", x0: vec{-1.2, 1}, x: vec{1, 1}}
+	noisyBox    = example{f: "sq(a - 2) + sq(b - 0.5) + a*b/10", x0: vec{0.5, 0.001}, lb: vec{0, 0}, ub: vec{1, 1}, x: vec{1, 0.45}}
+)
+
+// solveUnjudged leaves out the check of optimality, which assumes exact functions.
+func solveUnjudged(t *testing.T, noisy *solver.Problem, l level, x0 vec) *solver.Result {
 	t.Helper()
-	r, err := solver.New().Solve(context.Background(), fenced(t, l.of(noisy)), solver.Start{X: e.x0})
+	r, err := solver.New().Solve(context.Background(), fenced(t, l.of(noisy)), solver.Start{X: x0})
 	if err != nil {
 		t.Fatal(err)
 	}
+	return r
+}
+
+func solveJittered(t *testing.T, e example, size float64, stream uint64) *solver.Result {
+	t.Helper()
+	return solveUnjudged(t, jitteredBy(size, stream).of(e.problem(), false), values, e.x0)
+}
+
+// solveNoisy expects the minimiser to within the given distance, and either a true success or a word on the noise.
+func solveNoisy(t *testing.T, e example, noisy *solver.Problem, l level, within float64, calls int) *solver.Result {
+	t.Helper()
+	r := solveUnjudged(t, noisy, l, e.x0)
 	t.Logf("%v after %d steps, %+v, at %.6g", r.Status, r.Steps, r.Calls, r.X)
 	wantNear(t, "x", r.X, e.x, within)
 	if r.Status != solver.Converged {
@@ -105,23 +123,14 @@ func TestWideStairsAreNoSuccess(t *testing.T) {
 
 // Such noise is too faint to show at the start. It still spoils forward differences near the end, and on a bound.
 func TestFaintNoiseIsNeitherKinkNorForce(t *testing.T) {
-	valley := example{f: "10*sq(b - sq(a)) + sq(1 - a) + 1", x0: vec{-1.2, 1}}
-	box := example{f: "sq(a - 2) + sq(b - 0.5) + a*b/10", x0: vec{0.5, 0.001}, lb: vec{0, 0}, ub: vec{1, 1}}
-	solve := func(e example, b blur) *solver.Result {
-		r, err := solver.New().Solve(t.Context(), values.of(b.of(e.problem(), false)), solver.Start{X: e.x0})
-		if err != nil {
-			t.Fatal(err)
-		}
-		return r
-	}
 	const streams = 300
 	kinks := 0
 	for stream := range uint64(streams) {
-		if strings.Contains(solve(valley, jitteredBy(1e-10, stream)).Message, "kink") {
+		if strings.Contains(solveJittered(t, noisyValley, 1e-10, stream).Message, "kink") {
 			kinks++
 		}
-		if r := solve(box, jitteredBy(1e-9, stream)); r.Status == solver.Converged {
-			wantNear(t, "a successful x", r.X, vec{1, 0.45}, 1e-4)
+		if r := solveJittered(t, noisyBox, 1e-9, stream); r.Status == solver.Converged {
+			wantNear(t, "a successful x", r.X, noisyBox.x, 1e-4)
 		}
 	}
 	if kinks > streams/100 { // a table of differences can miss noise by chance
@@ -130,13 +139,8 @@ func TestFaintNoiseIsNeitherKinkNorForce(t *testing.T) {
 }
 
 func TestNoiseInASlopeOfZeroChoosesNoUnit(t *testing.T) {
-	e := example{f: "sq(a - 2) + 3*sq(b + 1) + sq(c - a) + exp(d) - d", x0: vec{0, 0, 0, 1}}
 	for stream := range uint64(400) {
-		r, err := solver.New().Solve(t.Context(), values.of(jitteredBy(1e-4, stream).of(e.problem(), false)), solver.Start{X: e.x0})
-		if err != nil {
-			t.Fatal(err)
-		}
-		wantNear(t, "x", r.X, vec{2, -1, 2, 0}, 0.05)
+		wantNear(t, "x", solveJittered(t, noisyBowl, 1e-4, stream).X, noisyBowl.x, 0.05)
 	}
 }
 
@@ -147,9 +151,9 @@ func TestNoisyProblems(t *testing.T) {
 		decay.c = append(decay.c, fmt.Sprintf("a*exp(0 - %d*b) - %.17f", k, 2*math.Exp(-0.5*float64(k))))
 	}
 	each(t, map[string]example{
-		"bowl":   {f: "sq(a - 2) + 3*sq(b + 1) + sq(c - a) + exp(d) - d", x0: vec{0, 0, 0, 1}, x: vec{2, -1, 2, 0}},
-		"valley": {f: "10*sq(b - sq(a)) + sq(1 - a) + 1", x0: vec{-1.2, 1}, x: vec{1, 1}},
-		"box":    {f: "sq(a - 2) + sq(b - 0.5) + a*b/10", x0: vec{0.5, 0.001}, lb: vec{0, 0}, ub: vec{1, 1}, x: vec{1, 0.45}},
+		"bowl":   noisyBowl,
+		"valley": noisyValley,
+		"box":    noisyBox,
 		"disc":   {f: "sq(a - 2) + sq(b - 2)", c: []string{"sq(a) + sq(b)"}, cu: vec{2}, x0: vec{0.3, -0.5}, x: vec{1, 1}},
 		"circle": {f: "0 - a - b", c: []string{"sq(a) + sq(b) - 2"}, x0: vec{2, 1}, x: vec{1, 1}},
 		"root":   {c: []string{"sq(a) + b - 2", "exp(a - 1) - b"}, x0: vec{2, 0}, x: vec{1, 1}},

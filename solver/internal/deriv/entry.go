@@ -83,6 +83,16 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 	return weight * d.noise(j, k) / d.taken(j)
 }
 
+// isSpeck reports whether noise alone could make the slope of entry k. Eight calls may measure far too little of it.
+func (d *Jacobian) isSpeck(j, k int32) bool {
+	const underestimate = 10
+	blur := d.rounding(j, k)
+	if d.variables[j].noisy {
+		blur *= underestimate
+	}
+	return math.Abs(d.entries[k].slope) < blur
+}
+
 func (d *Jacobian) twoSided(j int32) bool { return (d.offset[0][j] > 0) != (d.offset[1][j] > 0) }
 
 // errorOf is the error of entry k, whether it has been differenced or confirmed.

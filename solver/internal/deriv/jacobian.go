@@ -144,10 +144,7 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	}
 	tested, err := d.serve(scheme, moved)
 	if err == nil && scheme == Central && !d.doubtsHolds {
-		if err = d.testHolds(); err == nil && d.doubtsHolds {
-			d.refined = true
-			tested, err = d.serve(scheme, 0)
-		}
+		tested, err = d.verifyHolds(tested)
 	}
 	if err != nil {
 		return err
@@ -179,16 +176,6 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 		return d.extrapolate(values, errs)
 	}
 	return nil
-}
-
-// isSpeck reports whether noise alone could make the slope of entry k. Eight calls may measure far too little of it.
-func (d *Jacobian) isSpeck(j, k int32) bool {
-	const underestimate = 10
-	blur := d.rounding(j, k)
-	if d.variables[j].noisy {
-		blur *= underestimate
-	}
-	return math.Abs(d.entries[k].slope) < blur
 }
 
 // serve takes the differences for a scheme, and reports whether forward ones have passed for Central.

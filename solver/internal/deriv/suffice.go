@@ -32,6 +32,15 @@ func (d *Jacobian) isHeld(j int32) bool {
 	return d.Needs != nil && d.Needs.Held[j] && !d.doubtsHolds && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
 }
 
+// verifyHolds follows serve, and serves Central again with no variable held if their slopes fail the test.
+func (d *Jacobian) verifyHolds(tested bool) (bool, error) {
+	if err := d.testHolds(); err != nil || !d.doubtsHolds {
+		return tested, err
+	}
+	d.refined = true
+	return d.serve(Central, 0)
+}
+
 // testHolds spends one call on the held variables, whose slopes may be noise that nothing else has shown. Each moves
 // far beyond its step, and so as to change the function by as much as any other.
 func (d *Jacobian) testHolds() error {

@@ -79,7 +79,7 @@ func (m *Method) watchKinks() error {
 			m.smooth = size / distance
 			return phase.IgnoreUndefined(err)
 		}
-		if noisy, err := m.differencesAreNoisy(); err != nil || noisy {
+		if noisy, err := m.restartIfNoisy(); err != nil || noisy {
 			return err
 		}
 		m.level = math.Inf(1)
@@ -124,8 +124,8 @@ func (m *Method) confirmKink() (bool, error) {
 	return confirmed, err
 }
 
-// differencesAreNoisy measures the noise, which can pass for a kink by chance. H then forgets the jumps that it has learnt.
-func (m *Method) differencesAreNoisy() (bool, error) {
+// restartIfNoisy measures the noise, which can pass for a kink by chance. H then forgets the jumps that it has learnt.
+func (m *Method) restartIfNoisy() (noisy bool, err error) {
 	if !m.Estimates() {
 		return false, nil
 	}
@@ -134,8 +134,7 @@ func (m *Method) differencesAreNoisy() (bool, error) {
 	}
 	m.Curvature.Begin()
 	m.Curvature.BeginParts()
-	m.progress = newProgress()
-	return true, m.SharpenDerivatives()
+	return true, m.sharpen()
 }
 
 // IsAtKink reports whether the latest steps have crossed one.
