@@ -4,7 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"regexp"
+	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"malm/solver"
 )
@@ -103,4 +107,46 @@ func TestAFitOfAPeakDoesNotDependOnItsOrigin(t *testing.T) {
 		wantNear(t, "x", x, wantX, 1e-5)
 		wantNear(t, "errors in percent", errors, wantErrors, 1e-5)
 	})
+}
+
+var anyUnknown = regexp.MustCompile(`\b[a-h]\b`)
+
+// moved is e with every unknown's origin moved.
+func (e example) moved(by float64) example {
+	substitute := func(text string) string { return anyUnknown.ReplaceAllString(text, fmt.Sprintf("($0 - %g)", by)) }
+	e.f, e.c = substitute(e.f), slices.Clone(e.c)
+	for i, row := range e.c {
+		e.c[i] = substitute(row)
+	}
+	for _, point := range []*vec{&e.x0, &e.x, &e.lb, &e.ub} {
+		*point = slices.Clone(*point)
+		floats.AddConst(by, *point)
+	}
+	return e
+}
+
+func TestTheOriginChangesNeitherTheAnswerNorMuchThePath(t *testing.T) {
+	each(t, classics, func(t *testing.T, e example) {
+		atEachLevel(t, func(t *testing.T, l level) {
+			steps := e.solve(t, l).Steps
+			for _, by := range (vec{1e3, 1e6}) {
+				r := e.moved(by).solve(t, l)
+				wantStatus(t, r, solver.Converged)
+				if l != values { // differences have only the digits that the offset leaves
+					wantSteps(t, r, 2*steps+3)
+				}
+				floats.AddConst(-by, r.X)
+				wantNear(t, "x", r.X, e.x, 1e-4)
+			}
+		})
+	})
+}
+
+// The slope at the start is tiny, and no guide to what the rounding of x leaves of it at the answer.
+func TestAStartOnAPlateauFarFromZero(t *testing.T) {
+	for _, by := range (vec{0, 50, 1e3, 1e6}) {
+		e := example{f: "-exp(-sq(a - 0.3) - 2*sq(b - 0.1*a))", lb: vec{-6, -6}, ub: vec{6, 6}, x0: vec{5, 2}, x: vec{0.3, 0.03}}.moved(by)
+		e.within = 1e-6 / (1 + by)
+		e.wantSolved(t, e.solve(t, hessians))
+	}
 }

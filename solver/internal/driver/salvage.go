@@ -50,7 +50,7 @@ func (d *driver) searchNearby() (phase.Reason, error) {
 		}
 		vec.Scatter(d.At.X, uint64(k))
 		for j, x := range d.Origin {
-			d.At.X[j] = nlp.Inside(x+distance*(1+math.Abs(x))*d.At.X[j], d.Lower[j], d.Upper[j], nlp.BoundPush)
+			d.At.X[j] = nlp.Inside(x+distance*d.Size(j, x)*d.At.X[j], d.Lower[j], d.Upper[j], nlp.BoundPush)
 		}
 		d.attempt.due = d.steps + troubledSteps/4
 		err := d.Evaluate(d.At)

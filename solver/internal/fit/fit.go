@@ -238,7 +238,7 @@ func (f *Fit) updateColumns(columns []float64) {
 		least = vec.MaxAbs(columns) / 100
 	}
 	for j, column := range columns {
-		reach := 100 * (1 + math.Abs(f.At.X[j])) // the move that a radius of √Φ may allow
+		reach := 100 * f.Size(j, f.At.X[j]) // the move that a radius of √Φ may allow
 		f.columns[j] = max(f.columns[j]/2, column, least, f.value/(reach*reach))
 	}
 }

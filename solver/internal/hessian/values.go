@@ -68,7 +68,7 @@ func (s *survey) begin(size float64) {
 	vec.Scatter(s.steps, 4) // uneven steps keep the entries of a row from cancelling
 	s.terms = math.Abs(at.F)
 	for j, x := range at.X {
-		s.steps[j] = min(size*(1+math.Abs(x)), (p.Upper[j]-p.Lower[j])/6) * (1 + s.steps[j]/3)
+		s.steps[j] = min(size*p.Size(j, x), (p.Upper[j]-p.Lower[j])/6) * (1 + s.steps[j]/3)
 		if x+2*s.steps[j] > p.Upper[j] {
 			s.steps[j] = -s.steps[j]
 		}

@@ -199,4 +199,4 @@ func (m *Method) hasOvershot() bool {
 	return m.Now.Infeasibility > phase.NearlyFeasible || m.Now.RowError > phase.NearlyFeasible && !m.Constant && m.Setting == Newton
 }
 
-func (m *Method) stepSize() float64 { return vec.RelativeSize(m.step.V, m.At.X) }
+func (m *Method) stepSize() float64 { return m.RelativeSize(m.step.V, m.At.X) }

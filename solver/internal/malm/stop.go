@@ -74,7 +74,7 @@ func (m *Method) needsTrueCurvature(exhausted bool) bool {
 		return false
 	}
 	q := &m.Now
-	return m.factored && floats.EqualApprox(m.At.X, m.Trial.X, singularStep) && m.slopeFades(m.Trial, m.At) ||
+	return m.factored && m.AreClose(m.At.X, m.Trial.X, singularStep) && m.slopeFades(m.Trial, m.At) ||
 		exhausted && q.Acceptable(m.Tol) && (q.ScaledError > optimality.LooseTol || m.step.Mu > m.leastBarrier())
 }
 
@@ -97,7 +97,7 @@ func (m *Method) stationaryOrMinimal() (phase.Reason, error) {
 	if !m.factored || m.step.Shift > 0 || m.Curvature.IsSecant() || m.barrierHidCurvature() {
 		return phase.Stationary, nil
 	}
-	if floats.EqualApprox(m.At.X, m.Trial.X, shortStep) && floats.EqualApprox(m.At.Y, m.Trial.Y, shortStep) {
+	if m.AreClose(m.At.X, m.Trial.X, shortStep) && floats.EqualApprox(m.At.Y, m.Trial.Y, shortStep) {
 		return phase.Minimal, nil
 	}
 	before := vec.Hash(m.Curvature.Values)

@@ -108,7 +108,7 @@ func (s *Step) Compute(at *nlp.Point, least, largest float64, solve func() error
 		if err == nil {
 			err = solve()
 		}
-		if err == nil && vec.RelativeSize(s.V, at.X) > absurdStep {
+		if err == nil && system.problem.RelativeSize(s.V, at.X) > absurdStep {
 			err = ErrSingular
 		}
 		if err == nil && s.Shift > 0 {

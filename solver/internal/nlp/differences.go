@@ -241,7 +241,7 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	value := vec.Max(slope, math.Abs(at.F))
 	for j, scale := range p.Scale.Variable {
 		z := dual.Value[j]
-		needs.Accuracy[j] = DifferenceAllowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]))/scale) / p.Scale.F
+		needs.Accuracy[j] = DifferenceAllowance * p.Accuracy * vec.Min(userSlope, vec.Min(slope, value/math.Abs(at.X[j]-p.Centre[j]))/scale) / p.Scale.F
 		if p.SoftRows > 0 { // the last step itself must then be within tol
 			needs.Accuracy[j] /= DifferenceAllowance
 		}

@@ -91,7 +91,7 @@ func (p *Problem) equilibrate(u, start, curvature []float64, at, spare *Point) e
 			room = high - low
 		}
 		weight := boundWeight
-		if x != 0 {
+		if x -= p.Centre[j]; x != 0 {
 			room, weight = vec.Min(math.Abs(x), room), startWeight
 		}
 		if log := log2(room); says(log) {

@@ -52,6 +52,9 @@ type Model struct {
 
 	Calls Calls
 	Scale Scale
+	// Centre is the point from which the sizes of x are counted. OffCentre says that it is not 0.
+	Centre    []float64
+	OffCentre bool
 	// Fixed lists the variables whose bounds coincide. Their derivatives are hidden from the method.
 	Fixed []int32
 	// Constant says that f has had one value and no slope so far. It chooses the phases, and never enters a verdict.
@@ -89,13 +92,14 @@ func (m *Model) Prepare(start []float64) {
 	if m.listed = m.Idle; len(m.Idle) < listed {
 		m.listed = arena.Vectors(listed)
 	}
-	storage := make([]float64, 2*(m.N+m.M))
+	storage := make([]float64, 3*m.N+2*m.M)
 	for k := range m.N + m.M {
 		storage[k] = 1
 	}
 	m.Scale = Scale{F: 1, Variable: storage[:m.N], Row: storage[m.N : m.N+m.M]}
 	storage = storage[m.N+m.M:]
-	m.x, m.weights = storage[:m.N:m.N], storage[m.N:]
+	m.x, m.Centre, m.weights = storage[:m.N:m.N], storage[m.N:2*m.N:2*m.N], storage[2*m.N:]
+	m.OffCentre = false
 	m.Fixed, m.Constant, m.scalesVariables = nil, false, false
 	for j := range m.N {
 		if m.Box.Lower[j] == m.Box.Upper[j] {

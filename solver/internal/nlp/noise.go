@@ -113,7 +113,7 @@ func (p *Problem) meter(meter **deriv.Meter, rows int, at *Point) *deriv.Meter {
 		*meter = deriv.NewMeter(rows, p.Box)
 	}
 	for j, scale := range p.Scale.Variable {
-		(*meter).Size[j] = max(1, math.Abs(at.X[j])) * scale
+		(*meter).Size[j] = max(1, math.Abs(at.X[j]-p.Centre[j])) * scale
 	}
 	return *meter
 }

@@ -57,10 +57,13 @@ func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
 // iteration has to begin anew.
 func (p *Problem) RescaleObjective(at *Point, dual *Dual, mayGrow bool) float64 {
 	factor, slope := 1.0, vec.MaxAbs(at.G)
+	mean := (p.FirstValue - at.F) / p.LargestSize(at.X)
 	switch {
 	case p.Given.ObjectiveScale > 0:
 	case slope > steep: // f began near its own minimiser, as a distance from x0 does
 		factor = PowerOfTwo(largeObjective / slope)
+	case mean > steep && p.Scale.F > 1: // f began on a plateau
+		factor = max(1/p.Scale.F, PowerOfTwo(largeObjective/mean))
 	case mayGrow:
 		factor = comeback(p.Scale.F, max(slope, vec.MaxAbs(dual.Size)))
 	}

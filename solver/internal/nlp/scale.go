@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/vec"
 )
 
@@ -32,12 +34,13 @@ const (
 // unit comes from ChooseUnits; lower, upper and omega belong to the rows. It overwrites spare.
 func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64) error {
 	copy(m.Scale.Variable, unit)
+	floats.Div(m.Centre, unit)
 	m.scalesVariables = slices.ContainsFunc(unit, func(factor float64) bool { return factor != 1 })
 	probe := probe{model: m, from: p, to: spare}
 	variable, layout, size := m.Scale.Variable, m.JacobianLayout, 1.0
 	slope := 0.0
 	for j, scale := range variable {
-		size = max(size, math.Abs(p.X[j])/scale)
+		size = max(size, math.Abs(p.X[j]/scale-m.Centre[j]))
 		slope = max(slope, math.Abs(p.G[j])*scale)
 	}
 	rows, penalty := m.weights, 0.0
@@ -131,7 +134,7 @@ func (p *probe) place() {
 // displace moves every variable a little, within its bounds and in the user's units. to may be from.
 func (m *Model) displace(to, from []float64) {
 	for j, x := range from {
-		distance := probeDistance * (1 + float64(j*7%16)/16) * max(math.Abs(x), m.Scale.Variable[j])
+		distance := probeDistance * (1 + float64(j*7%16)/16) * max(math.Abs(x/m.Scale.Variable[j]-m.Centre[j]), 1) * m.Scale.Variable[j]
 		if x > 0 && x < m.Scale.Variable[j] { // a small positive value may have to stay small
 			distance = max(probeDistance*x, min(x, distance))
 		}

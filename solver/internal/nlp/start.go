@@ -83,6 +83,9 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 	if err := p.Evaluate(at); err != nil {
 		return err
 	}
+	if err := p.chooseCentre(start, at, spare); err != nil {
+		return err
+	}
 	unit := p.Origin
 	if err := p.chooseUnits(unit, start, at, spare); err != nil {
 		return err

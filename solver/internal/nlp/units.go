@@ -103,7 +103,7 @@ func (p *Problem) dropUnseenUnits(unit []float64, at *Point, work []float64) {
 		work[j] = math.Abs(g) / (math.Abs(at.F) + math.SmallestNonzeroFloat64)
 	}
 	for i, c := range at.C {
-		terms := p.RowTerms(at, i) + math.Abs(p.Excess(c, i)) + math.SmallestNonzeroFloat64
+		terms := p.RowSize(at, i) + math.Abs(p.Excess(c, i)) + math.SmallestNonzeroFloat64
 		values, columns := p.Row(at, i)
 		for k, j := range columns {
 			work[j] = max(work[j], math.Abs(values[k])/terms)

@@ -26,6 +26,8 @@ const (
 	Infinite = 1e20
 	// farAway is the growth of x from which it may be diverging.
 	farAway = 1e10
+	// deepFall is a fall of the objective, in the method's units, that is out of the ordinary.
+	deepFall = 1e3
 	// stationaryViolation bounds the relative slope of a least violation. A minimiser of a sum of squares can be
 	// told only to about the square root of the rounding error.
 	stationaryViolation = 1e-5
@@ -40,7 +42,7 @@ func Certify(claim Claim, p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol flo
 	case Infeasible:
 		return !q.Feasible(tol) && !RowsHoldToRounding(p, at) && violationIsStationary(p, at)
 	case Unbounded:
-		return IsFar(p, at) && !leansOnFarLimit(p, at) && RowsHoldToRounding(p, at) && q.Value()*p.Scale.F < p.FirstValue-1
+		return IsFar(p, at) && !leansOnFarLimit(p, at) && fallsWithoutEnd(p, at, dual, &q, tol)
 	default:
 		return false
 	}
@@ -63,6 +65,24 @@ func IsFar(p *nlp.Problem, at *nlp.Point) bool {
 	return false
 }
 
+// fallsWithoutEnd judges a far point. Its rows have huge terms, whose rounding excuses almost any violation, so that
+// excuse serves only where the objective is huge too. One that falls slowly, as −ln x does, must meet the rows
+// outright, and still be falling with the variables that are far.
+func fallsWithoutEnd(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, q *Quality, tol float64) bool {
+	value := q.Value() * p.Scale.F
+	if value < min(0, p.FirstValue)-deepFall {
+		return RowsHoldToRounding(p, at)
+	}
+	further := 0.0
+	for j, x := range at.X {
+		if math.Abs(x) >= farAway {
+			further -= dual.Value[j] * x
+		}
+	}
+	fall := p.FirstValue - value
+	return q.Feasible(tol) && fall > 1 && further > fall/deepFall
+}
+
 // leansOnFarLimit reports whether x has merely run to a distant limit.
 func leansOnFarLimit(p *nlp.Problem, at *nlp.Point) bool {
 	near := 1e-3 * vec.MaxAbs(at.X)
@@ -77,7 +97,7 @@ func leansOnFarLimit(p *nlp.Problem, at *nlp.Point) bool {
 // RowsHoldToRounding reports whether the hard rows hold, relative to the size of their terms and to their noise.
 func RowsHoldToRounding(p *nlp.Problem, at *nlp.Point) bool {
 	for i := range p.M {
-		if p.IsHard(i) && math.Abs(p.Excess(at.C[i], i)) > LooseTol*max(1, p.RowTerms(at, i))+rowNoises*p.RowNoise(i) {
+		if p.IsHard(i) && math.Abs(p.Excess(at.C[i], i)) > LooseTol*max(1, p.RowSize(at, i))+RoundingAllowance*p.RowTerms(at, i)+rowNoises*p.RowNoise(i) {
 			return false
 		}
 	}
@@ -99,7 +119,7 @@ func violationIsStationary(p *nlp.Problem, at *nlp.Point) bool {
 	p.FormDual(&slope, at, 0, y)
 	for j, x := range at.X {
 		left := math.Abs(slope.Value[j]) - slope.Error[j] - stationaryViolation*slope.Size[j]
-		if !(left*min(p.Room(j, x, slope.Value[j]), 1+math.Abs(x)) <= stationaryViolation*squares) {
+		if !(left*min(p.Room(j, x, slope.Value[j]), p.Size(j, x)) <= stationaryViolation*squares) {
 			return false
 		}
 	}

@@ -163,13 +163,14 @@ func (g *gauge) measureVariables() {
 	user, lenient, visible, scaled, optimality := g.UserError, g.UserError, g.UserError, g.ScaledError, 0.0
 	perSlope, perValue, perSize := 1/g.slope, 1/g.userValue, 1/vec.Max(g.slope, g.value)
 	x, dual, terms, noises, lower, upper := g.at.X[:n], g.dual.Value[:n], g.dual.Size[:n], g.dual.Error[:n], p.Lower[:n], p.Upper[:n]
+	centre := p.Centre[:n]
 	credible, estimates := 1.0/pessimism, p.Estimates()
 	if estimates && p.Noisy() { // noise that was measured is all there
 		credible = 1
 	}
 	for j, scale := range p.Scale.Variable[:n] {
 		z, noise, userSlope := dual[j], noises[j], g.userSlope*scale
-		reach := vec.Max(perSlope, math.Abs(x[j])*perSize)
+		reach := vec.Max(perSlope, math.Abs(x[j]-centre[j])*perSize)
 		if whole := math.Abs(z); !estimates && whole <= user*userSlope && whole*reach <= scaled && whole <= optimality*scale {
 			continue // as most do, since it cannot raise any maximum
 		}

@@ -142,7 +142,7 @@ func (s *State) reviseDerivatives() error {
 // a function falls by a fair share of what the curvature promises. decrease evaluates the rows at the trial point,
 // which is complete if Descend reports true.
 func (s *State) Descend(curvature, noise float64, decrease func() (float64, error)) (bool, error) {
-	for length := 1 + vec.MaxAbs(s.At.X); -curvature*length*length > 100*noise; length /= 2 {
+	for length := s.LargestSize(s.At.X); -curvature*length*length > 100*noise; length /= 2 {
 		for _, signed := range [2]float64{length, -length} {
 			for j, x := range s.At.X {
 				s.Trial.X[j] = vec.Clamp(x+signed*s.System.Solution[j], s.Lower[j], s.Upper[j])

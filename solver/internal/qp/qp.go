@@ -195,7 +195,7 @@ func (q *Programme) solveWorkingSet() error {
 		q.Exact = false
 		return err
 	}
-	if !(vec.RelativeSize(system.Solution, q.at.X) <= absurdStep) {
+	if !(q.problem.RelativeSize(system.Solution, q.at.X) <= absurdStep) {
 		q.Exact = false
 		return newton.ErrSingular
 	}

@@ -74,7 +74,7 @@ func (r *solver) isAtRoot() bool {
 		return false
 	}
 	for i, c := range r.At.C {
-		if excess := math.Abs(r.Excess(c, i)); excess > negligibleTerms && excess > optimality.LooseTol*r.RowTerms(r.At, i) {
+		if excess := math.Abs(r.Excess(c, i)); excess > negligibleTerms && excess > optimality.LooseTol*r.RowSize(r.At, i) {
 			return false
 		}
 	}
@@ -149,7 +149,7 @@ func (r *solver) try(length float64) (float64, error) {
 // factorize measures steps relative to x. Rows that depend on one another need the usual floor.
 func (r *solver) factorize() (err error) {
 	for j, x := range r.At.X {
-		size := 1 + math.Abs(x)
+		size := r.Size(j, x)
 		r.System.Primal[j] = 1 / (size * size)
 	}
 	for _, delta := range [...]float64{r.delta, newton.FirstFloor(r.M)} {

@@ -98,7 +98,7 @@ func lagrangianDecrease(s *phase.State, dx []float64) (float64, error) {
 		if s.HasSlack(i) {
 			slack = s.RowProduct(p, i, dx)
 		}
-		if math.Abs(s.Excess(q.C[i]+shift, i)) > escapeRange*(1+s.RowTerms(p, i)) {
+		if math.Abs(s.Excess(q.C[i]+shift, i)) > escapeRange*(1+s.RowSize(p, i)) {
 			return 0, nil
 		}
 		decrease += y * (q.C[i] - p.C[i] - slack)

@@ -42,7 +42,7 @@ func (f *filter) follow(mu float64) {
 
 // ceiling is the largest θ of a trial point. It grows with the rows' terms, or x could not travel far.
 func (f *filter) ceiling(b *baseline) float64 {
-	return max(f.large, 1e-3*b.thetaNoise/noiseFactor)
+	return max(f.large, 1e-3*b.rowSize)
 }
 
 // descends reports whether the step promises so much more in φ than in θ that it is held to that.

@@ -22,6 +22,8 @@ import (
 // baseline describes the current point and the step from it.
 type baseline struct {
 	theta, phiSlope, meritSlope float64
+	// rowSize is the norm of the sizes of the rows' terms.
+	rowSize float64
 	// These are the changes that rounding and noise alone can cause.
 	thetaNoise, phiNoise, meritNoise float64
 }
@@ -73,6 +75,12 @@ func (s *Search) measureBaseline() baseline {
 	}
 	noise := noiseFactor*size + 2*s.ObjectiveNoise()
 	b := baseline{theta: math.Sqrt(theta), thetaNoise: math.Sqrt(thetaNoise), phiNoise: noise + noiseFactor*penalty, meritNoise: noise + meritNoise}
+	if b.rowSize = b.thetaNoise / noiseFactor; s.OffCentre {
+		for i := range terms {
+			terms[i] = s.RowSize(p, i)
+		}
+		b.rowSize = floats.Norm(terms, 2)
+	}
 	b.phiSlope, b.meritSlope = s.Slopes()
 	return b
 }

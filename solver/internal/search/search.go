@@ -106,7 +106,7 @@ func (s *Search) Run() (Outcome, error) {
 	s.before, s.Outcome = s.measureBaseline(), Outcome{}
 	s.Longest, _ = step.Use.Longest(s.boundaryFraction())
 	s.filter.follow(step.Mu)
-	reach := vec.MaxAbs(step.V[:s.N]) / (1 + vec.MaxAbs(s.At.X))
+	reach := vec.MaxAbs(step.V[:s.N]) / s.LargestSize(s.At.X)
 	if reach*s.Longest > guessedReach && s.lengthIsGuessed() {
 		s.Longest = min(s.Longest, guessedReach/reach)
 	}

@@ -63,7 +63,7 @@ func (m *Method) watchKinks() error {
 	distance, nearBound := 0.0, false
 	for j, x := range m.At.X {
 		move := math.Abs(m.Trial.X[j] - x)
-		distance = vec.Max(distance, move/(1+math.Abs(x)))
+		distance = vec.Max(distance, move/m.Size(j, x))
 		nearBound = nearBound || move > 0.1*min(x-m.Lower[j], m.Upper[j]-x)
 	}
 	function, size := m.jump(m.At, m.Trial)
@@ -159,7 +159,7 @@ func (m *Method) lookAcross() (phase.Reason, error) {
 		return phase.Stalled, nil
 	}
 	m.nullSteps++
-	m.length = min(1, vec.Clamp(3*m.stride, shortest, longest)/vec.RelativeSize(m.d, m.At.X))
+	m.length = min(1, vec.Clamp(3*m.stride, shortest, longest)/m.RelativeSize(m.d, m.At.X))
 	err := m.place(m.d, m.side)
 	if err == nil {
 		err = m.Complete(m.Trial)

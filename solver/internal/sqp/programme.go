@@ -103,7 +103,7 @@ func (m *Method) convexify() error {
 	}
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
 		err := q.Solve(budget)
-		reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * (1 + vec.MaxAbs(m.At.X)))
+		reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * m.LargestSize(m.At.X))
 		switch {
 		case err == nil && q.Shift > 0 && reach > overreach && reach < lastReach/2: // no shift shortens what the rows ask for
 			q.Shift, lastReach = q.Shift*min(reach, largestRise), reach
@@ -141,7 +141,7 @@ func (m *Method) raiseShift() {
 // descends reports whether the programme's step has positive curvature, lowers f, or is there to mend the rows.
 func (m *Method) descends() bool {
 	d := m.programme.Value[:m.N]
-	if !m.Now.Feasible(m.Tol) || floats.Dot(m.At.G, d) <= 0 || vec.RelativeSize(d, m.At.X) < nearSolution {
+	if !m.Now.Feasible(m.Tol) || floats.Dot(m.At.G, d) <= 0 || m.RelativeSize(d, m.At.X) < nearSolution {
 		return true
 	}
 	m.Curvature.Multiply(m.work[0], d)
@@ -151,12 +151,12 @@ func (m *Method) descends() bool {
 // blend replaces the step of BFGS by one with as much of the functions' own estimates as leaves the programme convex.
 func (m *Method) blend() error {
 	q := &m.programme
-	longest := max(blendReach*vec.RelativeSize(m.d, m.At.X), 2*m.stride)
+	longest := max(blendReach*m.RelativeSize(m.d, m.At.X), 2*m.stride)
 	for _, share := range [...]float64{0, 0.1, 0.5} {
 		m.Curvature.Blend(share, m.y)
 		q.Exact = false
 		err := q.Solve(briefBudget)
-		if m.blended = err == nil && m.descends() && vec.RelativeSize(q.Value, m.At.X) <= longest; m.blended {
+		if m.blended = err == nil && m.descends() && m.RelativeSize(q.Value, m.At.X) <= longest; m.blended {
 			m.keep()
 			return nil
 		}

@@ -27,7 +27,7 @@ const (
 // search leaves a complete trial point, or reports false.
 func (m *Method) search() (bool, error) {
 	m.weigh()
-	size, allowance, noise := vec.RelativeSize(m.d, m.At.X), m.allowance(), m.noise()
+	size, allowance, noise := m.RelativeSize(m.d, m.At.X), m.allowance(), m.noise()
 	invisible := noise + invisibleChange*math.Abs(m.At.F)
 	if size == 0 || m.slope > invisible {
 		return false, nil
@@ -65,7 +65,7 @@ func (m *Method) search() (bool, error) {
 }
 
 // reach is the length of the whole step, relative to all of x.
-func (m *Method) reach() float64 { return vec.MaxAbs(m.d) / (1 + vec.MaxAbs(m.At.X)) }
+func (m *Method) reach() float64 { return vec.MaxAbs(m.d) / m.LargestSize(m.At.X) }
 
 // parabola returns the multiple of the present length at which a parabola with this change of P is least.
 func (m *Method) parabola(change float64) float64 {
@@ -165,7 +165,7 @@ func (m *Method) complete(trial int) error {
 		// Differences give √x a finite slope at 0, but one that is so many times the others.
 		singularSlope = 100
 	)
-	m.stride = m.length * vec.RelativeSize(m.d, m.At.X)
+	m.stride = m.length * m.RelativeSize(m.d, m.At.X)
 	if m.Coarse() && !m.kinked && (m.Now.Error() <= sharpenAt || trial > 1 && m.stride < troubledStride) {
 		m.Sharpen()
 	}

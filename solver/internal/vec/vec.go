@@ -64,14 +64,6 @@ func Fill(values []float64, value float64) {
 	}
 }
 
-// RelativeSize is the largest |dx|/(1 + |x|).
-func RelativeSize(dx, x []float64) (size float64) {
-	for j, value := range x {
-		size = Max(size, math.Abs(dx[j])/(1+math.Abs(value)))
-	}
-	return size
-}
-
 // Hash tells whether any bit of the values has changed, without a copy of them.
 func Hash(values []float64) (hash uint64) {
 	for _, value := range values {

@@ -1,0 +1,40 @@
+package optimality
+
+import (
+	"math"
+	"testing"
+
+	"malm/solver/internal/nlp"
+	"malm/solver/internal/vec"
+)
+
+func TestUnboundedNeedsMoreThanAFarPoint(t *testing.T) {
+	// Each point is (a, b) = (1e15, 1), with one row c = 0 whose slopes are 1.
+	for name, c := range map[string]struct {
+		first, f, slope, row float64
+		unbounded            bool
+	}{
+		"a line, whose row holds to rounding":  {0, -1e15, -1, 0.5, true},
+		"a logarithm":                          {0, -35, -1e-15, 0, true},
+		"a logarithm that begins high":         {1e4, 1e4 - 35, -1e-15, 0, true},
+		"an angle that has run away":           {130, 125, 0, 0.5, false},
+		"a sum of squares that began high":     {1e9, 24, 0, 0.5, false},
+		"a flat direction, whose row holds":    {130, 125, 0, 0, false},
+		"a logarithm, whose row does not hold": {0, -35, -1e-15, 0.5, false},
+		"a line, whose row does not hold":      {0, -1e15, -1, 1e12, false},
+	} {
+		given := &nlp.Definition{N: 2, M: 1}
+		layout, infinity := given.JacobianLayout(), math.Inf(1)
+		p := &nlp.Problem{Given: given, Omega: []float64{0}, Origin: []float64{0, 0}, FirstValue: c.first, HardRows: 1,
+			Lower: []float64{-infinity, -infinity, 0}, Upper: []float64{infinity, infinity, 0},
+			Model: nlp.Model{N: 2, M: 1, JacobianLayout: &layout, Centre: []float64{0, 0},
+				Scale: nlp.Scale{F: 1, Row: []float64{1}, Variable: []float64{1, 1}}}}
+		at := &nlp.Point{X: []float64{1e15, 1}, Y: []float64{0}, F: c.f, C: []float64{c.row}, G: []float64{c.slope, 0}, J: []float64{1, 1}}
+		var dual nlp.Dual
+		dual.Reserve(&vec.Pool{Storage: make([]float64, 6)}, 2)
+		p.FormDual(&dual, at, 1, at.Y)
+		if got := Certify(Unbounded, p, at, &dual, 1e-8); got != c.unbounded {
+			t.Errorf("%s: unbounded is %v", name, got)
+		}
+	}
+}
