@@ -84,16 +84,11 @@ func (m *Method) observe() {
 		w.leastTheta, w.stuck, w.raises, w.idle, w.multiplier = theta, 0, 0, min(w.idle, patienceNear), max(1, y)
 	case y > runaway*w.multiplier && q.Infeasibility > phase.NearlyFeasible:
 		w.stuck = patienceShort
-	case m.taken.Length < shortStep || m.wasCutFarFromRows() || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:
+	case m.taken.Length < shortStep || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:
 		w.stuck++
 	default:
 		w.stuck = max(0, w.stuck-1)
 	}
-}
-
-// wasCutFarFromRows reports whether the search kept little of a step that had the hard rows to mend.
-func (m *Method) wasCutFarFromRows() bool {
-	return m.taken.Length < littleKept*m.taken.Longest && m.Now.Infeasibility > phase.NearlyFeasible
 }
 
 // isExhausted reports whether the steps have stopped gaining.

@@ -28,6 +28,8 @@ const (
 	farAway = 1e10
 	// deepFall is a fall of the objective, in the method's units, that is out of the ordinary.
 	deepFall = 1e3
+	// slowestFall is the share of its fall so far that x·∇f must still show. That of −ln x is 1/46 at 1e20.
+	slowestFall = 0.01
 	// stationaryViolation bounds the relative slope of a least violation. A minimiser of a sum of squares can be
 	// told only to about the square root of the rounding error.
 	stationaryViolation = 1e-5
@@ -70,8 +72,9 @@ func IsFar(p *nlp.Problem, at *nlp.Point) bool {
 // outright, and still be falling with the variables that are far.
 func fallsWithoutEnd(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, q *Quality, tol float64) bool {
 	value := q.Value() * p.Scale.F
+	fall := p.FirstValue - value
 	if value < min(0, p.FirstValue)-deepFall {
-		return RowsHoldToRounding(p, at)
+		return RowsHoldToRounding(p, at) && !violationBuysFall(p, at, fall)
 	}
 	further := 0.0
 	for j, x := range at.X {
@@ -79,8 +82,25 @@ func fallsWithoutEnd(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, q *Quality, 
 			further -= dual.Value[j] * x
 		}
 	}
-	fall := p.FirstValue - value
-	return q.Feasible(tol) && fall > 1 && further > fall/deepFall
+	return q.Feasible(tol) && fall > 1 && further > slowestFall*fall
+}
+
+// violationBuysFall reports a hard row that misses by as much as the terms of the variables that have lowered f. Those
+// would have to go back to mend it.
+func violationBuysFall(p *nlp.Problem, at *nlp.Point, fall float64) bool {
+	for i, c := range at.C {
+		values, columns := p.Row(at, i)
+		terms := 0.0
+		for k, j := range columns {
+			if -at.G[j]*at.X[j] > slowestFall*fall {
+				terms += math.Abs(values[k] * at.X[j])
+			}
+		}
+		if p.IsHard(i) && terms > 0 && math.Abs(p.Excess(c, i)) > max(LooseTol, slowestFall*terms) {
+			return true
+		}
+	}
+	return false
 }
 
 // leansOnFarLimit reports whether x has merely run to a distant limit.

@@ -9,7 +9,7 @@ import (
 )
 
 func TestUnboundedNeedsMoreThanAFarPoint(t *testing.T) {
-	// Each point is (a, b) = (1e15, 1), with one row c = 0 whose slopes are 1.
+	// Each point is (a, b) = (1e15, 1e25), with one row c = 0 whose slopes are 1. f depends on a alone.
 	for name, c := range map[string]struct {
 		first, f, slope, row float64
 		unbounded            bool
@@ -21,7 +21,9 @@ func TestUnboundedNeedsMoreThanAFarPoint(t *testing.T) {
 		"a sum of squares that began high":     {1e9, 24, 0, 0.5, false},
 		"a flat direction, whose row holds":    {130, 125, 0, 0, false},
 		"a logarithm, whose row does not hold": {0, -35, -1e-15, 0.5, false},
-		"a line, whose row does not hold":      {0, -1e15, -1, 1e12, false},
+		"a line, whose row does not hold":      {0, -1e15, -1, 1e22, false},
+		"a fall that the violation has bought": {0, -1e15, -1, 1e15, false},
+		"a fall that is levelling off":         {1e5, 1e4, -1e-13, 0, false},
 	} {
 		given := &nlp.Definition{N: 2, M: 1}
 		layout, infinity := given.JacobianLayout(), math.Inf(1)
@@ -29,7 +31,7 @@ func TestUnboundedNeedsMoreThanAFarPoint(t *testing.T) {
 			Lower: []float64{-infinity, -infinity, 0}, Upper: []float64{infinity, infinity, 0},
 			Model: nlp.Model{N: 2, M: 1, JacobianLayout: &layout, Centre: []float64{0, 0},
 				Scale: nlp.Scale{F: 1, Row: []float64{1}, Variable: []float64{1, 1}}}}
-		at := &nlp.Point{X: []float64{1e15, 1}, Y: []float64{0}, F: c.f, C: []float64{c.row}, G: []float64{c.slope, 0}, J: []float64{1, 1}}
+		at := &nlp.Point{X: []float64{1e15, 1e25}, Y: []float64{0}, F: c.f, C: []float64{c.row}, G: []float64{c.slope, 0}, J: []float64{1, 1}}
 		var dual nlp.Dual
 		dual.Reserve(&vec.Pool{Storage: make([]float64, 6)}, 2)
 		p.FormDual(&dual, at, 1, at.Y)
