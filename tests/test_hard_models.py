@@ -1,11 +1,13 @@
 """Kinds of real model on which a plain barrier method crawls, or stops at a wrong point."""
 
+import casadi as ca
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog, rosen, rosen_der, rosen_hess
 
 import pymalm
+from pymalm.casadi import nlpsol
 
 
 @pytest.mark.parametrize("level", [2, 1, 0], ids=["hessian", "gradient", "values"])
@@ -336,3 +338,26 @@ def test_solve_ends_on_a_line_of_solutions(n):
     assert result.success
     assert result.fun == pytest.approx(0, abs=1e-7)
     assert result.nit <= 50
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crawl_under_a_shift_gives_way_to_another_attempt(seed):
+    """Vortices that turn as a rigid body, as one sum of squares. Long steps land next to a pole of 1/d²."""
+    count = 10
+    pairs = [(i, j) for i in range(count) for j in range(i)]
+    unknowns = ca.SX.sym("x", 2 + 2 * count + len(pairs))
+    (growth, turn), x, y, d = ca.vertsplit(unknowns[:2]), unknowns[2:12], unknowns[12:22], unknowns[22:]
+    across, along = turn * y - growth * x, -turn * x - growth * y
+    misses = []
+    for k, (i, j) in enumerate(pairs):
+        dx, dy = x[i] - x[j], y[i] - y[j]
+        across[[i, j]] += ca.vertcat(dy, -dy) / d[k] ** 2
+        along[[i, j]] -= ca.vertcat(dx, -dx) / d[k] ** 2
+        misses.append(dx**2 + dy**2 - d[k] ** 2)
+    angles = 2 * np.pi * np.arange(count) / count
+    start = np.r_[1, 1, np.cos(angles), np.sin(angles), np.ones(len(pairs))]
+    start += 0.2 * np.random.default_rng(seed).normal(size=start.size)
+    solver = nlpsol("vortices", "malm", {"x": unknowns, "f": ca.sumsqr(ca.vertcat(across, along, *misses))})
+    solver(x0=start)
+    assert solver.stats()["success"]
+    assert solver.stats()["iter_count"] < 1000

@@ -13,6 +13,8 @@ package fit
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/newton"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/optimality"
@@ -186,7 +188,7 @@ func (f *Fit) begin() {
 	clear(f.dy)
 	f.region, f.Last = region{leastDamping: firstDamping, remainder: math.Inf(1)}, phase.Parameters{}
 	f.measure()
-	if f.radius = max(f.norm(f.At.X), math.Sqrt(f.value)); f.task.Cautious {
+	if f.radius = max(f.norm(floats.SubTo(f.move, f.At.X, f.Centre)), math.Sqrt(f.value)); f.task.Cautious {
 		f.radius /= 10
 	}
 }

@@ -22,6 +22,9 @@ type progress struct {
 	raises int
 	// drowned counts the steps to points whose residuals are mere noise, and short those that the search cut short.
 	drowned, short int
+	// crawled counts the latest steps that all needed a shift, and have kept the value close to crawlFrom.
+	crawled   int
+	crawlFrom float64
 	// passed says that a point was acceptable. From then on, a gain must show beside 1 and not only beside the value.
 	passed bool
 	// failed says that the last search found no point.
@@ -40,6 +43,9 @@ const (
 	patienceNear, patienceFar = 4, 40
 	// patienceShort is the number of short steps after which the rows are blocked.
 	patienceShort = 15
+	// Shifted steps crawl if patienceCrawl of them change the value by less than crawlShare. An attempt without longer
+	// steps, which are the usual cause, gets patienceLastCrawl.
+	patienceCrawl, patienceLastCrawl, crawlShare = 100, 500, 0.01
 	// A step counts as progress if it changes the value by usefulChange, or an error by the factor usefulFall.
 	usefulChange, usefulFall = 1e-9, 0.9
 	// A step counts as cut short below the length shortStep.
@@ -66,13 +72,17 @@ func (m *Method) observe() {
 	if w.passed = w.passed || q.Acceptable(m.Tol); w.passed && !m.Equilibrated {
 		least = 1
 	}
-	if value := q.Value() * m.Scale.F; math.Abs(value-w.value) > usefulChange*max(least, math.Abs(value)) {
+	value := q.Value() * m.Scale.F
+	if math.Abs(value-w.value) > usefulChange*max(least, math.Abs(value)) {
 		if value < w.value {
 			w.idle = 0
 		}
 		if value < w.value || q.Infeasibility > optimality.LooseTol {
 			w.value = value
 		}
+	}
+	if w.crawled++; m.step.Shift == 0 || math.Abs(value-w.crawlFrom) > crawlShare*min(math.Abs(value), math.Abs(m.FirstValue-value)) {
+		w.crawled, w.crawlFrom = 0, value
 	}
 	m.far++
 	if !optimality.IsFar(&m.Problem, m.At) {
@@ -81,7 +91,7 @@ func (m *Method) observe() {
 	_, left, y := m.unmet()
 	switch theta := m.taken.Theta; {
 	case theta < usefulFall*w.leastTheta:
-		w.leastTheta, w.stuck, w.raises, w.idle, w.multiplier = theta, 0, 0, min(w.idle, patienceNear), max(1, y)
+		w.leastTheta, w.stuck, w.raises, w.crawled, w.idle, w.multiplier = theta, 0, 0, 0, min(w.idle, patienceNear), max(1, y)
 	case y > runaway*w.multiplier && q.Infeasibility > phase.NearlyFeasible:
 		w.stuck = patienceShort
 	case m.taken.Length < shortStep || left > 0.5*vec.MaxAbs(m.step.Residual) && m.Setting == Newton:
@@ -95,6 +105,11 @@ func (m *Method) observe() {
 func (m *Method) isExhausted() bool {
 	w := &m.progress
 	return w.failed || w.drowned >= phase.PatienceInNoise || w.idle >= patienceFar || w.idle >= patienceNear && (m.Now.Acceptable(m.Tol) || m.Now.NoiseLimited)
+}
+
+// crawls reports steps that gain a little each, and will not arrive: under a shift they are steepest descent.
+func (m *Method) crawls() bool {
+	return m.progress.crawled >= patienceLastCrawl || m.progress.crawled >= patienceCrawl && m.Setting == Newton && !m.cautious
 }
 
 // HasEscaped reports whether x is so far, or has been far for so long, that it will not return.

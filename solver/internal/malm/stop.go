@@ -50,6 +50,8 @@ func (m *Method) review() (phase.Reason, error) {
 		return phase.Blocked, nil
 	case exhausted:
 		return m.causeOfStall(), nil
+	case m.crawls():
+		return phase.Exhausted, nil
 	default:
 		return phase.Going, nil
 	}
