@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/rand/v2"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"malm/solver"
@@ -89,3 +91,17 @@ func TestUnitsDoNotChangeTheAnswer(t *testing.T) {
 }
 
 var firstUnknown = regexp.MustCompile(`\ba\b`)
+
+// With small unknowns a slope near 1 changes f very little, so a barrier that seems negligible may not be.
+func TestSmallUnitsLeaveNoBarrierInTheAnswer(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 300 {
+		u, v, w := math.Pow(10, -2*random.Float64()), math.Pow(10, -2*random.Float64()), math.Pow(10, -4-4*random.Float64())
+		units := strings.NewReplacer("A", fmt.Sprintf("(a/%g)", u), "B", fmt.Sprintf("(b/%g)", v), "W", fmt.Sprint(w))
+		truss := example{f: units.Replace("W*A*sqrt(1 + sq(B))"), cu: vec{1, 1}, lb: vec{0.2 * u, 0.1 * v}, ub: vec{4 * u, 1.6 * v}, x0: vec{u, v},
+			c: rows{units.Replace("0.124*sqrt(1 + sq(B))*(8/A + 1/(A*B))"), units.Replace("0.124*sqrt(1 + sq(B))*(8/A - 1/(A*B))")}}
+		r := truss.solve(t, hessians)
+		wantStatus(t, r, solver.Converged)
+		wantNear(t, "weight", vec{r.Objective / w}, vec{1.50865242}, 1e-7)
+	}
+}

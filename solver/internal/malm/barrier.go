@@ -25,7 +25,7 @@ const (
 
 // leastBarrier is small enough for complementarity to hold in the user's units and in the method's.
 func (m *Method) leastBarrier() float64 {
-	return 1e-3 * m.depth * m.Tol * min(1, max(m.Scale.F, math.Abs(m.At.F)))
+	return 1e-3 * m.depth * m.Tol * min(m.Now.Extent, max(m.Scale.F, math.Abs(m.At.F)))
 }
 
 // predictAndCorrect chooses μ and computes the step. The corrections are dropped if they lead uphill.

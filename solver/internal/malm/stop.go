@@ -61,6 +61,8 @@ func (m *Method) causeOfStall() phase.Reason {
 	switch q := &m.Now; {
 	case q.NoiseLimited && m.SoftRows > 0 && q.ScaledError < nearSolution && m.stepSize() < nearSolution:
 		return phase.Noisy
+	case q.UserError <= optimality.LooseTol: // only the method's units object, and another attempt has others
+		return phase.Stalled
 	case !m.Curvature.IsSecant() && !m.Estimates() && q.UserError < 1 && m.stepSize() <= m.Tol &&
 		(q.ScaledError <= m.Tol || q.ScaledError < nearSolution && m.step.Shift == 0):
 		return phase.Rounded

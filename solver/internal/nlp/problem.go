@@ -95,6 +95,8 @@ type Problem struct {
 	Doubtful, Equilibrated bool
 	// FirstValue is f at Origin.
 	FirstValue float64
+	// Warm says that Origin is thought to be near a solution.
+	Warm bool
 
 	outputs outputs
 }

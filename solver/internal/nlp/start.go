@@ -49,6 +49,7 @@ func (p *Problem) Place(at *Point, start Start) {
 	for i := range p.M {
 		p.Lower[p.N+i], p.Upper[p.N+i] = p.Given.RowLimits(i)
 	}
+	p.Warm = start.Warm
 	clear(p.Omega)
 	copy(p.Omega, p.Given.Omega)
 	unit := p.Origin

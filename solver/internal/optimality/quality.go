@@ -23,13 +23,16 @@ type Quality struct {
 	LenientError float64
 	// NoiseLimited says that nothing but the error of differences keeps the point from passing.
 	NoiseLimited bool
+	// Extent is the size of the value, of its terms and of its fall from the start, in the method's units, up to 1. Where
+	// all are small, f's unit is too large, and the iteration aims that much lower.
+	Extent float64
 }
 
 // Unmeasured is worse than any point.
 func Unmeasured() Quality {
 	infinity := math.Inf(1)
 	return Quality{Objective: infinity, Violation: infinity, Infeasibility: infinity,
-		UserError: infinity, LenientError: infinity, ScaledError: infinity}
+		UserError: infinity, LenientError: infinity, ScaledError: infinity, Extent: 1}
 }
 
 const (
@@ -42,7 +45,9 @@ const (
 	scaledSlack = 10
 	// If the user's units have been replaced, they are no guide to what is small, and the test in the method's is
 	// stricter by these factors.
-	equilibratedSlope, equilibratedRow = 10, 100
+	equilibratedSlope, equilibratedRow = 100, 1000
+	// leastExtent bounds Quality.Extent.
+	leastExtent = 1e-4
 	// pessimism is the factor by which the bound on the error of differences tends to exceed that error.
 	pessimism = 30
 )
@@ -51,7 +56,7 @@ const (
 func (q *Quality) Value() float64 { return q.Objective + q.Penalty }
 
 // Error is what the iteration brings below tol.
-func (q *Quality) Error() float64 { return max(q.UserError, q.ScaledError/scaledSlack) }
+func (q *Quality) Error() float64 { return max(q.UserError, q.ScaledError/(scaledSlack*q.Extent)) }
 
 // Feasible reports whether the hard rows hold well enough for a success.
 func (q *Quality) Feasible(tol float64) bool { return q.Infeasibility <= max(tol, LooseTol) }
@@ -96,11 +101,11 @@ func Measure(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol float64) Quality
 	g.measureRows()
 	g.measureVariables()
 	if p.Equilibrated {
-		g.ScaledError *= equilibratedSlope
+		g.ScaledError = max(g.ScaledError*equilibratedSlope, g.Infeasibility)
 	}
 	if !vec.Finite(g.Value()) || !vec.AllFinite(dual.Value) || !vec.AllFinite(dual.Size) || !vec.AllFinite(at.Y) ||
 		math.IsNaN(g.UserError+g.LenientError+g.ScaledError) { // an overflow hides the residuals
-		g.UserError, g.LenientError, g.ScaledError, g.NoiseLimited = math.Inf(1), math.Inf(1), math.Inf(1), false
+		g.UserError, g.LenientError, g.ScaledError, g.NoiseLimited, g.Extent = math.Inf(1), math.Inf(1), math.Inf(1), false, 1
 	}
 	return g.Quality
 }
@@ -115,6 +120,7 @@ func (g *gauge) measureObjective() {
 	}
 	g.Objective, g.Penalty = at.F/p.Scale.F, penalty/p.Scale.F
 	value := math.Abs(at.F + penalty)
+	g.Extent = extent(p, at, at.F+penalty)
 	g.userSlope, g.userValue, g.slope, g.value = p.Scale.F, max(p.Scale.F, value), 1, max(1, value)
 	for j, slope := range at.G {
 		if scale := p.Scale.Variable[j]; math.Abs(slope) > g.userSlope*scale {
@@ -124,6 +130,20 @@ func (g *gauge) measureObjective() {
 			g.slope = math.Abs(slope)
 		}
 	}
+}
+
+func extent(p *nlp.Problem, at *nlp.Point, value float64) float64 {
+	size := max(math.Abs(value), math.Abs(p.FirstValue-value))
+	if size >= 1 || p.Constant || p.Warm || p.Estimates() { // a warm start has no fall, and differences could not follow
+		return 1
+	}
+	for j, slope := range at.G {
+		size = vec.Max(size, math.Abs(slope*(at.X[j]-p.Centre[j])))
+	}
+	if size < leastExtent*leastExtent { // x0 is a solution at 0, which says nothing of f's unit
+		return 1
+	}
+	return vec.Clamp(size, leastExtent, 1)
 }
 
 func (g *gauge) measureRows() {
