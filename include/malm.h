@@ -345,6 +345,14 @@ typedef struct malm_routines {
     void *hessian;     /* for the Hessian */
 } malm_routines;
 
+/* For pymalm: the data of a problem whose callbacks come from malm_python_callback. What the fields point to may
+ * change between releases, so the package uses only its own copy of the library. */
+typedef struct malm_python {
+    const void *api;      /* the addresses of some of CPython's functions */
+    void *objects;        /* a list of the user's five functions and of the package's helpers */
+    const int64_t *sizes; /* the number of values of each of the five */
+} malm_python;
+
 /* Returns a solver with the default options, or null when memory has run out. */
 malm_solver *malm_new(void);
 
@@ -366,6 +374,9 @@ const char *malm_ipopt_counterpart(const char *name);
 /* Sets the problem's data and its five functions so that they run the routines, which must outlive its solves.
  * The caller sets the three buffers. */
 void malm_use_routines(malm_problem *problem, malm_routines *routines);
+
+/* For pymalm: returns the callback for one of a model's functions, such as MALM_GRADIENT, or null for another number. */
+malm_function malm_python_callback(int function);
 
 /* Returns the option with the given index, from 0, or null when there is none. */
 const malm_option *malm_option_at(int index);

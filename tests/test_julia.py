@@ -48,7 +48,7 @@ def layout_of(fields):
 def test_structs_match_the_header():
     bodies = dict(re.findall(r"^(?:Base.@kwdef )?struct (\w+)\n(.*?)^end", ABI, re.MULTILINE | re.DOTALL))
     layouts = HEADER.layouts()
-    assert set(bodies) == set(HEADER.structs) - {"malm_covariance", "malm_routines"}
+    assert set(bodies) == set(HEADER.structs) - {"malm_covariance", "malm_python", "malm_routines"}
     for name, body in bodies.items():
         fields = [tuple(line.split()[0].split("::")) for line in body.splitlines()]
         assert fields == [(field, in_julia(kind)) for kind, field in HEADER.structs[name]]

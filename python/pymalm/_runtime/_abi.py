@@ -192,6 +192,12 @@ class Routines(Structure):
     )
 
 
+class Python(Structure):
+    """malm_python."""
+
+    _fields_ = tuple((name, c_void_p) for name in ("api", "objects", "sizes"))
+
+
 class Sensitivity(Structure):
     """malm_sensitivity."""
 

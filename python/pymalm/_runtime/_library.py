@@ -47,6 +47,7 @@ class Library:
         self.option_at = declare("option_at", POINTER(_abi.Option), c_int)
         self.ipopt_counterpart = declare("ipopt_counterpart", c_char_p, c_char_p)
         self.use_routines = declare("use_routines", None, c_void_p, c_void_p)
+        self.python_callback = declare("python_callback", c_void_p, c_int)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
         self.solve_holding_gil = ctypes.PYFUNCTYPE(c_int, *self.solve.argtypes)(("malm_solve", shared))
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)

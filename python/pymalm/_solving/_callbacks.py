@@ -1,14 +1,15 @@
 """Serves the core's calls of the user's functions.
 
-Each callback is the `send` of a waiting generator. A generator resumes inside its `try`, so it catches a Ctrl-C that
-arrived while Go was running. A function would raise that at its entry, where ctypes discards it.
+The library's python.c calls the five functions of a model itself. Each other callback is the `send` of a waiting
+generator. A generator resumes inside its `try`, so it catches a Ctrl-C that arrived while Go was running. A function
+would raise that at its entry, where ctypes discards it.
 """
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_double, c_void_p, cast, memmove, sizeof, string_at
+from ctypes import addressof, c_char, c_int64, c_void_p, cast, memmove, pythonapi, sizeof, string_at
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,8 +18,8 @@ from .._arrays import Array, as_matrix, as_real, as_scalar, as_vector
 from .._history import Step, read_step
 from .._model import Differences, Model, Scales
 from .._runtime import _abi
-from .._runtime._abi import ABORT, OK, UNDEFINED
-from .._runtime._library import Library
+from .._runtime._abi import ABORT, HESSIAN, JACOBIAN, OBJECTIVE, OK, UNDEFINED
+from .._runtime._library import Library, load
 
 Observer = Callable[[Step, Array], bool]
 """Sees each step and its point, and returns whether to go on. The step has the items of `ITERATE_FIELDS` too.
@@ -33,13 +34,20 @@ Server = Generator[int, int, None]
 _PROBLEM_SIZE = sizeof(_abi.Problem)
 _NO_SCALES, _NO_DIFFERENCES = Scales(), Differences()
 
-# Up to this many values, copying through a buffer that is wrapped once costs less than wrapping the core's array.
+# Up to this many unknowns and rows, x and the weights pass through buffers that serve one solve after another.
 _LARGEST_BUFFER = 4096
-_X_START, _WEIGHTS_START = _LARGEST_BUFFER, 2 * _LARGEST_BUFFER
 
-_WHOLE = slice(None)
+# What python.c calls, in its order.
+_API = (
+    "PyGILState_Ensure PyGILState_Release PyObject_CallFunctionObjArgs Py_DecRef PyList_GetItem PyList_Size "
+    "PyList_Append PyFloat_FromDouble PyFloat_AsDouble PyLong_FromLong PyObject_IsInstance PyObject_IsTrue "
+    "PyObject_GetBuffer PyBuffer_Release PyErr_Clear PyErr_Fetch PyErr_NormalizeException PyException_SetTraceback"
+)
+_API_ADDRESSES = np.array([cast(pythonapi[name], c_void_p).value for name in _API.split()], np.uintp)
 
-_OBJECTIVE, _JACOBIAN, _HESSIAN, _LOSS = 0, 3, 4, 5
+# Where Callbacks lists the five functions, and those that copy x and the weights out of their buffers.
+_FUNCTIONS, _COPIES = slice(0, 5), slice(5, 7)
+_NO_FUNCTIONS = (None,) * 5
 
 
 def address_of(array: Array) -> int:
@@ -55,11 +63,10 @@ class Routines:
         self.addresses = address_of(x), address_of(weights), address_of(out)
 
 
-_DOMAIN_ERRORS = (ArithmeticError, ValueError, RuntimeWarning)
-
-
-def _says_undefined(error: Exception, model: Model, x: Array) -> bool:
+def _says_undefined(error: BaseException, model: Model, x: Array) -> bool:
     """cyipopt's models have an error for that. SQP steps onto bounds, where `math.log` raises one of Python's own."""
+    if not isinstance(error, (ArithmeticError, ValueError, RuntimeWarning)):
+        return False
     if type(error).__name__ == "CyIpoptEvaluationError":
         return True
     if model.x_lower is None and model.x_upper is None:
@@ -87,21 +94,21 @@ class Callbacks:
         self.running = self.closed = False
         self._model: Any = None
         self._observer: Any = None
-        self._memory = np.empty(3 * _LARGEST_BUFFER + 1)
-        self._functions: Any = None
-        self._sizes: tuple[int, ...] = ()
-        # These copy the point and the weights out of the buffers, and _weights ends with σ.
+        self._memory = np.empty(2 * _LARGEST_BUFFER + 1)
+        self._first = address_of(self._memory)
+        self._buffers: tuple[int | None, int | None] = (None, None)
         self._copy_x: Any = None
-        self._copy_weights: Any = None
-        self._weights: Any = None
-        self._outs: Any = None
-        self._addresses: tuple[int, int, int | None] = (0, 0, None)
-        self._out, self._first = self._memory.data[:_LARGEST_BUFFER], address_of(self._memory)
-        self._servers = [*map(self._evaluate, range(6)), self._notify(observed=True), self._notify(observed=False)]
-        self._servers += [self._evaluate_batch(of_rows=False), self._evaluate_batch(of_rows=True)]
+        self._sizes: tuple[int, ...] = ()
+        self._shared_sizes = (c_int64 * 5)()
+        self._objects: list[Any] = [*_NO_FUNCTIONS, None, None, self._conform, self._excuse, self.failures, float]
+        self._python = _abi.Python(_API_ADDRESSES.ctypes.data, id(self._objects), addressof(self._shared_sizes))
+        self._data = addressof(self._python)
+        self._entries = [*map(load().python_callback, range(5))]
+        answers = (self._fill_loss, self._report, self._keep_going, self._fill_objectives, self._fill_rows)
+        self._servers = [*map(self._serve, answers)]
         self._pointers = [_start(server) for server in self._servers]
         addresses = (cast(pointer, c_void_p).value for pointer in self._pointers)
-        *self._entries, self._loss, self._progress, self._poll, self._batch_objective, self._batch_rows = addresses
+        self._loss, self._progress, self._poll, self._batch_objective, self._batch_rows = addresses
 
     @classmethod
     def take(cls) -> Callbacks:
@@ -113,10 +120,10 @@ class Callbacks:
 
     def release(self) -> None:
         """Forgets the user's objects, and offers the callbacks to the next solve."""
-        self._model = self._observer = self._functions = None
-        if self._outs is None:  # the buffers of a large problem
-            self._copy_x = self._copy_weights = self._weights = None
-            self._sizes = ()
+        self._model = self._observer = None
+        self._objects[_FUNCTIONS] = _NO_FUNCTIONS
+        if self._buffers[0] != self._first:  # those of a large problem
+            self._objects[_COPIES], self._copy_x, self._sizes = (None, None), None, ()
         self._idle.append(self)
 
     def close(self) -> None:
@@ -132,7 +139,7 @@ class Callbacks:
          scales, loss, differences) = model  # fmt: skip
         jacobian_size, jacobian_rows, jacobian_columns = jacobian
         hessian_size, hessian_rows, hessian_columns = hessian
-        self._model, self._observer, self._functions = model, observer, functions
+        self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
         sizes = (1, n, m, jacobian_size, hessian_size)
         if sizes != self._sizes:
             self._lay_out(sizes)
@@ -144,8 +151,8 @@ class Callbacks:
             0 if jacobian_rows is None else jacobian_size, 0 if hessian_rows is None else hessian_size,
             jacobian_rows, jacobian_columns, hessian_rows, hessian_columns,
         )  # fmt: skip
-        problem.x_buffer, problem.weights_buffer, problem.out_buffer = self._addresses
-        problem.poll = self._poll
+        problem.x_buffer, problem.weights_buffer = self._buffers
+        problem.data, problem.poll = self._data, self._poll
         # Setting a field takes a noticeable share of a small solve, so those that are seldom used stay zero.
         if row_gaps is not None or gaps:
             problem.row_gaps, problem.objective_gaps = row_gaps, gaps
@@ -172,54 +179,43 @@ class Callbacks:
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
         """Sets up the buffers for functions whose values have these lengths."""
-        _, n, m, jacobian, hessian = sizes
-        if max(sizes) <= _LARGEST_BUFFER:
-            memory, out, first = self._memory, self._out, self._first
-            x, weights = memory[_X_START : _X_START + n], memory[_WEIGHTS_START : _WEIGHTS_START + m + 1]
-            self._outs = (out, out[:n], out[:m], out[:jacobian], out[:hessian])
-            self._addresses = (first + 8 * _X_START, first + 8 * _WEIGHTS_START, first)
-        else:
-            x, weights, self._outs = np.empty(n), np.empty(m + 1), None
-            self._addresses = (address_of(x), address_of(weights), None)
-        self._copy_x, self._copy_weights, self._weights, self._sizes = x.copy, weights[:m].copy, weights.data, sizes
+        n, m = sizes[1:3]
+        memory, first = self._memory, self._first
+        if n > _LARGEST_BUFFER or m > _LARGEST_BUFFER:
+            memory = np.empty(n + m + 1)  # the weights end with σ
+            first = address_of(memory)
+        self._buffers, self._copy_x = (first, first + 8 * n), memory[:n].copy
+        self._objects[_COPIES] = self._copy_x, memory[n : n + m].copy
+        self._shared_sizes[:], self._sizes = [*sizes], sizes
 
-    # In each server the first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the
-    # instruction before the loop, which must therefore be inside the try.
-    # The loops have no condition, because CPython 3.13 puts a conditional jump back outside the try.
+    def _conform(self, function: int, value: Any) -> float | Array:
+        """Accepts the other forms of a function's values. A matrix without a pattern may come as a matrix."""
+        model = self._model
+        subject = f"the value of {model.names[function]}"
+        if function == OBJECTIVE:
+            return as_scalar(value, subject)
+        values = as_real(value, subject)
+        if values.ndim == 2 and values.size > max(values.shape):
+            if function == JACOBIAN and model.jacobian_pattern.rows is None:
+                values = as_matrix(values, subject, (model.m, model.n)).reshape(-1)
+            elif function == HESSIAN and model.hessian_pattern.rows is None:
+                values = as_matrix(values, subject, (model.n, model.n))[np.tri(model.n, dtype=np.bool_)]
+        return np.array(as_vector(values, subject, self._sizes[function]), np.float64)
 
-    def _evaluate(self, kind: int) -> Server:
+    def _excuse(self, error: BaseException) -> bool:
+        return _says_undefined(error, self._model, self._copy_x())
+
+    def _serve(self, answer: Callable[[_abi.Call], int]) -> Server:
+        # The first yield stands before the loop. CPython 3.11 blames a signal at the jump back on the instruction
+        # before the loop, which must therefore be inside the try.
+        # The loop has no condition, because CPython 3.13 puts a conditional jump back outside the try.
         failures = self.failures
         try:
             call = yield OK
             while True:
                 if failures:
                     break
-                code = OK
-                try:
-                    if kind == _HESSIAN:
-                        value = self._functions[kind](self._copy_x(), self._copy_weights(), self._weights[-1])
-                    elif kind != _LOSS:
-                        value = self._functions[kind](self._copy_x())
-                    else:
-                        value = self._model.loss(_read_array(_abi.Call.from_address(call).weights, self._model.m))
-                except _DOMAIN_ERRORS as error:
-                    if not _says_undefined(error, self._model, self._copy_x()):
-                        raise
-                    code = UNDEFINED
-                else:
-                    out = self._outs[kind] if self._outs and kind != _LOSS else self._wrap_out(kind, call)
-                    if kind == _OBJECTIVE:
-                        out[0] = value if isinstance(value, float) else as_scalar(value, self._subject(kind))
-                    else:
-                        try:
-                            out[_WHOLE] = value  # a memoryview takes only float64 of the right shape
-                            copied = True
-                        except (TypeError, ValueError, BufferError, NotImplementedError):
-                            copied = False
-                        if not copied:
-                            self._convert(kind, value, out)
-                value = None  # a waiting generator must not keep the user's array alive
-                call = yield code
+                call = yield answer(_abi.Call.from_address(call))
         except BaseException as error:
             if not self.running:
                 raise
@@ -227,73 +223,40 @@ class Callbacks:
         while True:
             yield ABORT
 
-    def _evaluate_batch(self, of_rows: bool) -> Server:
-        failures = self.failures
+    def _fill_loss(self, call: _abi.Call) -> int:
+        model = self._model
         try:
-            call = yield OK
-            while True:
-                if failures:
-                    break
-                call = yield self._fill_batch(_abi.Call.from_address(call), of_rows)
-        except BaseException as error:
-            if not self.running:
+            value = model.loss(_read_array(call.weights, model.m))
+        except Exception as error:
+            if not self._excuse(error):
                 raise
-            failures.append(error)
-        while True:
-            yield ABORT
+            return UNDEFINED
+        memmove(call.out, as_vector(value, "the value of loss", 3 * model.m).tobytes(), 8 * 3 * model.m)
+        return OK
 
-    def _fill_batch(self, call: _abi.Call, of_rows: bool) -> int:
-        model, count = self._model, call.count
-        batch = model.differences.batch_constraints if of_rows else model.differences.batch_objective
-        values = np.zeros((count, model.m if of_rows else 1))
-        batch(values, _read_array(call.x, count * model.n).reshape(count, model.n))
+    def _fill_objectives(self, call: _abi.Call) -> int:
+        return self._fill_batch(call, self._model.differences.batch_objective, 1)
+
+    def _fill_rows(self, call: _abi.Call) -> int:
+        return self._fill_batch(call, self._model.differences.batch_constraints, self._model.m)
+
+    def _fill_batch(self, call: _abi.Call, batch: Callable[[Array, Array], None], width: int) -> int:
+        values = np.zeros((call.count, width))
+        batch(values, _read_array(call.x, call.count * self._model.n).reshape(call.count, self._model.n))
         memmove(call.out, address_of(values), values.nbytes)
         return OK
 
-    def _notify(self, observed: bool) -> Server:
-        """Serves `progress`, or else `poll`, which only gives signal handlers a chance to run."""
-        failures = self.failures
-        try:
-            call = yield OK
-            while True:
-                if failures:
-                    break
-                stop = observed and not self._observe(_abi.Call.from_address(call))
-                call = yield ABORT if stop else OK
-        except BaseException as error:
-            if not self.running:
-                raise
-            failures.append(error)
-        while True:
-            yield ABORT
+    def _keep_going(self, _: _abi.Call) -> int:
+        """Serves `poll`, which only gives signal handlers a chance to run."""
+        return OK
 
-    def _observe(self, call: _abi.Call) -> bool:
+    def _report(self, call: _abi.Call) -> int:
         step, n, m = read_step(call.step), self._model.n, self._model.m
         if step.nit == 0 and not getattr(self._observer, "sees_start", False):
-            return True
+            return OK
         arrays = (call.gradient, call.constraints, call.multipliers, call.bound_multipliers, call.dual_residual)
         step.update(zip(ITERATE_FIELDS, map(_read_array, arrays, (n, m, m, n, n)), strict=True))
-        return bool(self._observer(step, self._copy_x()))
-
-    def _wrap_out(self, kind: int, call: int) -> Any:
-        size = 3 * self._model.m if kind == _LOSS else self._sizes[kind]
-        if size == 0:
-            return self._out[:0]
-        return memoryview((c_double * size).from_address(_abi.Call.from_address(call).out)).cast("B").cast("d")
-
-    def _subject(self, kind: int) -> str:
-        return f"the value of {self._model.names[kind]}"
-
-    def _convert(self, kind: int, value: Any, out: Any) -> None:
-        """Accepts the other forms of a function's values. A matrix without a pattern may come as a matrix."""
-        model, subject = self._model, self._subject(kind)
-        values = as_real(value, subject)
-        if values.ndim == 2 and values.size > max(values.shape):
-            if kind == _JACOBIAN and model.jacobian_pattern.rows is None:
-                values = as_matrix(values, subject, (model.m, model.n)).reshape(-1)
-            elif kind == _HESSIAN and model.hessian_pattern.rows is None:
-                values = as_matrix(values, subject, (model.n, model.n))[np.tri(model.n, dtype=np.bool_)]
-        np.asarray(out)[:] = as_vector(values, subject, len(out))
+        return OK if self._observer(step, self._copy_x()) else ABORT
 
 
 def _read_array(address: int, size: int) -> Array:

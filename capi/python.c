@@ -1,0 +1,149 @@
+/* Calls pymalm's functions straight from C, at half the cost of a ctypes callback. The library does not link to
+ * Python: the package hands over the addresses of a few functions of CPython's stable ABI. */
+#include <string.h>
+
+#include "state.h"
+
+typedef struct object object;
+
+/* Py_buffer. */
+typedef struct {
+    void *values;
+    object *owner;
+    ptrdiff_t bytes, item_size;
+    int read_only, dimensions;
+    char *format;
+    void *rest[4];
+} buffer;
+
+/* PyBUF_FORMAT | PyBUF_ND, which only a contiguous array grants. */
+enum { CONTIGUOUS_WITH_FORMAT = 0xc };
+
+/* malm_python.api, in the order of _API in _callbacks.py. */
+typedef struct {
+    int (*take_gil)(void);
+    void (*restore_gil)(int state);
+    object *(*call)(object *function, ...);
+    void (*release)(object *reference);
+    object *(*item)(object *list, ptrdiff_t index);
+    ptrdiff_t (*length)(object *list);
+    int (*append)(object *list, object *item);
+    object *(*from_double)(double value);
+    double (*to_double)(object *number);
+    object *(*from_long)(long value);
+    int (*is_instance)(object *value, object *type);
+    int (*is_true)(object *value);
+    int (*get_buffer)(object *array, buffer *view, int flags);
+    void (*release_buffer)(buffer *view);
+    void (*clear_error)(void);
+    void (*fetch_error)(object **type, object **error, object **traceback);
+    void (*normalise_error)(object **type, object **error, object **traceback);
+    int (*set_traceback)(object *error, object *traceback);
+} api;
+
+/* The items of malm_python.objects that follow the five functions, as Callbacks lists them. */
+enum { COPY_X = 5, COPY_WEIGHTS, CONFORM, EXCUSE, FAILURES, FLOAT };
+
+#define END ((object *)NULL)
+
+/* Returns the function's value, or null with an exception set. */
+static object *evaluate(const api *py, object *objects, int function, double sigma) {
+    object *x = py->call(py->item(objects, COPY_X), END), *weights = NULL, *factor = NULL, *value = NULL;
+    if (x && function == MALM_HESSIAN) {
+        weights = py->call(py->item(objects, COPY_WEIGHTS), END);
+        factor = weights ? py->from_double(sigma) : NULL;
+    }
+    if (x && (function != MALM_HESSIAN || factor)) value = py->call(py->item(objects, function), x, weights, factor, END);
+    py->release(x);
+    py->release(weights);
+    py->release(factor);
+    return value;
+}
+
+/* Copies a value that is a float, for f, or else a contiguous vector of size doubles. Returns whether it was. */
+static int store(const api *py, object *objects, int function, object *value, double *out, int64_t size) {
+    buffer view;
+    int suits = 0;
+    if (function == MALM_OBJECTIVE) {
+        suits = py->is_instance(value, py->item(objects, FLOAT)) == 1;
+        if (suits) *out = py->to_double(value);
+    } else if (py->get_buffer(value, &view, CONTIGUOUS_WITH_FORMAT) == 0) {
+        suits = view.dimensions == 1 && view.format && strcmp(view.format, "d") == 0 &&
+                view.bytes == size * (int64_t)sizeof *out;
+        if (suits && size > 0) memcpy(out, view.values, (size_t)view.bytes);
+        py->release_buffer(&view);
+    }
+    if (!suits) py->clear_error();
+    return suits;
+}
+
+static object *take_error(const api *py) {
+    object *type, *error, *traceback;
+    py->fetch_error(&type, &error, &traceback);
+    py->normalise_error(&type, &error, &traceback);
+    if (traceback) py->set_traceback(error, traceback);
+    py->release(type);
+    py->release(traceback);
+    return error;
+}
+
+/* Keeps an exception for the end of the solve. This runs no Python code, which a Ctrl-C could interrupt. */
+static int fail(const api *py, object *objects, object *error) {
+    if (error && py->append(py->item(objects, FAILURES), error) != 0) py->clear_error();
+    py->release(error);
+    return MALM_ABORT;
+}
+
+/* Asks whether the exception of a user's function only says that it has no value at x. */
+static int answer_error(const api *py, object *objects) {
+    object *error = take_error(py), *excused = py->call(py->item(objects, EXCUSE), error, END);
+    if (!excused) {
+        object *interruption = take_error(py);
+        fail(py, objects, error);
+        return fail(py, objects, interruption);
+    }
+    int undefined = py->is_true(excused);
+    py->release(excused);
+    if (!undefined) return fail(py, objects, error);
+    py->release(error);
+    return MALM_UNDEFINED;
+}
+
+static int serve(const api *py, const malm_python *python, const malm_call *call, int function) {
+    object *objects = python->objects;
+    if (py->length(py->item(objects, FAILURES)) > 0) return MALM_ABORT;
+    object *value = evaluate(py, objects, function, call->sigma);
+    if (!value) return answer_error(py, objects);
+    int64_t size = python->sizes[function];
+    int code = MALM_OK;
+    if (!store(py, objects, function, value, call->out, size)) {
+        object *index = py->from_long(function);
+        object *plain = index ? py->call(py->item(objects, CONFORM), index, value, END) : NULL;
+        if (!plain || !store(py, objects, function, plain, call->out, size)) code = fail(py, objects, take_error(py));
+        py->release(index);
+        py->release(plain);
+    }
+    py->release(value);
+    return code;
+}
+
+#define SERVER(name, function)                        \
+    static int serve_##name(const malm_call *call) {  \
+        const malm_python *python = call->data;       \
+        const api *py = python->api;                  \
+        int state = py->take_gil();                   \
+        int code = serve(py, python, call, function); \
+        py->restore_gil(state);                       \
+        return code;                                  \
+    }
+
+SERVER(objective, MALM_OBJECTIVE)
+SERVER(gradient, MALM_GRADIENT)
+SERVER(constraints, MALM_CONSTRAINTS)
+SERVER(jacobian, MALM_JACOBIAN)
+SERVER(hessian, MALM_HESSIAN)
+
+malm_function malm_python_callback(int function) {
+    static const malm_function servers[] = {serve_objective, serve_gradient, serve_constraints, serve_jacobian, serve_hessian};
+    return function >= MALM_OBJECTIVE && function <= MALM_HESSIAN ? servers[function] : NULL;
+}
