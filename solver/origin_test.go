@@ -2,6 +2,7 @@ package solver_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"regexp"
@@ -149,4 +150,19 @@ func TestAStartOnAPlateauFarFromZero(t *testing.T) {
 		e.within = 1e-6 / (1 + by)
 		e.wantSolved(t, e.solve(t, hessians))
 	}
+}
+
+// A table has values only near its own range, and its caller need not have given that as bounds.
+func TestTheTestForAnOffsetStaysCloseToTheStart(t *testing.T) {
+	e := example{f: "sq(a - 1) + sq(b - a)", x0: vec{0, 0}, x: vec{1, 1}}.moved(1e5)
+	p := e.problem()
+	objective := p.Objective
+	p.Objective = func(x vec) (float64, error) {
+		if floats.Distance(x, e.x, inf) > 3 {
+			return 0, errors.New("outside the table")
+		}
+		return objective(x)
+	}
+	e.within = 1e-10
+	e.wantSolved(t, solveWith(t, solver.New(), p, hessians, solver.Start{X: e.x0}))
 }

@@ -13,9 +13,12 @@ import (
 const (
 	// A start below leastOffset cannot mislead by much, and is not worth a call.
 	leastOffset = 64
-	// Over the share offsetMove of their variables' sizes, functions are close to linear. One that strays from its
-	// tangent by the share bentShare of the tangent's terms has much smaller features.
-	offsetMove, bentShare = 0x1p-8, 0.2
+	// offsetMove is the share of x by which the test moves it. That is little, since an offset's functions may raise
+	// an error a short way off.
+	offsetMove = 0x1p-20
+	// A power of x strays from its tangent by about offsetMove of the tangent's terms. A function that strays bentFactor
+	// times as much has far smaller features.
+	bentFactor = 50
 	// narrowShare is the width, relative to x, of bounds that show an offset by themselves.
 	narrowShare = 0x1p-4
 )
@@ -59,7 +62,7 @@ func (p *Problem) chooseCentre(start Start, at, spare *Point) error {
 
 // mostAreBent reports whether at least half of the functions that curve between two points stray far from their tangents.
 func (p *Problem) mostAreBent(from, to *Point) bool {
-	const visible = 1e-6
+	const rounding = 64 * vec.Epsilon
 	curved, bent := 0, 0
 	count := func(before, after float64, slopes []float64, columns []int32) {
 		stray, tangent := after-before, 0.0
@@ -70,8 +73,8 @@ func (p *Problem) mostAreBent(from, to *Point) bool {
 			term := slope * (to.X[j] - from.X[j])
 			stray, tangent = stray-term, tangent+math.Abs(term)
 		}
-		if stray = math.Abs(stray); tangent > 0 && stray > visible*(tangent+math.Abs(before)) {
-			if curved++; stray > bentShare*tangent {
+		if stray = math.Abs(stray); tangent > 0 && stray > rounding*(tangent/offsetMove+math.Abs(before)) {
+			if curved++; stray > bentFactor*offsetMove*tangent {
 				bent++
 			}
 		}
