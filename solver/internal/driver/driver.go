@@ -109,7 +109,8 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 	defer d.release()
 	*d = driver{ctx: ctx, options: options, given: start, began: time.Now(), plans: plans[options.Setting],
 		best: newPoint(start.X, problem.M), reviewed: -1}
-	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.interrupted, Factorizations: usualFactorizations}
+	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.interrupted,
+		Factorizations: usualFactorizations, Warm: start.isWarm()}
 	limits := problem.CountLimits()
 	if limits > 0 {
 		resources.Factorizations *= 3

@@ -77,3 +77,45 @@ func TestTheSameSingularityIsConfirmedOnce(t *testing.T) {
 		t.Errorf("the stable path ran %d times", stable.calls)
 	}
 }
+
+// twoWaysToPair has rows on two variables each, of which one has the sound pivot.
+func twoWaysToPair(first, second float64) *matrix {
+	const count = 300
+	var h, j rows
+	for i := range count {
+		h.add(map[int]float64{2 * i: 1})
+		h.add(map[int]float64{2*i + 1: 1})
+		j.add(map[int]float64{2 * i: first, 2*i + 1: second})
+	}
+	return assemble(h, j, constant(2*count, 0), constant(count, hard))
+}
+
+func TestOnlyAWarmSolveKeepsThePairs(t *testing.T) {
+	k, changed := twoWaysToPair(1, 0.05), twoWaysToPair(0.05, 1)
+	for _, warm := range []bool{false, true} {
+		s := analyse(t, k, Options{})
+		factorize(t, s, k)
+		before := s.sparse.symbolic
+		s.Configure(Options{Warm: warm})
+		factorize(t, s, changed)
+		solveAndCheck(t, s, changed, normal(seeded(3), k.order()))
+		if kept := s.sparse.symbolic == before; kept != warm {
+			t.Errorf("with Warm = %v, keeping the order is %v", warm, kept)
+		}
+	}
+}
+
+func TestAWarmSolveDropsPairsThatNeededHelp(t *testing.T) {
+	k := chainOfTraps(100)
+	s := analyse(t, k, Options{})
+	factorize(t, s, k)
+	before := slices.Clone(s.sparse.partner)
+	for i := range k.m { // each row's last entry becomes its only sound one
+		_, values := k.jacobianRow(i)
+		values[len(values)-1] *= 1e3
+	}
+	s.Configure(Options{Warm: true})
+	if factorize(t, s, k); slices.Equal(s.sparse.partner, before) {
+		t.Error("the pairs are still those of the first solve")
+	}
+}

@@ -43,6 +43,8 @@ type Options struct {
 	// Factorizations is how many the solve is expected to take, which decides how much effort the
 	// ordering is worth; 0 means 15.
 	Factorizations int
+	// Warm says that the matrices will resemble those of the last solve, whose pivots may then serve again.
+	Warm bool
 }
 
 // verdict is what a factorisation says of the inertia.
@@ -104,10 +106,10 @@ func New(hessian, jacobian sparse.Pattern, options Options) (*System, error) {
 	return s, nil
 }
 
-// Configure readies the System for another solve, which then runs exactly as it would on a new one.
+// Configure readies the System for another solve. Unless that is warm, it runs exactly as it would on a new one.
 func (s *System) Configure(options Options) {
 	s.Close()
-	s.maxBytes, s.factorizations, s.factorized = options.MaxBytes, options.Factorizations, false
+	s.maxBytes, s.factorizations, s.warm, s.factorized = options.MaxBytes, options.Factorizations, options.Warm, false
 	s.restart()
 	if s.sparse != nil {
 		s.sparse.current = false
@@ -149,6 +151,9 @@ func (s *System) Factorize(hessian, jacobian, primal, dual []float64) (ok bool, 
 // inertia is right: a singular matrix defeats every path, and says nothing about the next matrix.
 func (s *System) factorizeFrom(rung int) (found verdict, err error) {
 	for ; rung < s.reachable; rung++ {
+		if rung > 0 && s.sparse != nil {
+			s.sparse.proven = false
+		}
 		found, err = s.paths[rung].factorize(&s.matrix, &s.resources)
 		if err != nil || found != doubtful || s.hasZeroLine(s.work) {
 			break

@@ -15,7 +15,9 @@ type resources struct {
 	spare    []float64 // of the order of K, for use within one call
 	idle     []float64 // five times as long, for use within one factorisation
 
-	factorizations int // as in Options
+	// These are as in Options.
+	factorizations int
+	warm           bool
 }
 
 func (r *resources) fits(bytes int64) bool { return r.maxBytes <= 0 || r.held+bytes <= r.maxBytes }

@@ -20,6 +20,7 @@ const keptBytesPerRow = 16
 // sparsePaths is what the paths for a sparse K share: one order, and its factors.
 type sparsePaths struct {
 	current          bool // whether the pairs were chosen for the present solve
+	proven           bool // whether the first path has needed no help since they were chosen
 	partner, defined []int32
 	expected         int // the factorisations that the order was chosen for
 	symbolic         *ldl.Symbolic
@@ -34,11 +35,21 @@ type sparsePaths struct {
 	analysisBytes, staticBytes, frontalBytes int64
 }
 
-// analyse orders K, unless an earlier solve had the same pairs.
+// analyse readies the pairs and the order for a solve. A warm one goes on with those that have served so far.
 func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 	if p.current {
 		return nil
 	}
+	if !r.warm || !p.proven || p.expected != r.factorizations {
+		err = p.choosePairs(k, r)
+	}
+	p.restart()
+	p.current, p.proven, p.lostAt, p.beliefs = err == nil, err == nil, ldl.None, 0
+	return err
+}
+
+// choosePairs also orders K, unless an earlier solve had the same pairs.
+func (p *sparsePaths) choosePairs(k *matrix, r *resources) (err error) {
 	partner := make([]int32, k.order())
 	defined := k.match(partner, r.idle)
 	if r.interrupted() {
@@ -53,8 +64,6 @@ func (p *sparsePaths) analyse(k *matrix, r *resources) (err error) {
 		p.analysisBytes = keptBytesPerRow * int64(k.order())
 		p.symbolic, err = ldl.Analyse(ldl.Shape{Leading: k.h, Trailing: k.j, Partner: partner, Early: defined, Factorizations: p.expected}, r.idle, r.team)
 	}
-	p.restart()
-	p.current, p.lostAt, p.beliefs = err == nil, ldl.None, 0
 	return err
 }
 
