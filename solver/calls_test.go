@@ -2,6 +2,7 @@ package solver_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"malm/solver"
@@ -86,6 +87,25 @@ func TestSuccessHoldsWhereCentralDifferencesAreTruncated(t *testing.T) {
 		r := solveWith(t, solver.New(), p, values, solver.Start{X: e.x0})
 		if err := p.Gradient(slope, r.X); err != nil || r.Status == solver.Converged && math.Abs(slope[0]) > 1e-6 {
 			t.Errorf("from %g: converged with the slope %g", x0, slope[0])
+		}
+	}
+}
+
+func TestALengthenedStepSlidesAlongTheBounds(t *testing.T) {
+	e := example{f: "-sq(a) - sq(b)/3 - sq(c)/9 - sq(d)/27", lb: repeat(0.1, 4), ub: repeat(10, 4), x0: repeat(1, 4), x: repeat(10, 4)}
+	r := solveWith(t, solver.New(), e.problem(), values, solver.Start{X: e.x0})
+	if e.wantSolved(t, r); r.Steps > 2 {
+		t.Errorf("%d steps to the corner", r.Steps)
+	}
+}
+
+func TestCurvatureSettlesAStartOnABoundWithoutSlope(t *testing.T) {
+	e := example{f: "sq(a - 1) + sq(b) + sq(c) + b*c", lb: repeat(0, 3), x0: vec{3, 0, 0}, x: vec{1, 0, 0}}
+	for _, l := range []level{gradients, values} {
+		r := solveWith(t, solver.New(), e.problem(), l, solver.Start{X: e.x0})
+		e.wantSolved(t, r)
+		if reached := slices.IndexFunc(r.History, func(s solver.Step) bool { return s.Objective < 1e-12 }); reached+1 != r.Steps {
+			t.Errorf("with %v, step %d of %d reached the minimiser", l, reached+1, r.Steps)
 		}
 	}
 }

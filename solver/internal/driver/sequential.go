@@ -72,17 +72,18 @@ func (d *driver) sequential() (phase.Reason, error) {
 	return reason, err
 }
 
-// escapeSequential also leaves a start on a bound that has neither held its variable nor let it move. So does the
-// origin in a product of unknowns, where not even the curvature shows the way down.
+// escapeSequential also leaves a start on a bound where a variable has neither slope nor curvature. The origin
+// in a product of unknowns is such a point, and no minimiser.
 func (d *driver) escapeSequential() (reason phase.Reason, err error) {
 	defer clear(d.z)
+	clear(d.Curvature.Values) // only what the escape measures counts
 	if reason, err = d.escape(); reason != phase.Minimal || err != nil || !d.attempt.onBounds {
 		return reason, err
 	}
 	d.attempt.onBounds = false
 	for j, x := range d.At.X {
 		onBound := (x == d.Lower[j]) != (x == d.Upper[j])
-		if onBound && x == d.Origin[j] && math.Abs(d.Dual.Value[j]) <= d.Tol+d.Dual.Error[j] {
+		if onBound && x == d.Origin[j] && math.Abs(d.Dual.Value[j]) <= d.Tol+d.Dual.Error[j] && !(d.Curvature.Diagonal(j) > 0) {
 			d.attempt.saddle = math.Inf(1)
 			return phase.Done, d.MoveInside(nlp.BoundPush)
 		}

@@ -148,6 +148,14 @@ func (h *Hessian) Exact(at *nlp.Point, sigma float64, y []float64) (bool, error)
 	return err == nil, err
 }
 
+// Diagonal returns an entry of Values.
+func (h *Hessian) Diagonal(j int) float64 {
+	if line := h.Pattern.Line(j); len(line) > 0 && int(line[len(line)-1]) == j {
+		return h.Values[h.Pattern.Start[j+1]-1]
+	}
+	return 0
+}
+
 // Product returns vᵀ·H·v.
 func (h *Hessian) Product(v []float64) (sum float64) {
 	lower := h.Pattern

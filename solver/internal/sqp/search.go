@@ -138,9 +138,10 @@ func (m *Method) bisect(change, rejected float64) error {
 	return nil
 }
 
-// crossesLimit reports whether a step beyond the programme's would. A shifted one may slide along the bounds.
+// crossesLimit reports whether a step beyond the programme's would. It may slide along the bounds if it is shifted,
+// or if there are no rows that this would break.
 func (m *Method) crossesLimit(length float64) bool {
-	if length <= 1 {
+	if length <= 1 || m.M == 0 {
 		return false
 	}
 	for j, x := range m.At.X {
