@@ -37,7 +37,7 @@ const (
 
 // chooseUnits fills unit with the variables' factors. It overwrites spare.
 func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) error {
-	curvature, err := p.objectiveCurvature(at, start.Work)
+	curvature, err := p.objectiveCurvature(at, start)
 	if err != nil {
 		return err
 	}
@@ -131,12 +131,13 @@ func (p *Problem) isMesh(at *Point) bool {
 	return 4*differences > p.M
 }
 
-// objectiveCurvature returns the diagonal of the user's ∇²f, or nil. It overwrites values.
-func (p *Problem) objectiveCurvature(at *Point, values []float64) ([]float64, error) {
-	if p.Hessian == nil || p.Objective == nil || p.Given.NoObjectiveHessian {
+// objectiveCurvature returns the diagonal of the user's ∇²f, or nil. That would be a third of a warm start's
+// Hessians, so it gets one only if it has no rows: its slopes then vanish, and say nothing.
+func (p *Problem) objectiveCurvature(at *Point, start Start) ([]float64, error) {
+	if start.Warm && p.M > 0 || p.Hessian == nil || p.Objective == nil || p.Given.NoObjectiveHessian {
 		return nil, nil
 	}
-	layout := p.HessianLayout
+	layout, values := p.HessianLayout, start.Work
 	clear(at.Y)
 	if err := p.GivenHessian(values[:len(layout.Index)], at.X, 1, at.Y); errors.Is(err, ErrUndefined) {
 		return nil, nil
