@@ -10,6 +10,7 @@ package qp
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -57,7 +58,11 @@ type Programme struct {
 	norm []float64
 	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
 	anchor, guess []float64
-	slope         nlp.Dual
+	// inequalities lists the limits that can join the working set, and leave it.
+	inequalities []int
+	// slope is ∇f − Jᵀy, for the y in sloped. Most working sets share theirs with the point, or with the last one.
+	slope  nlp.Dual
+	sloped []float64
 	relaxation
 }
 
@@ -66,13 +71,35 @@ func (q *Programme) Reserve(pool *vec.Pool, p *nlp.Problem, h *hessian.Hessian, 
 	q.problem, q.hessian, q.system = p, h, system
 	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.Noise, &q.anchor, &q.guess,
 		&q.value, &q.force)
+	pool.Take(p.M, &q.sloped)
 	q.slope.Reserve(pool, p.N)
 }
 
-// Linearise sets Low and High from a point, and λ to its y.
-func (q *Programme) Linearise(at *nlp.Point) {
+// Begin takes Side as the first guess, and drops from it what the limits rule out.
+func (q *Programme) Begin() {
+	p := q.problem
+	q.inequalities = slices.Grow(q.inequalities[:0], len(p.Limits))
+	for k, side := range q.Side {
+		low, high := vec.Finite(p.Lower[k]), vec.Finite(p.Upper[k])
+		if q.isEquality(k) {
+			q.Side[k] = 1
+			continue
+		}
+		if side > 0 && !low || side < 0 && !high {
+			q.Side[k] = 0
+		}
+		if low || high {
+			q.inequalities = append(q.inequalities, k)
+		}
+	}
+}
+
+// Linearise sets Low and High from a point, and λ to its y. slope is ∇f − Jᵀy there.
+func (q *Programme) Linearise(at *nlp.Point, slope []float64) {
 	p := q.problem
 	q.at, q.Exact = at, false
+	copy(q.slope.Value, slope)
+	copy(q.sloped, at.Y)
 	for j, x := range at.X {
 		q.Low[j], q.High[j], q.norm[j], q.Noise[j] = p.Lower[j]-x, p.Upper[j]-x, 1, 0
 	}
@@ -103,13 +130,6 @@ func (q *Programme) Solve(budget int) error {
 // If Exact is still set, the first solve needs no factorisation.
 func (q *Programme) pivot() error {
 	copy(q.anchor, q.Centre)
-	for k, side := range q.Side {
-		if q.isEquality(k) {
-			q.Side[k] = 1
-		} else if side != 0 && !vec.Finite(q.limit(k)) {
-			q.Side[k] = 0
-		}
-	}
 	copy(q.guess, q.Side)
 	q.tau = 0
 	before := math.MaxInt
@@ -163,28 +183,33 @@ func (q *Programme) delta(k int) (delta, offset float64) {
 // the anchor and from the bounds, which keeps small changes of large multipliers accurate.
 func (q *Programme) solveWorkingSet() error {
 	p, system, n := q.problem, q.system, q.problem.N
-	d := q.Value[:n]
+	value, multiplier := q.Value[:len(q.Side)], q.Multiplier[:len(q.Side)]
 	for k, side := range q.Side {
-		if q.Value[k], q.Multiplier[k] = 0, 0; side != 0 {
-			q.Value[k], q.Multiplier[k] = q.limit(k), q.anchor[k]
+		if value[k], multiplier[k] = 0, 0; side != 0 {
+			value[k], multiplier[k] = q.limit(k), q.anchor[k]
 		}
 	}
 	if err := q.factorize(); err != nil {
 		return err
 	}
-	p.FormDual(&q.slope, q.at, 1, q.Multiplier[n:])
+	d, y, rhs := value[:n], multiplier[n:], system.RHS
+	if !slices.Equal(y, q.sloped) {
+		p.FormDual(&q.slope, q.at, 1, y)
+		copy(q.sloped, y)
+	}
+	floats.SubTo(rhs[:n], multiplier[:n], q.slope.Value)
 	moved := vec.MaxAbs(d) > 0
-	if clear(system.RHS); moved {
-		q.hessian.Multiply(system.RHS[:n], d)
+	if product := system.Solution[:n]; moved {
+		q.hessian.Multiply(product, d)
+		floats.Sub(rhs[:n], product)
+		floats.AddScaled(rhs[:n], -q.Shift, d)
 	}
-	for j, slope := range q.slope.Value {
-		system.RHS[j] = q.Multiplier[j] - slope - system.RHS[j] - q.Shift*d[j]
-	}
-	for i := range p.M {
-		if k := n + i; q.Side[k] != 0 {
+	for i := range y {
+		k := n + i
+		if rhs[k] = 0; q.Side[k] != 0 {
 			delta, offset := q.delta(k)
-			if system.RHS[k] = q.Value[k] - (delta*q.Multiplier[k] - offset); moved {
-				system.RHS[k] -= p.RowProduct(q.at, i, d)
+			if rhs[k] = value[k] - (delta*y[i] - offset); moved {
+				rhs[k] -= p.RowProduct(q.at, i, d)
 			}
 		}
 	}
@@ -204,18 +229,20 @@ func (q *Programme) solveWorkingSet() error {
 }
 
 func (q *Programme) collect() {
-	p, n := q.problem, q.problem.N
-	for j, change := range q.system.Solution[:n] {
-		if q.Side[j] != 0 {
-			q.Multiplier[j] -= change * q.stiffness(j)
+	n, side := q.problem.N, q.Side
+	change, value, multiplier := q.system.Solution[:len(side)], q.Value[:len(side)], q.Multiplier[:len(side)]
+	for j := range side[:n] {
+		if side[j] != 0 {
+			multiplier[j] -= change[j] * q.stiffness(j)
 		}
-		if q.Side[j] == 0 || q.give(j) > 0 {
-			q.Value[j] += change
+		if side[j] == 0 || q.give(j) > 0 {
+			value[j] += change[j]
 		}
 	}
-	for i, change := range q.system.Solution[n:] {
-		if q.Value[n+i] = p.RowProduct(q.at, i, q.Value); q.Side[n+i] != 0 {
-			q.Multiplier[n+i] -= change
+	q.problem.FormRowProducts(value[n:], q.at, value)
+	for k := n; k < len(side); k++ {
+		if side[k] != 0 {
+			multiplier[k] -= change[k]
 		}
 	}
 }
@@ -249,10 +276,8 @@ func (q *Programme) factorize() error {
 // exchange is one block pivot. It returns the number of limits that joined or left.
 func (q *Programme) exchange() (changes int) {
 	length, pull := vec.MaxAbs(q.Value[:q.problem.N]), slack*vec.MaxAbs(q.at.G)
-	for k, side := range q.Side {
-		if q.isEquality(k) {
-			continue
-		}
+	for _, k := range q.inequalities {
+		side := q.Side[k]
 		_, offset := q.delta(k)
 		switch value, room := q.Value[k]-offset, q.Noise[k]+slack*length*q.norm[k]; {
 		case side != 0 && side*q.Multiplier[k]*q.norm[k] < -pull:
@@ -272,8 +297,9 @@ func (q *Programme) exchange() (changes int) {
 
 // tidy removes what the tolerances have let pass.
 func (q *Programme) tidy() {
-	for k, side := range q.Side {
-		if !q.isEquality(k) && side*q.Multiplier[k] < 0 {
+	for _, k := range q.inequalities {
+		side := q.Side[k]
+		if side*q.Multiplier[k] < 0 {
 			q.Multiplier[k] = 0
 		}
 		if k >= q.problem.N {

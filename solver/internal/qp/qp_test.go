@@ -65,7 +65,10 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 			p.Lower[n+i], p.Upper[n+i] = 0, 0
 		}
 	}
-	q.Linearise(at)
+	slope := make([]float64, n)
+	p.FormSlope(slope, at, 1, at.Y)
+	q.Begin()
+	q.Linearise(at, slope)
 	return q, b
 }
 

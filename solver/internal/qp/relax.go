@@ -63,10 +63,8 @@ func (q *Programme) relax(budget int) error {
 	}
 	copy(q.Value, q.value)
 	copy(q.Multiplier, q.force)
-	for k, multiplier := range q.force {
-		if !q.isEquality(k) {
-			q.Side[k] = sign(multiplier)
-		}
+	for _, k := range q.inequalities {
+		q.Side[k] = sign(q.force[k])
 	}
 	q.tidy()
 	return nil
@@ -130,11 +128,8 @@ func (q *Programme) resistance(k int, value float64) (multiplier, rate float64) 
 
 // follow makes the working set that of the given values, and returns the number of changes.
 func (q *Programme) follow(values []float64) (changes int) {
-	for k, value := range values {
-		if q.isEquality(k) {
-			continue
-		}
-		if multiplier, _ := q.resistance(k, value); sign(multiplier) != q.Side[k] {
+	for _, k := range q.inequalities {
+		if multiplier, _ := q.resistance(k, values[k]); sign(multiplier) != q.Side[k] {
 			q.Side[k] = sign(multiplier)
 			changes++
 		}
@@ -144,10 +139,8 @@ func (q *Programme) follow(values []float64) (changes int) {
 
 // slopeAt returns the first two derivatives of ψ, at a share of the way from the iterate to the Newton point.
 func (q *Programme) slopeAt(length float64) (slope, curvature float64) {
-	for k, value := range q.value {
-		if q.isEquality(k) {
-			continue
-		}
+	for _, k := range q.inequalities {
+		value := q.value[k]
 		move, pull := q.Value[k]-value, q.Multiplier[k]-q.force[k]
 		multiplier, rate := q.resistance(k, value+length*move)
 		slope += (q.force[k] + length*pull - multiplier) * move

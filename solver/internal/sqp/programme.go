@@ -58,7 +58,7 @@ func (m *Method) solveProgramme() error {
 
 func (m *Method) linearise() {
 	q, slope := &m.programme, max(1, vec.MaxAbs(m.At.G))
-	q.Linearise(m.At)
+	q.Linearise(m.At, m.Dual.Value)
 	q.OmegaTilde = floorShare * newton.FirstFloor(m.M) / max(1, vec.MaxAbs(m.Curvature.Values)/usualCurvature)
 	copy(m.side, q.Side)
 	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened, so those that hold are left alone.

@@ -104,6 +104,7 @@ func (m *Method) begin(z []float64, brief bool) {
 	for i, y := range m.At.Y {
 		guess(m.N+i, m.At.C[i]+m.Omega[i]*y, y)
 	}
+	q.Begin()
 	copy(q.Centre, z)
 	m.Last = phase.Parameters{}
 	m.Curvature.BeginParts()
