@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver"
 )
 
@@ -22,6 +24,20 @@ func TestASequenceTakesAtMostThreeStepsEach(t *testing.T) {
 				wantSteps(t, last, 3)
 			}
 		})
+	}
+}
+
+func TestTheLastStepOfAWarmStartNeedsNoHessian(t *testing.T) {
+	s := solver.New()
+	p, start := oscillator(50, 1, -inf)
+	warm := solveWith(t, s, p, hessians, start).WarmStart()
+	p, _ = oscillator(50, 0.9995, -inf)
+	r, cold := solveWith(t, s, p, hessians, warm), solveWith(t, solver.New(), p, hessians, start)
+	if wantStatus(t, r, solver.Converged); r.Steps != 2 || r.Calls.Hessian != 1 || r.Factorizations != 1 {
+		t.Errorf("%d steps took %d Hessians and %d factorisations", r.Steps, r.Calls.Hessian, r.Factorizations)
+	}
+	if !floats.EqualApprox(r.X, cold.X, 1e-7) {
+		t.Errorf("x is %v from a cold start's", floats.Distance(r.X, cold.X, inf))
 	}
 }
 

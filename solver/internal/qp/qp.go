@@ -47,7 +47,8 @@ type Programme struct {
 	Value, Multiplier []float64
 	// Noise is the rounding error of each limit's value.
 	Noise []float64
-	// Exact says that the factorisation in hand is that of Side, without relaxation.
+	// Exact says that the factorisation in hand is that of Side, without relaxation. Setting it after Linearise keeps
+	// the last point's.
 	Exact bool
 
 	problem *nlp.Problem

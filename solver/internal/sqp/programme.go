@@ -32,11 +32,13 @@ const (
 // solveProgramme fills d, y and side.
 func (m *Method) solveProgramme() error {
 	q := &m.programme
-	if err := m.Curvature.ForStep(m.At); err != nil {
-		return err
+	if m.simplified = m.lastMatrixServes(); !m.simplified {
+		if err := m.Curvature.ForStep(m.At); err != nil {
+			return err
+		}
 	}
 	m.linearise()
-	m.elastic, m.blended = false, false
+	m.elastic, m.blended, q.Exact = false, false, m.simplified
 	if err := m.convexify(); err != nil {
 		return err
 	}
@@ -54,6 +56,13 @@ func (m *Method) solveProgramme() error {
 		return nil
 	}
 	return m.blend()
+}
+
+// lastMatrixServes reports whether a simplified Newton step, which needs neither H nor a factorisation, should end the
+// run. Its error falls at about the last step's rate. The last J lasts for one such step, in the trial point.
+func (m *Method) lastMatrixServes() bool {
+	return m.programme.Exact && !m.simplified && m.tookNewtonStep() && !m.elastic && !m.Estimates() &&
+		m.stride <= nearSolution && m.rate*m.Now.Error() <= m.Tol/10
 }
 
 func (m *Method) linearise() {

@@ -40,6 +40,8 @@ type run struct {
 	lastShift float64
 	// elastic says that the linearised rows clash, and blended that H is not BFGS alone.
 	elastic, blended bool
+	// simplified says that the programme has the matrix of the last one.
+	simplified bool
 	// distrust is the number of steps for which it is BFGS alone.
 	distrust int
 	// singular counts the steps that met a bound on which a function or its slope is undefined.

@@ -87,8 +87,7 @@ func (m *Method) review() phase.Reason {
 	residual := m.Now.Error()
 	m.lastError = residual
 	switch {
-	case residual <= m.Tol && m.SoftRows == 0 && !m.Coarse() && m.steps > 0 && m.length == 1 &&
-		!m.Curvature.IsSecant() && m.Last.Shift == 0 && m.isShort(m.rate*m.stride):
+	case residual <= m.Tol && m.tookNewtonStep() && !m.Coarse() && m.isShort(m.rate*m.stride):
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At):
 		return phase.Diverging
@@ -99,6 +98,11 @@ func (m *Method) review() phase.Reason {
 	default:
 		return phase.Going
 	}
+}
+
+// tookNewtonStep reports a whole step with the true H, whose rate foretells the next. With soft rows it does not.
+func (m *Method) tookNewtonStep() bool {
+	return m.steps > 0 && m.length == 1 && !m.Curvature.IsSecant() && m.Last.Shift == 0 && m.SoftRows == 0
 }
 
 // reviewFailure follows a step that could do nothing. It removes a cause if it can, and otherwise names the reason to stop.
