@@ -118,7 +118,7 @@ func (m *Method) takeStep() (bool, error) {
 	m.report()
 	m.Assess()
 	if m.ending, err = m.finish(); err == nil {
-		err = m.Record(max(m.taken.Length, m.taken.Extent))
+		err = m.Record(max(m.taken.Length, m.taken.Stretch))
 	}
 	if err != nil || m.ending != phase.Going {
 		return false, err
@@ -193,6 +193,7 @@ func (m *Method) report() {
 
 // hasOvershot reports whether the search kept little of an unshifted Newton step, far from the rows.
 func (m *Method) hasOvershot() bool {
+	const littleKept = 0.3 // as a share of the longest step
 	if m.step.Shift > 0 || m.Curvature.IsSecant() || m.taken.Length >= littleKept*m.taken.Longest {
 		return false
 	}

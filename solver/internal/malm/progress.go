@@ -50,8 +50,6 @@ const (
 	usefulChange, usefulFall = 1e-9, 0.9
 	// A step counts as cut short below the length shortStep.
 	shortStep = 0.01
-	// A search has kept little of a step below this share of the longest.
-	littleKept = 0.3
 	// runaway is the growth of y, without progress in θ, that shows that the linearised rows cannot be met.
 	runaway = 1e4
 )

@@ -9,8 +9,8 @@ import (
 )
 
 // A full Newton step on a parabola gains half of what its slope promises. One that gains more than extendFrom is
-// doubled, up to longestExtent, while each doubling raises the gain by the factor extendOn.
-const extendFrom, extendOn, longestExtent = 0.58, 1.3, 64
+// doubled, up to longestStretch, while each doubling raises the gain by the factor extendOn.
+const extendFrom, extendOn, longestStretch = 0.58, 1.3, 64
 
 // extend lengthens a full step that the filter has accepted. Newton's steps are too short near a singular
 // minimiser, on a steep wall, and under a large shift, and another evaluation costs less than another step.
@@ -22,7 +22,7 @@ func (s *Search) extend() error {
 		return nil
 	}
 	ceiling := min(max(4*s.change.theta, s.filter.small), s.filter.ceiling(b))
-	for alpha := 2.0; alpha <= longestExtent; alpha *= 2 {
+	for alpha := 2.0; alpha <= longestStretch; alpha *= 2 {
 		floats.AddScaled(s.dv, alpha/2, s.step.V)
 		if s.LongestStep(s.At, s.dv, 0.9) < 1 {
 			return nil
@@ -37,7 +37,7 @@ func (s *Search) extend() error {
 			s.Trial.ExchangeValues(&s.spare)
 			return phase.IgnoreUndefined(err)
 		}
-		if s.change, s.Extent = longer, alpha; !(longer.phi < extendOn*before.phi) {
+		if s.change, s.Stretch = longer, alpha; !(longer.phi < extendOn*before.phi) {
 			break
 		}
 	}

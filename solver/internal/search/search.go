@@ -30,8 +30,8 @@ type Outcome struct {
 	Acceptance Acceptance
 	// Length is the α that was accepted, and Longest the one that the limits allowed.
 	Length, Longest float64
-	// Extent is the α above 1 to which the step was extended, or 0.
-	Extent float64
+	// Stretch is the α above 1 to which the step was extended, or 0.
+	Stretch float64
 	// Theta is the norm of c − s + ωy.
 	Theta float64
 }
