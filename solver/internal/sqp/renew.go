@@ -49,13 +49,15 @@ func (m *Method) isFree(j int) bool {
 	return m.Lower[j] < m.Upper[j] && m.Room(j, m.At.X[j], m.Dual.Value[j]) > 0
 }
 
-// renewCurvature measures H among the free variables, once the steps have cost as much as that would.
+// renewalPays follows a programme, whose multipliers may show that x is nearly a solution already.
+func (m *Method) renewalPays() bool {
+	return m.steps > 0 && m.cubic < nearlyQuadratic && !m.kinked && m.Now.Error() >= almostDone && m.Curvature.CanRenew() && m.renewalIsDue()
+}
+
+// renewCurvature measures H among the free variables.
 func (m *Method) renewCurvature() error {
 	// The step balances the rounding of f, which is taken to be slopeError in a slope, against the change of H.
 	const slopeError, shortest, longest = 1e-9, 1e-5, 0.1
-	if m.steps == 0 || !(m.cubic < nearlyQuadratic) || m.kinked || m.Now.Error() < almostDone || !m.Curvature.CanRenew() || !m.renewalIsDue() {
-		return nil
-	}
 	m.renewed = m.renewed[:0]
 	for j := range m.N {
 		if m.isFree(j) {

@@ -121,9 +121,6 @@ func (m *Method) step() (phase.Reason, error) {
 	if m.steps >= briefSteps {
 		m.Curvature.Unseed()
 	}
-	if err := m.renewCurvature(); err != nil {
-		return phase.Going, err
-	}
 	if err := m.solveProgramme(); err != nil {
 		return phase.Stalled, ignoreUnsolved(phase.IgnoreUndefined(err))
 	}
@@ -133,6 +130,8 @@ func (m *Method) step() (phase.Reason, error) {
 		return phase.Going, m.sharpen()
 	case arrived:
 		return m.stationaryOrMinimal(), nil
+	case m.renewalPays():
+		return phase.Going, m.renewCurvature()
 	}
 	if err := m.MayStep(); err != nil {
 		return phase.Going, err
