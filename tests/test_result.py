@@ -22,6 +22,8 @@ def test_result_is_a_dict_with_attributes(result):
     assert result.x is result["x"]
     assert {"x", "success", "status", "message", "fun", "jac", "nit", "nfev", "njev", "nhev", "maxcv"} <= set(result)
     assert "multipliers" in dir(result)
+    assert "labels" not in dir(result)
+    assert not hasattr(result, "labels")
     assert not hasattr(result, "hess_inv")
     assert (type(result.success), type(result.fun), type(result.nit)) == (bool, float, int)
 

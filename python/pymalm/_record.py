@@ -7,7 +7,7 @@ from typing import Any
 
 
 class _Field:
-    """Reads a declared item in a fifth of the time of `__getattr__`, which runs only after a lookup has failed."""
+    """Reads a declared item far faster than `__getattr__`, which runs only after a lookup has failed."""
 
     __slots__ = ("_name",)
 
@@ -15,9 +15,10 @@ class _Field:
         self._name = name
 
     def __get__(self, record: Record | None, owner: type) -> Any:
-        if record is None or self._name not in record:
-            raise AttributeError(self._name)
-        return record[self._name]
+        try:
+            return self if record is None else record[self._name]
+        except KeyError:
+            raise AttributeError(self._name) from None
 
 
 class Record(dict[str, Any]):
