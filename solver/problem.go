@@ -99,6 +99,14 @@ type Start struct {
 	OmegaTilde, Barrier float64
 }
 
+// usualSteps is the room that a History starts with.
+func (s *Start) usualSteps() int {
+	if s.Multipliers != nil || s.BoundMultipliers != nil {
+		return 3
+	}
+	return 24
+}
+
 func (p *Problem) definition() *nlp.Definition {
 	return &nlp.Definition{N: p.N, M: p.M,
 		Functions: nlp.Functions{Objective: p.Objective, Gradient: p.Gradient, Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian,

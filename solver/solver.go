@@ -26,9 +26,6 @@ type Solver struct {
 	analysis *driver.Analysis
 }
 
-// usualSteps is the room that History starts with.
-const usualSteps = 24
-
 // New returns a Solver with the default options.
 func New() *Solver { return &Solver{Options: DefaultOptions()} }
 
@@ -51,7 +48,7 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	if err != nil {
 		return nil, err
 	}
-	options, progress, result := s.Options, s.Progress, &Result{History: make([]Step, 0, usualSteps)}
+	options, progress, result := s.Options, s.Progress, &Result{History: make([]Step, 0, start.usualSteps())}
 	observe := func(step driver.Step, x []float64) bool {
 		result.History = append(result.History, Step(step))
 		return progress == nil || progress(Step(step), x)

@@ -150,8 +150,8 @@ func (h *Hessian) Exact(at *nlp.Point, sigma float64, y []float64) (bool, error)
 
 // Diagonal returns an entry of Values.
 func (h *Hessian) Diagonal(j int) float64 {
-	if line := h.Pattern.Line(j); len(line) > 0 && int(line[len(line)-1]) == j {
-		return h.Values[h.Pattern.Start[j+1]-1]
+	if place, found := h.Pattern.Diagonal(j); found {
+		return h.Values[place]
 	}
 	return 0
 }

@@ -135,8 +135,8 @@ func (m *matcher) preferBare(row int) {
 }
 
 func (k *matrix) hasDiagonal(variable int32) bool {
-	line := k.h.Line(int(variable))
-	return len(line) > 0 && line[len(line)-1] == variable
+	_, found := k.h.Diagonal(int(variable))
+	return found
 }
 
 // takeFree pairs a row, unless it is paired, with the free variable at its largest entry, if that

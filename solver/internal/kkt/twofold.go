@@ -43,7 +43,7 @@ func (p *twofoldElements) factorize(k *matrix, r *resources) (verdict, error) {
 	low := ldl.Values{Leading: p.low, Diagonal: r.spare[k.n:][:k.n]}
 	for i, shift := range k.primal {
 		sum := kernel.Twofold{High: shift}
-		if last := p.reduced.h.Start[i+1] - 1; p.reduced.hasDiagonal(int32(i)) {
+		if last, found := p.reduced.h.Diagonal(i); found {
 			sum = sum.Plus(kernel.Twofold{High: high.Leading[last], Low: low.Leading[last]})
 		}
 		high.Diagonal[i], low.Diagonal[i] = sum.High, sum.Low

@@ -32,7 +32,7 @@ type Calls struct {
 	Objective, Gradient, Constraints, Jacobian, Hessian int
 }
 
-// Model evaluates a problem. Its exported fields up to Calls are set by the caller, before Prepare.
+// Model evaluates a problem. Its exported fields up to Calls are set by the caller, before Reserve and Prepare.
 type Model struct {
 	Functions
 	N, M                          int
@@ -81,7 +81,13 @@ type place struct {
 	value       float64
 }
 
-// Prepare allocates what evaluations need, with a scale of 1.
+// Reserve takes the model's vectors from the pool.
+func (m *Model) Reserve(pool *vec.Pool) {
+	pool.Take(m.N, &m.Scale.Variable, &m.Centre, &m.x)
+	pool.Take(m.M, &m.Scale.Row, &m.weights)
+}
+
+// Prepare readies the evaluations, with a scale of 1.
 func (m *Model) Prepare(start []float64) {
 	listed := 0
 	for _, layout := range []*sparse.Layout{m.JacobianLayout, m.HessianLayout} {
@@ -92,14 +98,10 @@ func (m *Model) Prepare(start []float64) {
 	if m.listed = m.Idle; len(m.Idle) < listed {
 		m.listed = arena.Vectors(listed)
 	}
-	storage := make([]float64, 3*m.N+2*m.M)
-	for k := range m.N + m.M {
-		storage[k] = 1
-	}
-	m.Scale = Scale{F: 1, Variable: storage[:m.N], Row: storage[m.N : m.N+m.M]}
-	storage = storage[m.N+m.M:]
-	m.x, m.Centre, m.weights = storage[:m.N:m.N], storage[m.N:2*m.N:2*m.N], storage[2*m.N:]
-	m.OffCentre = false
+	vec.Fill(m.Scale.Variable, 1)
+	vec.Fill(m.Scale.Row, 1)
+	clear(m.Centre)
+	m.Scale.F, m.OffCentre = 1, false
 	m.Fixed, m.Constant, m.scalesVariables = nil, false, false
 	for j := range m.N {
 		if m.Box.Lower[j] == m.Box.Upper[j] {

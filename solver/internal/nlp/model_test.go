@@ -9,6 +9,7 @@ import (
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/sparse"
+	vectors "malm/solver/internal/vec"
 )
 
 type vec = []float64
@@ -16,7 +17,7 @@ type vec = []float64
 // newModel has f = size·x₀²x₁ and c = x₀x₁/size. The Jacobian is listed backwards, with a repeat.
 func newModel(size float64) *nlp.Model {
 	jacobian, hessian := sparse.Compress(1, []int32{0, 0, 0}, []int32{1, 0, 0}, false), sparse.DenseLower(2)
-	return &nlp.Model{N: 2, M: 1, JacobianLayout: &jacobian, HessianLayout: &hessian,
+	m := &nlp.Model{N: 2, M: 1, JacobianLayout: &jacobian, HessianLayout: &hessian,
 		Box:       deriv.Box{Lower: vec{math.Inf(-1), math.Inf(-1)}, Upper: vec{math.Inf(1), math.Inf(1)}},
 		Interrupt: func() error { return nil },
 		Functions: nlp.Functions{
@@ -29,6 +30,8 @@ func newModel(size float64) *nlp.Model {
 				return nil
 			},
 		}}
+	m.Reserve(&vectors.Pool{Storage: make(vec, 3*m.N+2*m.M)})
+	return m
 }
 
 func newPoint(x ...float64) *nlp.Point {

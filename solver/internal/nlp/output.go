@@ -55,10 +55,18 @@ func (p *Problem) startOutputs(at, spare *Point, unit []float64) error {
 	return p.Evaluate(at)
 }
 
-// showsLinearVariables reports whether there is the pattern of a whole Hessian, and exact slopes.
+// showsLinearVariables reports whether there is the pattern of a whole Hessian, with room for any, and exact slopes.
 func (p *Problem) showsLinearVariables() bool {
 	given := p.Given
-	return p.Hessian != nil && given.HessianPattern != nil && given.NoHessian == nil && !given.NoObjectiveHessian && !p.Estimates()
+	if p.Hessian == nil || given.HessianPattern == nil || given.NoHessian != nil || given.NoObjectiveHessian || p.Estimates() {
+		return false
+	}
+	for j := range p.N {
+		if _, curved := p.HessianLayout.Diagonal(j); !curved {
+			return true
+		}
+	}
+	return false
 }
 
 // findOutputs peels the rows off one by one, from the last results downwards.

@@ -113,6 +113,7 @@ const oneSidedDamping = 1e-5
 
 // Reserve takes the problem's vectors from the pool.
 func (p *Problem) Reserve(pool *vec.Pool) {
+	p.Model.Reserve(pool)
 	pool.Take(p.N, &p.Box.Lower, &p.Box.Upper, &p.Origin)
 	p.Box.Scale, p.Box.AbsoluteStep, p.Box.RelativeStep = p.Given.XScale, p.Given.AbsoluteStep, p.Given.RelativeStep
 	pool.Take(p.M, &p.Omega)

@@ -37,6 +37,10 @@ const (
 
 // chooseUnits fills unit with the variables' factors. It overwrites spare.
 func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) error {
+	if start.Warm && p.Given.XScale == nil && p.isBalanced(at, spare.G) {
+		vec.Fill(unit, 1)
+		return nil
+	}
 	curvature, err := p.objectiveCurvature(at, start)
 	if err != nil {
 		return err
@@ -83,6 +87,33 @@ func (p *Problem) chooseUnits(unit []float64, start Start, at, spare *Point) err
 		p.dropUnseenUnits(unit, at, spare.G)
 	}
 	return nil
+}
+
+// isBalanced reports whether J is equilibrated as it stands, and x as a whole has a usual size. The states of a
+// regulator are then small because they are near their target, which the fit would take for their unit.
+// columnSums has room for n values.
+func (p *Problem) isBalanced(at *Point, columnSums []float64) bool {
+	const usualSlope, usualSize = 1 << outlier, 1 << confirmedUnit
+	within := func(value, factor float64) bool { return value <= factor && value*factor >= 1 }
+	if p.M == 0 || !within(vec.MaxAbs(at.X), usualSize) {
+		return false
+	}
+	clear(columnSums)
+	for i := range p.M {
+		values, columns := p.Row(at, i)
+		if !within(vec.MaxAbs(values), usualSlope) {
+			return false
+		}
+		for k, j := range columns {
+			columnSums[j] += math.Abs(values[k])
+		}
+	}
+	for j, sum := range columnSums {
+		if sum == 0 && math.Abs(at.G[j]) > usualSlope || sum > 0 && sum*usualSlope < 1 {
+			return false
+		}
+	}
+	return true
 }
 
 // maySingleOut reports whether the rough fit comes close to replacing any one unit.
@@ -146,8 +177,8 @@ func (p *Problem) objectiveCurvature(at *Point, start Start) ([]float64, error) 
 	}
 	diagonal := make([]float64, p.N)
 	for j := range diagonal {
-		if end := layout.Start[j+1]; end > layout.Start[j] && int(layout.Index[end-1]) == j {
-			diagonal[j] = values[end-1]
+		if place, found := layout.Diagonal(j); found {
+			diagonal[j] = values[place]
 		}
 	}
 	return diagonal, nil

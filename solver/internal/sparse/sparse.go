@@ -21,3 +21,9 @@ func (p Pattern) Entries() int {
 	}
 	return int(p.Start[p.Lines()])
 }
+
+// Diagonal returns the place of entry (k, k) in a lower triangle by rows, and whether there is one.
+func (p Pattern) Diagonal(k int) (place int32, found bool) {
+	last := p.Start[k+1] - 1
+	return last, last >= p.Start[k] && int(p.Index[last]) == k
+}
