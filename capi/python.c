@@ -1,45 +1,11 @@
-/* Calls pymalm's functions straight from C, at half the cost of a ctypes callback. The library does not link to
- * Python: the package hands over the addresses of a few functions of CPython's stable ABI. */
+/* Calls pymalm's functions straight from C, at half the cost of a ctypes callback. */
 #include <string.h>
 
+#include "cpython.h"
 #include "state.h"
-
-typedef struct object object;
-
-/* Py_buffer. */
-typedef struct {
-    void *values;
-    object *owner;
-    ptrdiff_t bytes, item_size;
-    int read_only, dimensions;
-    char *format;
-    void *rest[4];
-} buffer;
 
 /* PyBUF_FORMAT | PyBUF_ND, which only a contiguous array grants. */
 enum { CONTIGUOUS_WITH_FORMAT = 0xc };
-
-/* malm_python.api, in the order of _API in _callbacks.py. */
-typedef struct {
-    int (*take_gil)(void);
-    void (*restore_gil)(int state);
-    object *(*call)(object *function, ...);
-    void (*release)(object *reference);
-    object *(*item)(object *list, ptrdiff_t index);
-    ptrdiff_t (*length)(object *list);
-    int (*append)(object *list, object *item);
-    object *(*from_double)(double value);
-    double (*to_double)(object *number);
-    object *(*from_long)(long value);
-    int (*is_instance)(object *value, object *type);
-    int (*is_true)(object *value);
-    int (*get_buffer)(object *array, buffer *view, int flags);
-    void (*release_buffer)(buffer *view);
-    void (*clear_error)(void);
-    void (*fetch_error)(object **type, object **error, object **traceback);
-    void (*normalise_error)(object **type, object **error, object **traceback);
-    int (*set_traceback)(object *error, object *traceback);
-} api;
 
 /* The items of malm_python.objects that follow the five functions, as Callbacks lists them. */
 enum { COPY_X = 5, COPY_WEIGHTS, CONFORM, EXCUSE, FAILURES, FLOAT };

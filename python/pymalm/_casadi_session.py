@@ -52,7 +52,8 @@ class Session:
         self._problem = self._callbacks.bind(model, settings.observer)
         if workspace.routines is not None:
             self._callbacks.redirect(self._problem, workspace.routines, self.handle.library)
-        self._addresses = addressof(self._problem), address_of(self._x.values), addressof(self._outcome)
+        x = address_of(self._x.values)
+        self._addresses = self.handle.address, addressof(self._problem), x, addressof(self._outcome)
 
     def set_start(self, x0: bytes, lam_x: bytes, lam_g: bytes) -> None:
         """The caller's multipliers come first. Zeros are CasADi's default, and so count as none."""
@@ -79,7 +80,7 @@ class Session:
         problem.x_lower, problem.x_upper, problem.c_lower, problem.c_upper = lbx, ubx, lbg, ubg
         self._p_bytes[:] = p
         self.busy = True
-        code = _core.call(self.handle, self._callbacks, *self._addresses)
+        code = _core.call(self._callbacks, self.handle.library.solve, self._addresses)
         self.busy = False
         if code < 0:
             # The core does not know the limits by the caller's names.
@@ -105,4 +106,5 @@ class Session:
     def result(self) -> Result:
         """Returns the last solve as MALM's own result."""
         arrays = (self._x.values, self._z.values, self._gradient, self._y.values, self._c.values)
-        return _core.result_of(self.handle, self._outcome, *(array.copy() for array in arrays))
+        report = self.handle.library.report(self.handle.address, addressof(self._outcome))
+        return _core.result_of(report, *(array.copy() for array in arrays))

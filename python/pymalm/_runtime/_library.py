@@ -9,13 +9,13 @@ import shutil
 import sys
 import tempfile
 import threading
-from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_void_p
+from ctypes import POINTER, c_char_p, c_int, c_void_p
 from functools import partial
 from operator import attrgetter, methodcaller
 from pathlib import Path
 from typing import Any
 
-from . import _abi
+from . import _abi, _cpython
 from ._memory import check_room_for_runtime
 
 _NAMES = {"darwin": "libmalm.dylib", "win32": "libmalm.dll"}
@@ -30,7 +30,7 @@ _ERRORS: dict[int, type[Exception]] = {
 
 
 class Library:
-    """One copy of libmalm, with its own Go runtime. Every call but `solve_holding_gil` releases the GIL."""
+    """One copy of libmalm, with its own Go runtime. Every call through ctypes releases the GIL."""
 
     def __init__(self, path: str) -> None:
         shared = ctypes.CDLL(path)
@@ -49,13 +49,13 @@ class Library:
         self.use_routines = declare("use_routines", None, c_void_p, c_void_p)
         self.python_callback = declare("python_callback", c_void_p, c_int)
         self.solve = declare("solve", c_int, c_void_p, c_void_p, c_void_p, c_void_p)
-        self.solve_holding_gil = ctypes.PYFUNCTYPE(c_int, *self.solve.argtypes)(("malm_solve", shared))
+        method = declare("python_method", c_void_p, c_void_p, c_int)
+        self.solve_and_report, self.report = (_cpython.new_builtin(method(_cpython.API, k), None, None) for k in (0, 1))
         self.estimate_covariance = declare("estimate_covariance", c_int, *[c_void_p] * 5)
         self.read_nl = declare("read_nl", c_int, c_void_p, c_char_p, c_void_p, c_void_p)
         self.evaluate_model = declare("evaluate_model", c_int, c_void_p, c_int, c_void_p)
         self.free_model = declare("free_model", None, c_void_p)
         self.differentiate = declare("differentiate", c_int, *[c_void_p] * 5)
-        self.history = declare("history", c_int64, c_void_p, c_void_p, c_size_t, c_int64)
         self.message = declare("message", c_char_p, c_void_p)
         self.version: str = declare("version", c_char_p)().decode()  # this call waits for the runtime to start
 

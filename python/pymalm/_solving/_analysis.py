@@ -16,6 +16,7 @@ from .._options import apply_options
 from .._report._status import Status
 from .._runtime import _abi
 from .._runtime._library import Handle
+from . import _core
 from ._callbacks import Callbacks
 
 
@@ -26,18 +27,9 @@ def analyse(
     x, y, z = (np.ascontiguousarray(solved[name]) for name in ("x", "multipliers", "bound_multipliers"))
     outcome = _abi.Result(sizeof(_abi.Result), 0, 0, y.ctypes.data, z.ctypes.data)
     callbacks = Callbacks.take()
-    problem, failures = callbacks.bind(model, None), callbacks.failures
-    try:
-        callbacks.running = True
-        code = call(handle.address, addressof(problem), x.ctypes.data, addressof(outcome), addressof(answer))
-    finally:
-        callbacks.running = False
-    if failures:
-        callbacks.close()
-        try:
-            raise failures[0]
-        finally:
-            failures.clear()  # a traceback leads back to this list
+    problem = callbacks.bind(model, None)
+    addresses = handle.address, addressof(problem), x.ctypes.data, addressof(outcome), addressof(answer)
+    code: int = _core.call(callbacks, call, addresses)
     callbacks.release()
     return code
 

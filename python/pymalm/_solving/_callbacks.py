@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Generator
-from ctypes import addressof, c_char, c_int64, c_void_p, cast, memmove, pythonapi, sizeof, string_at
+from ctypes import addressof, c_char, c_int64, c_void_p, cast, memmove, sizeof, string_at
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from .._arrays import Array, as_matrix, as_real, as_scalar, as_vector
 from .._history import Step, read_step
 from .._model import Differences, Model, Scales
-from .._runtime import _abi
+from .._runtime import _abi, _cpython
 from .._runtime._abi import ABORT, HESSIAN, JACOBIAN, OBJECTIVE, OK, UNDEFINED
 from .._runtime._library import Library, load
 
@@ -37,17 +37,13 @@ _NO_SCALES, _NO_DIFFERENCES = Scales(), Differences()
 # Up to this many unknowns and rows, x and the weights pass through buffers that serve one solve after another.
 _LARGEST_BUFFER = 4096
 
-# What python.c calls, in its order.
-_API = (
-    "PyGILState_Ensure PyGILState_Release PyObject_CallFunctionObjArgs Py_DecRef PyList_GetItem PyList_Size "
-    "PyList_Append PyFloat_FromDouble PyFloat_AsDouble PyLong_FromLong PyObject_IsInstance PyObject_IsTrue "
-    "PyObject_GetBuffer PyBuffer_Release PyErr_Clear PyErr_Fetch PyErr_NormalizeException PyException_SetTraceback"
-)
-_API_ADDRESSES = np.array([cast(pythonapi[name], c_void_p).value for name in _API.split()], np.uintp)
-
 # Where Callbacks lists the five functions, and those that copy x and the weights out of their buffers.
 _FUNCTIONS, _COPIES = slice(0, 5), slice(5, 7)
 _NO_FUNCTIONS = (None,) * 5
+
+# Where a Model has its limits, patterns and scales, and where its loss and differences.
+_NUMBERS, _OTHER_FUNCTIONS = slice(4, -2), slice(-2, None)
+_UNBOUND = None, _abi.Problem()
 
 
 def address_of(array: Array) -> int:
@@ -99,9 +95,10 @@ class Callbacks:
         self._buffers: tuple[int | None, int | None] = (None, None)
         self._copy_x: Any = None
         self._sizes: tuple[int, ...] = ()
+        self._last: tuple[object, _abi.Problem] = _UNBOUND
         self._shared_sizes = (c_int64 * 5)()
         self._objects: list[Any] = [*_NO_FUNCTIONS, None, None, self._conform, self._excuse, self.failures, float]
-        self._python = _abi.Python(_API_ADDRESSES.ctypes.data, id(self._objects), addressof(self._shared_sizes))
+        self._python = _abi.Python(_cpython.API, id(self._objects), addressof(self._shared_sizes))
         self._data = addressof(self._python)
         self._entries = [*map(load().python_callback, range(5))]
         answers = (self._fill_loss, self._report, self._keep_going, self._fill_objectives, self._fill_rows)
@@ -123,7 +120,7 @@ class Callbacks:
         self._model = self._observer = None
         self._objects[_FUNCTIONS] = _NO_FUNCTIONS
         if self._buffers[0] != self._first:  # those of a large problem
-            self._objects[_COPIES], self._copy_x, self._sizes = (None, None), None, ()
+            self._objects[_COPIES], self._copy_x, self._sizes, self._last = (None, None), None, (), _UNBOUND
         self._idle.append(self)
 
     def close(self) -> None:
@@ -134,12 +131,20 @@ class Callbacks:
         self._kept.discard(self)
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
-        """Returns the C problem whose callbacks call the model and the observer."""
+        """Returns the C problem whose callbacks call the model and the observer. The next solve may get the same one."""
+        functions = model.functions
+        self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
+        if observer is not None or None in functions or model[_OTHER_FUNCTIONS] != (None, _NO_DIFFERENCES):
+            return self._describe(model, observer)
+        if (numbers := (model.n, model.m, model[_NUMBERS])) != self._last[0]:
+            self._last = numbers, self._describe(model, None)
+        return self._last[1]
+
+    def _describe(self, model: Model, observer: Observer | None) -> _abi.Problem:
         (n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps,
          scales, loss, differences) = model  # fmt: skip
         jacobian_size, jacobian_rows, jacobian_columns = jacobian
         hessian_size, hessian_rows, hessian_columns = hessian
-        self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
         sizes = (1, n, m, jacobian_size, hessian_size)
         if sizes != self._sizes:
             self._lay_out(sizes)
@@ -186,7 +191,7 @@ class Callbacks:
             first = address_of(memory)
         self._buffers, self._copy_x = (first, first + 8 * n), memory[:n].copy
         self._objects[_COPIES] = self._copy_x, memory[n : n + m].copy
-        self._shared_sizes[:], self._sizes = [*sizes], sizes
+        self._shared_sizes[:], self._sizes, self._last = [*sizes], sizes, _UNBOUND
 
     def _conform(self, function: int, value: Any) -> float | Array:
         """Accepts the other forms of a function's values. A matrix without a pattern may come as a matrix."""

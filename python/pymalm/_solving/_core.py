@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import struct
-from ctypes import addressof, c_char, sizeof
+from collections.abc import Callable
+from ctypes import addressof
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, as_scalar, as_vector
-from .._history import STEP_SIZE, History
+from .._history import History
 from .._model import Model
 from .._report._status import Status
 from .._result import Result
 from .._runtime import _abi
 from .._runtime._library import Handle
-from ._callbacks import Callbacks, Observer, address_of
+from ._callbacks import Callbacks, Observer
 
-_RESULT_SIZE = sizeof(_abi.Result)
 _STATUSES = {int(status): status for status in Status}
 
 # Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.
 _TINY = 50
 
-# The numbers of a malm_result, read in one call.
-_FIGURES, _FIGURES_OFFSET = struct.Struct("6d7q"), _abi.Result.objective.offset
+_COLD = False, 0.0, 0.0
 
 
 def solve(
@@ -45,56 +43,46 @@ def solve(
     at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
     x, z, y = memory[:at_z], memory[at_z:at_gradient], memory[at_y:at_c]
     x[...] = x0
-    first = address_of(memory)
-    outcome = _abi.Result(
-        _RESULT_SIZE, 0, 0, first + 8 * at_y, first + 8 * at_z, first + 8 * at_c, first + 8 * at_gradient
-    )
-    if warm_start is not None:
-        _read_warm_start(warm_start, outcome, y, z)
+    earlier = _COLD if warm_start is None else _read_warm_start(warm_start, y, z)
 
     callbacks = Callbacks.take()
     problem = callbacks.bind(model, observer)
     if native:
+        problem = _abi.Problem.from_buffer_copy(problem)
         problem.model = native
-    hold_gil = not native and n + m <= _TINY
-    code = call(handle, callbacks, addressof(problem), first, addressof(outcome), expected, hold_gil)
+    arguments = (handle.address, addressof(problem), not native and n + m <= _TINY, memory, *earlier)
+    report = call(callbacks, handle.library.solve_and_report, arguments, expected)
     if not callbacks.closed:
         callbacks.release()
-    if code < 0:
-        raise handle.refusal(code)
-    return result_of(handle, outcome, x, z, memory[at_gradient:at_y], y, memory[at_c:])
+    if report[0] < 0:
+        raise handle.refusal(report[0])
+    return result_of(report, x, z, memory[at_gradient:at_y], y, memory[at_c:])
 
 
 def call(
-    handle: Handle,
     callbacks: Callbacks,
-    problem: int,
-    x: int,
-    outcome: int,
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
     expected: tuple[type[BaseException], ...] = (),
-    hold_gil: bool = False,
-) -> int:
-    """Returns the code of malm_solve on these addresses. If a function has raised, it closes the callbacks."""
+) -> Any:
+    """Calls a function of the library that uses the callbacks. If one of those has raised, it closes them."""
     try:
         callbacks.running = True
-        library = handle.library
-        code: int = (library.solve_holding_gil if hold_gil else library.solve)(handle.address, problem, x, outcome)
+        answer = function(*arguments)
     finally:
         callbacks.running = False
     if callbacks.failures:
         callbacks.close()
         _raise_unexpected(callbacks.failures, expected)
-    return code
+    return answer
 
 
-def result_of(handle: Handle, outcome: _abi.Result, x: Array, z: Array, gradient: Array, y: Array, c: Array) -> Result:
-    """Describes the handle's last solve, which filled the outcome and the arrays."""
-    code = outcome.status
-    fun, penalty, maxcv, optimality, omega_tilde, barrier, steps, factorizations, nfev, njev, _, _, nhev = (
-        _FIGURES.unpack_from(outcome, _FIGURES_OFFSET)
-    )
+def result_of(report: tuple[Any, ...], x: Array, z: Array, gradient: Array, y: Array, c: Array) -> Result:
+    """Joins the library's report on a solve with the arrays that it has filled."""
+    (code, message, history, fun, penalty, maxcv, optimality, omega_tilde, barrier,
+     steps, factorizations, nfev, njev, nhev) = report  # fmt: skip
     return Result(
-        message=handle.message(),
+        message=message.decode(errors="replace"),
         success=code == 0,
         status=_STATUSES[code],
         fun=fun,
@@ -113,7 +101,7 @@ def result_of(handle: Handle, outcome: _abi.Result, x: Array, z: Array, gradient
         factorizations=factorizations,
         omega_tilde=omega_tilde,
         barrier=barrier,
-        history=_read_history(handle, steps),
+        history=History(history),
     )
 
 
@@ -127,19 +115,15 @@ def _raise_unexpected(failures: list[BaseException], expected: tuple[type[BaseEx
         failures.clear()  # a traceback leads back to this list
 
 
-def _read_warm_start(earlier: dict[str, Any], outcome: _abi.Result, y: Array, z: Array) -> None:
-    """A result that holds only x, such as one of SciPy's, gives an ordinary start."""
-    for name, target in (("multipliers", y), ("bound_multipliers", z)):
-        if earlier.get(name) is not None:
-            target[:] = as_vector(earlier[name], f"warm_start.{name}", len(target))  # the core takes NaN for 0
-            outcome.warm_start = 1
-    outcome.omega_tilde = as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde")
-    outcome.barrier = as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier")
-
-
-def _read_history(handle: Handle, steps: int) -> History:
-    if steps == 0:
-        return History()
-    records = bytearray(steps * STEP_SIZE)
-    handle.library.history(handle.address, addressof(c_char.from_buffer(records)), STEP_SIZE, steps)
-    return History(bytes(records))
+def _read_warm_start(earlier: dict[str, Any], y: Array, z: Array) -> tuple[bool, float, float]:
+    """Returns whether it is warm, ω̃ and μ. A result that holds only x, such as one of SciPy's, is not."""
+    rows, bounds = earlier.get("multipliers"), earlier.get("bound_multipliers")
+    if rows is not None:
+        y[...] = as_vector(rows, "warm_start.multipliers", len(y))  # the core takes NaN for 0
+    if bounds is not None:
+        z[...] = as_vector(bounds, "warm_start.bound_multipliers", len(z))
+    return (
+        rows is not None or bounds is not None,
+        as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde"),
+        as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier"),
+    )

@@ -1,0 +1,48 @@
+/* What the library knows of CPython. It does not link to Python: pymalm hands over the addresses of a few functions
+ * of the stable ABI. */
+#ifndef MALM_CPYTHON_H
+#define MALM_CPYTHON_H
+
+#include <stddef.h>
+
+typedef struct object object;
+
+/* Py_buffer. */
+typedef struct {
+    void *values;
+    object *owner;
+    ptrdiff_t bytes, item_size;
+    int read_only, dimensions;
+    char *format;
+    void *rest[4];
+} buffer;
+
+/* malm_python.api, in the order of _API in _cpython.py. */
+typedef struct {
+    int (*take_gil)(void);
+    void (*restore_gil)(int state);
+    object *(*call)(object *function, ...);
+    void (*release)(object *reference);
+    object *(*item)(object *list, ptrdiff_t index);
+    ptrdiff_t (*length)(object *list);
+    int (*append)(object *list, object *item);
+    object *(*from_double)(double value);
+    double (*to_double)(object *number);
+    object *(*from_long)(long value);
+    int (*is_instance)(object *value, object *type);
+    int (*is_true)(object *value);
+    int (*get_buffer)(object *array, buffer *view, int flags);
+    void (*release_buffer)(buffer *view);
+    void (*clear_error)(void);
+    void (*fetch_error)(object **type, object **error, object **traceback);
+    void (*normalise_error)(object **type, object **error, object **traceback);
+    int (*set_traceback)(object *error, object *traceback);
+    void *(*suspend)(void);
+    void (*resume)(void *thread);
+    void *(*to_address)(object *number);
+    object *(*new_bytes)(const char *text, ptrdiff_t length);
+    char *(*bytes_of)(object *bytes);
+    object *(*build)(const char *format, ...);
+} api;
+
+#endif
