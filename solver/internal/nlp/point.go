@@ -74,19 +74,6 @@ func (p *Problem) RowProduct(at *Point, row int, dx []float64) (sum float64) {
 	return sum
 }
 
-// FormRowProducts fills RowProduct for every row.
-func (p *Problem) FormRowProducts(products []float64, at *Point, dx []float64) {
-	columns, k := p.JacobianLayout.Index, 0
-	values, ends := at.J[:len(columns)], p.JacobianLayout.Start[1:][:len(products)]
-	for i, end := range ends {
-		sum := 0.0
-		for ; k < int(end); k++ {
-			sum += values[k] * dx[columns[k]]
-		}
-		products[i] = sum
-	}
-}
-
 // RowTerms is |c| + |J|·|x|: the size of a row's terms, to which its rounding error is proportional.
 func (p *Problem) RowTerms(at *Point, row int) float64 {
 	size := math.Abs(at.C[row])

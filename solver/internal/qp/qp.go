@@ -43,19 +43,18 @@ type Programme struct {
 	OmegaTilde, Shift float64
 	// Side is the working set: 1 at a lower limit, −1 at an upper one and 0 for neither. It is the guess for the next solve.
 	Side []float64
-	// Value is d and J·d, and Multiplier is z and y.
+	// Value is d and the inequalities' J·d, and Multiplier is z and y.
 	Value, Multiplier []float64
 	// Noise is the rounding error of each limit's value.
 	Noise []float64
-	// Exact says that the factorisation in hand is that of Side, without relaxation. Setting it after Linearise keeps
-	// the last point's.
+	// Exact says that the factorisation in hand is that of Side, without relaxation.
 	Exact bool
 
 	problem *nlp.Problem
 	hessian *hessian.Hessian
 	system  *newton.System
 	at      *nlp.Point
-	// norm is the largest entry of each limit's gradient.
+	// norm is the largest entry of each inequality's gradient.
 	norm []float64
 	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
 	anchor, guess []float64
@@ -95,10 +94,11 @@ func (q *Programme) Begin() {
 	}
 }
 
-// Linearise sets Low and High from a point, and λ to its y. slope is ∇f − Jᵀy there.
-func (q *Programme) Linearise(at *nlp.Point, slope []float64) {
+// Linearise sets Low and High from a point, and λ to its y. slope is ∇f − Jᵀy there. A simplified programme keeps
+// the last point's factorisation.
+func (q *Programme) Linearise(at *nlp.Point, slope []float64, simplified bool) {
 	p := q.problem
-	q.at, q.Exact = at, false
+	q.at, q.Exact = at, q.Exact && simplified
 	copy(q.slope.Value, slope)
 	copy(q.sloped, at.Y)
 	for j, x := range at.X {
@@ -106,8 +106,10 @@ func (q *Programme) Linearise(at *nlp.Point, slope []float64) {
 	}
 	for i, c := range at.C {
 		k := p.N + i
-		values, _ := p.Row(at, i)
-		q.Low[k], q.High[k], q.Centre[k], q.norm[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i], vec.Max(vec.MaxAbs(values), 1e-8)
+		if q.Low[k], q.High[k], q.Centre[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i]; !q.isEquality(k) {
+			values, _ := p.Row(at, i)
+			q.norm[k] = vec.Max(vec.MaxAbs(values), 1e-8)
+		}
 	}
 	p.FormRowTerms(q.Noise[p.N:], at)
 	floats.Scale(vec.Epsilon, q.Noise[p.N:])
@@ -240,8 +242,10 @@ func (q *Programme) collect() {
 			value[j] += change[j]
 		}
 	}
-	q.problem.FormRowProducts(value[n:], q.at, value)
 	for k := n; k < len(side); k++ {
+		if !q.isEquality(k) {
+			value[k] = q.problem.RowProduct(q.at, k-n, value)
+		}
 		if side[k] != 0 {
 			multiplier[k] -= change[k]
 		}

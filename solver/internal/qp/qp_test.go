@@ -68,7 +68,7 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 	slope := make([]float64, n)
 	p.FormSlope(slope, at, 1, at.Y)
 	q.Begin()
-	q.Linearise(at, slope)
+	q.Linearise(at, slope, false)
 	return q, b
 }
 

@@ -38,7 +38,7 @@ func (m *Method) solveProgramme() error {
 		}
 	}
 	m.linearise()
-	m.elastic, m.blended, q.Exact = false, false, m.simplified
+	m.elastic, m.blended = false, false
 	if err := m.convexify(); err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (m *Method) lastMatrixServes() bool {
 
 func (m *Method) linearise() {
 	q, slope := &m.programme, max(1, vec.MaxAbs(m.At.G))
-	q.Linearise(m.At, m.Dual.Value)
+	q.Linearise(m.At, m.Dual.Value, m.simplified)
 	q.OmegaTilde = floorShare * newton.FirstFloor(m.M) / max(1, vec.MaxAbs(m.Curvature.Values)/usualCurvature)
 	copy(m.side, q.Side)
 	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened, so those that hold are left alone.
