@@ -382,10 +382,6 @@ malm_function malm_python_callback(int function);
  * and is kept. */
 const void *malm_python_method(const void *api, int index);
 
-/* For pymalm: returns one of its built-in functions, from 0, or null when there is none. api is that of malm_python,
- * and is kept. */
-const void *malm_python_method(const void *api, int index);
-
 /* Returns the option with the given index, from 0, or null when there is none. */
 const malm_option *malm_option_at(int index);
 

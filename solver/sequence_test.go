@@ -41,6 +41,17 @@ func TestTheLastStepOfAWarmStartNeedsNoHessian(t *testing.T) {
 	}
 }
 
+func TestSmallStatesOfAWarmStartAreNoSignOfSmallUnits(t *testing.T) {
+	s := solver.New()
+	p, start := oscillator(20, 0.003, -inf)
+	warm := solveWith(t, s, p, hessians, start).WarmStart()
+	p, _ = oscillator(20, 0.0027, -inf)
+	r := solveWith(t, s, p, hessians, warm)
+	if wantStatus(t, r, solver.Converged); r.Calls.Hessian != 1 || r.Calls.Constraints != 2 {
+		t.Errorf("%d steps took %+v", r.Steps, r.Calls)
+	}
+}
+
 func BenchmarkWarmStart(b *testing.B) {
 	for _, stages := range []int{20, 200} {
 		b.Run(fmt.Sprint(stages, " stages"), func(b *testing.B) {

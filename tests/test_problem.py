@@ -131,6 +131,28 @@ def test_second_solve_repeats_the_first_and_forgets_its_options():
     assert problem.solve(warm_start=first).nit < first.nit
 
 
+class CurvedLine(Line):
+    def __init__(self, shift=0.0):
+        self.shift = shift
+
+    def constraints(self, x):
+        return super().constraints(x) - self.shift
+
+    def jacobian(self, _):
+        return np.ones(2)
+
+    def hessian(self, _x, _weights, sigma):
+        return sigma * np.array([1.0, 0.0, 1.0])
+
+
+def test_problems_of_one_shape_keep_their_own_limits_and_functions():
+    for _ in range(2):
+        for shift, limit, answer in [(0, 2, 1), (0, 4, 2), (2, 4, 3), (2, 4, 3)]:
+            result = Problem(2, 1, CurvedLine(shift), cl=[limit], cu=[limit]).solve([0, 0])
+            assert_allclose(result.x, answer, atol=1e-6)
+        assert_allclose(Problem(2, 0, Line()).solve([1, 1]).x, 0, atol=1e-6)
+
+
 def test_limits_are_read_when_the_problem_is_made():
     lower = np.array([2.0])
     problem = Problem(2, 1, Line(), cl=lower)

@@ -24,6 +24,7 @@ CASE(null_solver) {
 }
 
 CASE(null_arguments) {
+    CHECK(!malm_python_method(NULL, 0) && !malm_python_method(x, -1) && !malm_python_method(x, 2));
     CHECK(malm_solve(solver, NULL, x, &result) == MALM_INVALID_INPUT && says("problem is null"));
     CHECK(malm_solve(solver, &problem, NULL, &result) == MALM_INVALID_INPUT && says("x is null"));
     CHECK(malm_set_option(solver, NULL, "1") == MALM_INVALID_INPUT && says("name is null"));

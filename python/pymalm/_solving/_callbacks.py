@@ -41,8 +41,8 @@ _LARGEST_BUFFER = 4096
 _FUNCTIONS, _COPIES = slice(0, 5), slice(5, 7)
 _NO_FUNCTIONS = (None,) * 5
 
-# Where a Model has its limits, patterns and scales, and where its loss and differences.
-_NUMBERS, _OTHER_FUNCTIONS = slice(4, -2), slice(-2, None)
+# Where a Model has its limits, patterns and scales.
+_NUMBERS = slice(Model._fields.index("omega"), Model._fields.index("loss"))
 _UNBOUND = None, _abi.Problem()
 
 
@@ -131,10 +131,10 @@ class Callbacks:
         self._kept.discard(self)
 
     def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
-        """Returns the C problem whose callbacks call the model and the observer. The next solve may get the same one."""
+        """Returns the C problem whose callbacks call the model and the observer. A later solve may get it too."""
         functions = model.functions
         self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
-        if observer is not None or None in functions or model[_OTHER_FUNCTIONS] != (None, _NO_DIFFERENCES):
+        if observer is not None or None in functions or model.loss is not None or model.differences != _NO_DIFFERENCES:
             return self._describe(model, observer)
         if (numbers := (model.n, model.m, model[_NUMBERS])) != self._last[0]:
             self._last = numbers, self._describe(model, None)

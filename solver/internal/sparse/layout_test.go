@@ -71,6 +71,15 @@ func TestMatchesNoticesAnyChangedEntry(t *testing.T) {
 	}
 }
 
+func TestDiagonalFindsOnlyItsOwnEntry(t *testing.T) {
+	lower := sparse.Compress(4, []int32{0, 1, 3, 3}, []int32{0, 0, 1, 3}, false)
+	for row, want := range []int32{0, -1, -1, 3} {
+		if place, found := lower.Diagonal(row); found != (want >= 0) || found && place != want {
+			t.Errorf("row %d: got %d, %v", row, place, found)
+		}
+	}
+}
+
 func TestListsInOrderNeedNoSlots(t *testing.T) {
 	for name, c := range map[string]struct {
 		layout       sparse.Layout
