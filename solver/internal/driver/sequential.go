@@ -76,7 +76,6 @@ func (d *driver) sequential() (phase.Reason, error) {
 // in a product of unknowns is such a point, and no minimiser.
 func (d *driver) escapeSequential() (reason phase.Reason, err error) {
 	defer clear(d.z)
-	clear(d.Curvature.Values) // only what the escape measures counts
 	if reason, err = d.escape(); reason != phase.Minimal || err != nil || !d.attempt.onBounds {
 		return reason, err
 	}

@@ -20,9 +20,10 @@ const (
 )
 
 // Escape looks for negative curvature at the current point, from its x and y alone. It returns Done after a step to
-// a lower point, and otherwise Minimal. work has room for n values.
+// a lower point, and otherwise Minimal. It leaves in H only what it has measured. work has room for n values.
 func Escape(s *phase.State, work []float64, seed uint64) (phase.Reason, error) {
 	if known, err := formCurvature(s, work); err != nil || !known {
+		clear(s.Curvature.Values)
 		return phase.Minimal, err
 	}
 	curvature, err := s.System.NegativeCurvature(s.At, work, seed)
