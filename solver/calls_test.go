@@ -80,6 +80,30 @@ func TestTruncationAtTheStartChoosesNoUnit(t *testing.T) {
 	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 65))
 }
 
+func TestASlopeThatIsZeroButForRoundingChoosesNoUnit(t *testing.T) {
+	e := example{f: "sq(a - 1) + sq(b - a) + sq(c - b) + sq(d - c) - b*sin(3.1415926) - c*sin(3.1415926)", x0: repeat(0, 4), x: repeat(1, 4)}
+	wantNear(t, "x", fromValues(t, e.problem(), e.x0, 80).X, e.x, 1e-5)
+}
+
+func TestForwardDifferencesReturnInALongValley(t *testing.T) {
+	e := example{f: "900 + 100*sq(b - sq(a)) + 100*sq(c - sq(b)) + 100*sq(d - sq(c)) + sq(a - 1)/100", x0: vec{0, 30, 0, 0}, x: repeat(1, 4)}
+	r := fromValues(t, e.problem(), e.x0, 5000)
+	if wantNear(t, "x", r.X, e.x, 1e-2); r.Calls.Objective > 11*r.Steps { // central differences alone take 8 for each
+		t.Errorf("%d calls in %d steps", r.Calls.Objective, r.Steps)
+	}
+}
+
+func TestAStepThatAlmostMeetsItsBoundsEndsOnThem(t *testing.T) {
+	e := example{f: "7 + (sq(a) + sq(b) + sq(c) + sq(d - 1))/2", lb: repeat(0, 4), x0: repeat(0.5, 4), x: vec{0, 0, 0, 1}}
+	r := fromValues(t, e.problem(), e.x0, 30)
+	wantNear(t, "x on its bounds", r.X[:3], e.x[:3], 0)
+}
+
+func TestStepsOutgrowAStartAtWhichNothingRounds(t *testing.T) {
+	e := example{f: "7*(sq(a) + sq(b) + sq(c) + sq(d)) - 3.1*(a + b + c + d)", x0: repeat(0, 4), x: repeat(3.1/14, 4)}
+	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 35))
+}
+
 func TestSuccessHoldsWhereCentralDifferencesAreTruncated(t *testing.T) {
 	for _, x0 := range (vec{-2.3, -1.8, 2.5, 2.8, 3.3}) {
 		e := example{f: "18 + 8*sq(sin(7*sq(a - 0.9))) + 6*sq(sin(14*sq(a - 0.9))) + sq(a - 0.9)", x0: vec{x0}}

@@ -144,6 +144,16 @@ func TestNoiseInASlopeOfZeroChoosesNoUnit(t *testing.T) {
 	}
 }
 
+// No table of differences reports such noise, and a solve should hardly notice it.
+func TestFaintNoiseInASlopeOfZeroCostsFewCalls(t *testing.T) {
+	for stream := range uint64(50) {
+		r := solveJittered(t, noisyBowl, 1e-13, stream)
+		if wantStatus(t, r, solver.Converged); r.Calls.Objective > 150 {
+			t.Errorf("stream %d took %d calls", stream, r.Calls.Objective)
+		}
+	}
+}
+
 // A value that errs by ν leaves x uncertain by about √ν.
 func TestNoisyProblems(t *testing.T) {
 	decay := example{x0: vec{1, 1}, x: vec{2, 0.5}, omega: repeat(1, 6)}

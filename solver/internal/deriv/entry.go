@@ -83,12 +83,19 @@ func (d *Jacobian) rounding(j, k int32) float64 {
 	return weight * d.noise(j, k) / d.taken(j)
 }
 
-// isSpeck reports whether noise alone could make the slope of entry k. Eight calls may measure far too little of it.
+// isSpeck reports whether the slope of entry k could be noise alone, or is reversed by its own bend within the step.
+// Eight calls may measure far too little noise, and a single one, as in a faint forward difference, still less.
 func (d *Jacobian) isSpeck(j, k int32) bool {
 	const underestimate = 10
-	blur := d.rounding(j, k)
-	if d.variables[j].noisy {
+	v, blur := &d.variables[j], d.rounding(j, k)
+	if v.noisy {
 		blur *= underestimate
+	}
+	if v.order == 2 {
+		blur = max(blur, d.clearBend(j, k)*d.taken(j))
+		if v.faint && !v.doubted && !v.checked && len(d.rows) == 1 { // in doubt, that change may be a narrow feature
+			blur = max(blur, underestimate*v.auditedChange/d.taken(j))
+		}
 	}
 	return math.Abs(d.entries[k].slope) < blur
 }

@@ -78,7 +78,7 @@ type variable struct {
 	resolved, flat bool
 	// doubted says that the present difference disagrees with the last one.
 	doubted bool
-	// faint says that its first forward difference may be all truncation.
+	// faint says that its first forward difference may be all truncation or noise.
 	faint bool
 	// noisy says that one of its rows has measured noise, and unsettled that it has taken no step against that yet.
 	noisy, unsettled bool
@@ -185,7 +185,7 @@ func (d *Jacobian) serve(scheme Scheme, moved float64) (tested bool, err error) 
 			return tested, err
 		}
 	}
-	if d.refined = d.refined || scheme != Forward; scheme == Extrapolated && d.Needs != nil {
+	if d.refined = scheme != Forward; scheme == Extrapolated && d.Needs != nil {
 		clear(d.Needs.Held)
 	}
 	return false, d.takeDifferences(scheme, moved, scheme != Forward)

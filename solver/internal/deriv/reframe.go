@@ -51,7 +51,7 @@ func (d *Jacobian) auditSteps() error {
 		if v.auditedChange, failed = d.largestChange(j, 1), failed || !d.takesLongSteps(j) && d.failsAudit(j, share/2, noisyShare); v.auditedChange == 0 {
 			still = append(still, j)
 		}
-		v.faint = v.auditedChange > 0 && d.mayBeTruncation(j)
+		v.faint = v.auditedChange > 0 && d.mayBeError(j)
 		v.testedOnBound = !v.doubted && d.box.gap(int(j), d.x[j]) == 0
 	}
 	err := d.auditStillness(still)
@@ -66,13 +66,13 @@ func (d *Jacobian) auditSteps() error {
 	return d.listenOnce()
 }
 
-// mayBeTruncation reports whether the bends that an audit has shown could explain all that a forward step has changed.
-// A solver would take such a slope of 0 for a sign of a huge unit.
-func (d *Jacobian) mayBeTruncation(j int32) bool {
-	// The bends of several variables partly cancel in the audit, which safety allows for.
-	const safety, stretch = 30, centralFraction / forwardFraction
+// mayBeError reports whether the noise or the bends that an audit has shown could explain all that a forward step has
+// changed. A solver would take such a slope of 0 for a sign of a huge unit.
+func (d *Jacobian) mayBeError(j int32) bool {
+	// The audit stretches the noise of each difference. Several of those partly cancel, which safety allows for.
+	const safety, stretch = 5, centralFraction / forwardFraction
 	for k, end := d.span(j); k < end; k++ {
-		if !(math.Abs(d.change[0][k]) <= safety*d.traces[d.Index[k]].misfit/(stretch*stretch)) {
+		if !(math.Abs(d.change[0][k]) <= safety*d.traces[d.Index[k]].misfit/stretch) {
 			return false
 		}
 	}

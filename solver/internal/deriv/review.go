@@ -65,7 +65,7 @@ func (d *Jacobian) review(scheme Scheme) error {
 	for _, j := range d.groups.Index {
 		v := &d.variables[j]
 		v.shrunkBy, v.settled = 0, false
-		v.pending = v.order == 2 && v.confirmedBy == 0 && !v.reusesBend && !d.takesLongSteps(j) && d.inDoubt(j)
+		v.pending = v.order == 2 && v.confirmedBy == 0 && !v.reusesBend && !d.takesLongSteps(j) && d.inDoubt(j, some)
 		some = some || v.pending
 	}
 	for round := 0; some; round++ {
@@ -87,8 +87,9 @@ func (d *Jacobian) review(scheme Scheme) error {
 	return nil
 }
 
-// inDoubt reports whether the central difference of variable j needs a third point.
-func (d *Jacobian) inDoubt(j int32) bool {
+// inDoubt reports whether the central difference of variable j needs a third point. Once another has one,
+// which would show noise, a slope that is accurate enough needs none for the sake of a better step.
+func (d *Jacobian) inDoubt(j int32, another bool) bool {
 	v, size := &d.variables[j], d.size(j)
 	signal := d.signal(j, centralGoal)
 	v.resolved = v.resolved || signal >= 1
@@ -102,12 +103,14 @@ func (d *Jacobian) inDoubt(j int32) bool {
 	if v.doubted || v.wanted < shortestCentral*size/2 || v.wanted > 2*longestCentral*size {
 		return true
 	}
-	if signal < 1 && d.canGrow(j) {
-		return true
-	}
-	for k, end := d.span(j); k < end; k++ {
-		if d.bendsSharply(j, k) {
+	if !another || !d.meetsNeeds(j) {
+		if signal < 1 && d.canGrow(j) {
 			return true
+		}
+		for k, end := d.span(j); k < end; k++ {
+			if d.bendsSharply(j, k) {
+				return true
+			}
 		}
 	}
 	v.checkedStep = 0

@@ -37,9 +37,9 @@ func (d *Jacobian) firstStep(j int32, order int) float64 {
 	case given > 0 && order == 1:
 		return given
 	case order == 1 && gap > 0:
-		return min(v.forward*size, max(gapShare*gap, v.shortest))
+		return min(d.forwardShare(j)*size, max(gapShare*gap, v.shortest))
 	case order == 1:
-		return v.forward * size
+		return d.forwardShare(j) * size
 	case v.checkedStep == 0:
 		return v.central * size
 	}
@@ -49,6 +49,18 @@ func (d *Jacobian) firstStep(j int32, order int) float64 {
 		return min(v.checkedStep*(gap/then), v.central*size)
 	}
 	return v.checkedStep
+}
+
+// forwardShare is the planned forward step, lengthened if the values round more coarsely than at the last point.
+// At a start where x and the functions are 0 they do not round at all.
+func (d *Jacobian) forwardShare(j int32) float64 {
+	planned, growth := d.variables[j].forward, 1.0
+	for k, end := d.span(j); k < end && planned < forwardFraction; k++ {
+		if rounding := epsilon * math.Abs(d.fx[d.Index[k]]); rounding > growth*d.noise(j, k) {
+			growth = rounding / d.noise(j, k)
+		}
+	}
+	return max(planned, min(planned*math.Sqrt(growth), forwardFraction))
 }
 
 func (d *Jacobian) givenStep(j int32) float64 {

@@ -16,6 +16,8 @@ const (
 	forwardPessimism, truncationPessimism = 10, 50
 	// sampleSafety multiplies the error that one direction shows.
 	sampleSafety = 2
+	// A test moves by so many forward steps, which makes its own rounding negligible.
+	testStretch = 30
 )
 
 // Needs is what a solver asks of a gradient.
@@ -32,6 +34,11 @@ func (d *Jacobian) isHeld(j int32) bool {
 	return d.Needs != nil && d.Needs.Held[j] && !d.doubtsHolds && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
 }
 
+// meetsNeeds reports whether the whole bound on the error of slope j is within what the solver asks.
+func (d *Jacobian) meetsNeeds(j int32) bool {
+	return d.Needs != nil && !d.fresh && d.entryError(j, d.Start[j]) <= d.Needs.Accuracy[j]
+}
+
 // verifyHolds follows serve, and serves Central again with no variable held if their slopes fail the test.
 func (d *Jacobian) verifyHolds(tested bool) (bool, error) {
 	if err := d.testHolds(); err != nil || !d.doubtsHolds {
@@ -44,11 +51,11 @@ func (d *Jacobian) verifyHolds(tested bool) (bool, error) {
 // testHolds spends one call on the held variables, whose slopes may be noise that nothing else has shown. Each moves
 // far beyond its step, and so as to change the function by as much as any other.
 func (d *Jacobian) testHolds() error {
-	const stretch, longest = 30, 1e-3
+	const longest = 1e-3
 	change, untested := 0.0, false
 	for _, j := range d.groups.Index {
 		if d.isHeld(j) {
-			change = max(change, stretch*math.Abs(d.entries[d.Start[j]].slope*d.offset[0][j]))
+			change = max(change, testStretch*math.Abs(d.entries[d.Start[j]].slope*d.offset[0][j]))
 			untested = untested || !d.variables[j].testedOnBound
 		}
 	}
@@ -123,14 +130,17 @@ func (d *Jacobian) forwardSuffices(moved float64) (bool, error) {
 	return all(d.groups.Index, func(j int32) bool { return d.isHeld(j) || d.testedError(j) <= d.Needs.Accuracy[j] }), nil
 }
 
-// testForward sets missed to the error of the change that the slopes predict for a move by central steps.
+// testForward sets missed to the error of the change that the slopes predict for a move of several steps. A longer
+// one would show the third derivative of a steep valley, which the slopes do not suffer from.
 func (d *Jacobian) testForward() error {
+	const shortest = 1e-7
 	vec.Scatter(d.step, 3)
 	some := false
 	for _, j := range d.groups.Index {
 		side := d.step[j]
 		if d.step[j] = 0; !d.isHeld(j) {
-			d.step[j], _ = d.box.stencil(int(j), d.x[j], centralFraction*d.size(j)*(1+math.Abs(side)/2), side, 2)
+			length := clamp(testStretch*d.taken(j), shortest*d.size(j), centralFraction*d.size(j))
+			d.step[j], _ = d.box.stencil(int(j), d.x[j], length*(1+math.Abs(side)/2), side, 2)
 			some = true
 		}
 		d.variables[j].testedBy = d.step[j]

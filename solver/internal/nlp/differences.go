@@ -203,6 +203,13 @@ func (m *Model) Sharpen() {
 	}
 }
 
+// Coarsen returns from central differences to forward ones, unless noise was measured.
+func (m *Model) Coarsen() {
+	if m.Scheme() == deriv.Central && !m.Noisy() {
+		m.differences.scheme = deriv.Forward
+	}
+}
+
 // DualError fills the error that the last differences leave in σ∇f − Jᵀy, in the method's units.
 func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 	d := m.differences

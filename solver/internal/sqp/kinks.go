@@ -133,7 +133,10 @@ func (m *Method) restartIfNoisy() (noisy bool, err error) {
 		return false, err
 	}
 	m.Curvature.Begin()
-	m.Curvature.BeginParts()
+	if m.Curvature.BeginParts(); !m.Coarse() { // extrapolation is for the last steps
+		m.progress = newProgress()
+		return true, nil
+	}
 	return true, m.sharpen()
 }
 

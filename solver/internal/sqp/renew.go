@@ -66,6 +66,10 @@ func (m *Method) renewCurvature() error {
 	}
 	spent := m.Calls.Objective
 	convex, err := m.Curvature.Renew(m.At, m.Trial, m.renewed, vec.Clamp(math.Sqrt(slopeError*m.stride/m.cubic), shortest, longest))
+	if m.cubic <= quadratic { // the next step may then be the last, if the slopes allow it
+		m.Curvature.CorrectSlopes(m.At)
+		m.Assess()
+	}
 	m.renewal = renewal{cubic: math.Inf(1), renewedAt: m.Calls.Objective, price: m.Calls.Objective - spent, convex: convex}
 	return err
 }

@@ -160,16 +160,9 @@ func (m *Method) crossesLimit(length float64) bool {
 
 // complete adds the derivatives and the multipliers to the trial point.
 func (m *Method) complete(trial int) error {
-	const (
-		// Forward differences are left at this error, or after a search that has needed so short a stride.
-		sharpenAt, troubledStride = 1e-3, 1e-4
-		// Differences give √x a finite slope at 0, but one that is so many times the others.
-		singularSlope = 100
-	)
+	const singularSlope = 100 // differences give √x a finite slope at 0, but one that is so many times the others
 	m.stride = m.length * m.RelativeSize(m.d, m.At.X)
-	if m.Coarse() && !m.kinked && (m.Now.Error() <= sharpenAt || trial > 1 && m.stride < troubledStride) {
-		m.Sharpen()
-	}
+	m.chooseDifferences(trial)
 	if err := m.Derivatives(m.Trial); err != nil {
 		return err
 	}
@@ -194,6 +187,20 @@ func (m *Method) complete(trial int) error {
 	}
 	m.nullSteps = 0
 	return nil
+}
+
+// chooseDifferences leaves forward ones near a solution, or after a search that has needed a short stride. A valley
+// shows both signs by chance, so it returns to them once a step promises far more than their error could.
+func (m *Method) chooseDifferences(trial int) {
+	const troubledStride, clearlyFar, clearGain = 1e-4, 3 * nearSolution, 30
+	far := m.Now.Error() > clearlyFar && !m.Equilibrated // replaced units inflate the error
+	switch troubled := m.stride < troubledStride; {
+	case m.Coarse() && !m.kinked && (m.Now.Error() <= nearSolution || trial > 1 && troubled):
+		m.forwardError = vec.MaxAbs(m.Dual.Error)
+		m.Sharpen()
+	case m.forwardError > 0 && far && !troubled && -m.slope > clearGain*m.forwardError*floats.Norm(m.d, 1):
+		m.Coarsen()
+	}
 }
 
 // landsOnBound reports whether the trial point puts a variable on a bound, with at least this slope.
@@ -228,16 +235,20 @@ func (m *Method) try(first bool) (float64, error) {
 	return change, err
 }
 
-// place evaluates the rows along d. A whole step puts the variables of the working set exactly on their bounds.
+// place evaluates the rows along d. A whole step puts the variables of the working set exactly on their bounds, and
+// any step those that miss a bound by no more than its own error.
 func (m *Method) place(d, side []float64) error {
-	at, trial := m.At, m.Trial
+	const amplification = 100 // of the derivatives' error in a step
+	at, trial, whole, blur := m.At, m.Trial, m.length == 1, amplification*m.DerivativeNoise()
 	for j, x := range at.X {
-		switch trial.X[j] = vec.Clamp(x+m.length*d[j], m.Lower[j], m.Upper[j]); {
-		case m.length != 1:
-		case side[j] > 0:
+		move := m.length * d[j]
+		switch beyond := x + move + blur*move; {
+		case whole && side[j] > 0, beyond < m.Lower[j]:
 			trial.X[j] = m.Lower[j]
-		case side[j] < 0:
+		case whole && side[j] < 0, beyond > m.Upper[j]:
 			trial.X[j] = m.Upper[j]
+		default:
+			trial.X[j] = x + move
 		}
 	}
 	for i, y := range at.Y {

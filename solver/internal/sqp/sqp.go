@@ -52,6 +52,8 @@ type run struct {
 	radius float64
 	// length is the share of the last step that was taken, and stride its relative size.
 	length, stride float64
+	// forwardError is the largest error of a slope when forward differences were last left, or 0.
+	forwardError float64
 	progress
 	kinks
 	renewal

@@ -158,7 +158,7 @@ func (m *Method) doubtsDifferences() bool {
 }
 
 func (m *Method) sharpen() error {
-	m.progress = newProgress()
+	m.progress, m.forwardError = newProgress(), 0
 	return m.SharpenDerivatives()
 }
 
