@@ -76,6 +76,7 @@ func (d *driver) sequential() (phase.Reason, error) {
 // in a product of unknowns is such a point, and no minimiser.
 func (d *driver) escapeSequential() (reason phase.Reason, err error) {
 	defer clear(d.z)
+	clear(d.Curvature.Values) // the escape may measure nothing, and an estimate does not count
 	if reason, err = d.escape(); reason != phase.Minimal || err != nil || !d.attempt.onBounds {
 		return reason, err
 	}
