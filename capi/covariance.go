@@ -41,7 +41,7 @@ func conclude(state *C.malm_solver, analysis, message string, err error) C.int {
 
 // covariance describes state.problem at x, and writes to state.covariance unless it returns an error.
 func (s *session) covariance(x *C.double) (message string, err error) {
-	defer func() { s.problem = solver.Problem{} }()
+	defer s.forgetProblem()
 	if err := s.prepare(); err != nil {
 		return "", err
 	}

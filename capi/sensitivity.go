@@ -23,7 +23,7 @@ func goSensitivity(state *C.malm_solver, x *C.double) (code C.int) {
 
 // sensitivity differentiates state.problem's solution x, and writes to state.sensitivity unless it returns an error.
 func (s *session) sensitivity(x *C.double) (message string, err error) {
-	defer func() { s.problem = solver.Problem{} }()
+	defer s.forgetProblem()
 	if err := s.prepare(); err != nil {
 		return "", err
 	}

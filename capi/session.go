@@ -18,7 +18,10 @@ type session struct {
 	history  []solver.Step
 	closures closures
 	// problem views the caller's arrays during a solve, and is zero between solves.
-	problem solver.Problem
+	problem  solver.Problem
+	patterns [2]solver.Pattern
+	// grant tells whether a warm start repeats a solve for which the threads have just been limited.
+	grant memory.Grant
 	// value receives f(x). A local variable would be allocated in every call.
 	value [1]float64
 }
@@ -37,8 +40,7 @@ func sessionOf(state *C.malm_solver) *session {
 func (s *session) solve(x *C.double) (*solver.Result, error) {
 	returned := false
 	defer func() {
-		s.problem = solver.Problem{}
-		if !returned { // a panic may have left the analysis half updated
+		if s.forgetProblem(); !returned { // a panic may have left the analysis half updated
 			options := s.solver.Options
 			s.solver = solver.New()
 			s.solver.Options = options
@@ -53,18 +55,23 @@ func (s *session) solve(x *C.double) (*solver.Result, error) {
 	s.history = result.History
 	copy(floats(x, s.problem.N), result.X)
 	storeResult(&s.state.result, result, s.problem.N, s.problem.M)
+	s.solver.Recycle(result)
 	return result, nil
 }
 
 // prepare comes before any work on state.problem.
 func (s *session) prepare() error {
-	if err := viewProblem(&s.problem, &s.state.problem); err != nil {
+	if err := viewProblem(&s.problem, &s.patterns, &s.state.problem); err != nil {
 		return err
 	}
 	s.bindCallbacks()
-	memory.LimitThreads()
+	if s.state.result.warm_start == 0 || s.grant.Lapses(float64(s.problem.N+s.problem.M)) {
+		memory.LimitThreads()
+	}
 	return nil
 }
+
+func (s *session) forgetProblem() { s.problem, s.patterns = solver.Problem{}, [2]solver.Pattern{} }
 
 // solution views x and the multipliers of state.result.
 func (s *session) solution(x *C.double) solver.Start {

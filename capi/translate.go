@@ -13,7 +13,7 @@ import (
 
 // viewProblem points a Go problem at the C problem's arrays. It checks what is needed to make the slices;
 // the solver checks their contents.
-func viewProblem(problem *solver.Problem, given *C.malm_problem) (err error) {
+func viewProblem(problem *solver.Problem, patterns *[2]solver.Pattern, given *C.malm_problem) (err error) {
 	n, m := int(given.n), int(given.m)
 	if n < 0 || m < 0 {
 		return fmt.Errorf("%w: n is %d and m is %d; neither may be negative", solver.ErrInvalid, n, m)
@@ -31,18 +31,18 @@ func viewProblem(problem *solver.Problem, given *C.malm_problem) (err error) {
 		ObjectiveScale: float64(given.objective_scale),
 		AbsoluteStep:   floats(given.absolute_step, n), RelativeStep: floats(given.relative_step, n),
 	}
-	problem.JacobianPattern, err = viewPattern("jacobian", given.jacobian_rows, given.jacobian_columns,
+	problem.JacobianPattern, err = viewPattern(&patterns[0], "jacobian", given.jacobian_rows, given.jacobian_columns,
 		int64(given.jacobian_count), int64(m)*int64(n))
 	if err != nil {
 		return err
 	}
-	problem.HessianPattern, err = viewPattern("hessian", given.hessian_rows, given.hessian_columns,
+	problem.HessianPattern, err = viewPattern(&patterns[1], "hessian", given.hessian_rows, given.hessian_columns,
 		int64(given.hessian_count), int64(n)*(int64(n)+1)/2)
 	return err
 }
 
-// viewPattern returns nil for a dense matrix.
-func viewPattern(name string, rows, columns *C.int32_t, count, denseCount int64) (*solver.Pattern, error) {
+// viewPattern fills the pattern and returns it, or nil for a dense matrix.
+func viewPattern(pattern *solver.Pattern, name string, rows, columns *C.int32_t, count, denseCount int64) (*solver.Pattern, error) {
 	switch {
 	case count < 0:
 		return nil, fmt.Errorf("%w: %s_count is %d; it must be 0 or more", solver.ErrInvalid, name, count)
@@ -56,7 +56,8 @@ func viewPattern(name string, rows, columns *C.int32_t, count, denseCount int64)
 	case count > math.MaxInt32:
 		return nil, fmt.Errorf("%w: %s_count is %d, and the limit is %d", solver.ErrTooLarge, name, count, math.MaxInt32)
 	}
-	return &solver.Pattern{Rows: view((*int32)(rows), int(count)), Columns: view((*int32)(columns), int(count))}, nil
+	pattern.Rows, pattern.Columns = view((*int32)(rows), int(count)), view((*int32)(columns), int(count))
+	return pattern, nil
 }
 
 func viewStart(x *C.double, earlier *C.malm_result, n, m int) solver.Start {

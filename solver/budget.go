@@ -44,7 +44,7 @@ func firstOrderExtent(p *Problem) extent {
 }
 
 // factorBudget returns the bytes that are left for the factorisation, or refuses the problem.
-func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
+func factorBudget(p *Problem, s driver.Shape, options *Options, grant *memory.Grant) (int64, error) {
 	e := firstOrderExtent(p)
 	if s.DenseHessian {
 		e.hessian, e.dense = e.n*(e.n+1)/2, true
@@ -58,7 +58,7 @@ func factorBudget(p *Problem, s driver.Shape, options *Options) (int64, error) {
 	if options.CheckDerivatives {
 		needed += deriv.CheckBytes(e.n, e.m, e.jacobian+e.hessian) + floatBytes*e.hessian
 	}
-	return e.admit(needed, 2*floatBytes*(e.n+e.m)*(e.n+e.m), options)
+	return e.admit(needed, 2*floatBytes*(e.n+e.m)*(e.n+e.m), options, grant)
 }
 
 // maySeeSQP is false for the usual fit. With soft rows, SQP runs only on request, or after a warm start with limits.
@@ -73,7 +73,7 @@ func admitFit(p *Problem, options *Options, covariance bool) error {
 	if covariance {
 		needed += spread.Bytes(e.n) + floatBytes*e.n*e.n
 	}
-	_, err := e.admit(needed, 0, options)
+	_, err := e.admit(needed, 0, options, nil)
 	return err
 }
 
@@ -124,10 +124,10 @@ func (e extent) estimateBytes(source hessian.Source) float64 {
 }
 
 // admit returns the bytes that are left beside those needed, of which about wanted would be of use.
-func (e extent) admit(needed, wanted float64, options *Options) (int64, error) {
+func (e extent) admit(needed, wanted float64, options *Options, grant *memory.Grant) (int64, error) {
 	limit := options.MaxMemory
 	if limit == 0 {
-		limit = memory.Available(needed + wanted)
+		limit = grant.Available(needed + wanted)
 	}
 	if needed < limit && e.jacobian+e.hessian+e.n+e.m < math.MaxInt32 {
 		return int64(min(limit-needed+1, 1<<62)), nil

@@ -27,8 +27,17 @@ const (
 	Penalty Method = "penalty"
 )
 
-// settings maps each method to its updates. The paper's are those of ALM when ω = 0.
-var settings = map[Method]malm.Setting{MALM: malm.Newton, SQP: malm.Newton, Paper: malm.Paper, ALM: malm.Paper, Penalty: malm.Penalty}
+// setting returns the method's updates. The paper's are those of ALM when ω = 0.
+func (m Method) setting() (setting malm.Setting, known bool) {
+	switch m {
+	case MALM, SQP:
+		return malm.Newton, true
+	case Paper, ALM:
+		return malm.Paper, true
+	default:
+		return malm.Penalty, m == Penalty
+	}
+}
 
 // Options steer a solve. Start from DefaultOptions; OptionList describes each one.
 type Options struct {
@@ -110,6 +119,9 @@ func (o *Options) Set(name, value string) error {
 
 func (o *Options) check() error {
 	name := o.outOfRange()
+	if name == "" {
+		return nil
+	}
 	for _, info := range optionList {
 		if info.Name == name {
 			return fmt.Errorf("%w: option %s must be %s; start from DefaultOptions", ErrInvalid, name, info.Range)
@@ -120,7 +132,7 @@ func (o *Options) check() error {
 
 // outOfRange returns the name of an option whose value is not allowed, or "". NaN fails every comparison.
 func (o *Options) outOfRange() string {
-	switch _, known := settings[o.Method]; {
+	switch _, known := o.Method.setting(); {
 	case !known:
 		return "method"
 	case !(o.Tol > 0 && o.Tol < 1):

@@ -99,16 +99,24 @@ type Start struct {
 	OmegaTilde, Barrier float64
 }
 
+func (s *Start) isWarm() bool { return s.Multipliers != nil || s.BoundMultipliers != nil }
+
 // usualSteps is the room that a History starts with.
 func (s *Start) usualSteps() int {
-	if s.Multipliers != nil || s.BoundMultipliers != nil {
+	if s.isWarm() {
 		return 3
 	}
 	return 24
 }
 
 func (p *Problem) definition() *nlp.Definition {
-	return &nlp.Definition{N: p.N, M: p.M,
+	definition := new(nlp.Definition)
+	p.define(definition)
+	return definition
+}
+
+func (p *Problem) define(definition *nlp.Definition) {
+	*definition = nlp.Definition{N: p.N, M: p.M,
 		Functions: nlp.Functions{Objective: p.Objective, Gradient: p.Gradient, Constraints: p.Constraints, Jacobian: p.Jacobian, Hessian: p.Hessian,
 			BatchObjective: p.BatchObjective, BatchConstraints: p.BatchConstraints},
 		AbsoluteStep: p.AbsoluteStep, RelativeStep: p.RelativeStep,

@@ -63,6 +63,28 @@ func TestSolveKeepsAndChangesNothingOfTheCaller(t *testing.T) {
 	}
 }
 
+func TestRecycledResultLendsItsMemoryAndNothingElse(t *testing.T) {
+	e, s := classics["hs71"], solver.New()
+	old := solveWith(t, s, e.rescaled(3, 1, 1), hessians, solver.Start{X: e.x0})
+	memory := &old.X[0]
+	s.Recycle(old)
+	next := solveWith(t, s, e.problem(), hessians, solver.Start{X: e.x0})
+	if wantSame(t, next, e.solve(t, hessians)); &next.X[0] != memory {
+		t.Error("x is in new memory")
+	}
+	s.Recycle(next)
+	other := classics["hs39"]
+	wantSame(t, solveWith(t, s, other.problem(), hessians, solver.Start{X: other.x0}), other.solve(t, hessians))
+}
+
+func TestRecycledResultIsSparedIfItIsTheStart(t *testing.T) {
+	e, s := classics["hs71"], solver.New()
+	first := solveWith(t, s, e.problem(), hessians, solver.Start{X: e.x0})
+	s.Recycle(first)
+	wantStatus(t, solveWith(t, s, e.rescaled(3, 1, 1), hessians, first.WarmStart()), solver.Converged)
+	wantSame(t, first, e.solve(t, hessians))
+}
+
 func TestSolveInsideACallback(t *testing.T) {
 	outer, inner, s := classics["hs71"], classics["hs43"], solver.New()
 	nested := watched(outer.problem(), func(int) error {

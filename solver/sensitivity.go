@@ -154,7 +154,7 @@ func admitChanges(p *Problem, c *Changes, options *Options) (int64, error) {
 	order := e.n + e.m
 	needed := e.storageBytes() + e.differenceBytes(p) + deriv.JacobianBytes(1, order, order) +
 		deriv.JacobianBytes(e.n, e.n, 2*e.hessian) + 2*bytesPerEntry*e.hessian + floatBytes*float64(c.Count)*(order+e.n+8)
-	return e.admit(needed, 2*floatBytes*order*order, options)
+	return e.admit(needed, 2*floatBytes*order*order, options, nil)
 }
 
 func sensitivityOf(r *sensitivity.Rates, n int, parameters []float64) *Sensitivity {

@@ -23,7 +23,7 @@ type Solver struct {
 	// Watch, if set, is like Progress, but sees all of each point, and the start as step 0.
 	Watch func(step Step, at *Iterate) bool
 
-	analysis *driver.Analysis
+	idle *workspace
 }
 
 // New returns a Solver with the default options.
@@ -38,37 +38,56 @@ func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Res
 	if err := validate(problem, &start, &s.Options); err != nil {
 		return nil, err
 	}
-	definition := problem.definition()
+	// The solve holds the workspace alone, so that one from within a callback makes its own.
+	w := s.idle
+	if s.idle = nil; w == nil {
+		w = newWorkspace()
+	}
+	result, err := s.solveIn(ctx, w, problem, &start)
+	w.release()
+	s.idle = w
+	return result, err
+}
+
+// Recycle offers the memory of a result to the next solve, which may overwrite all of it. A loop then leaves next to
+// no garbage. The offer is declined if that solve starts from the same result.
+func (s *Solver) Recycle(result *Result) {
+	if s.idle != nil {
+		s.idle.spare = result
+	}
+}
+
+func (s *Solver) solveIn(ctx context.Context, w *workspace, problem *Problem, start *Start) (*Result, error) {
+	options, definition := s.Options, &w.definition
+	problem.define(definition)
 	var robust *loss.Problem
-	if rho := lossOf(problem, &s.Options); rho != nil {
-		robust = loss.Wrap(definition, rho, s.Options.lossScale())
+	if rho := lossOf(problem, &options); rho != nil {
+		robust = loss.Wrap(definition, rho, options.lossScale())
 		definition = &robust.Definition
 	}
-	budget, err := factorBudget(problem, driver.ShapeOf(definition), &s.Options)
+	if !start.isWarm() {
+		w.grant = memory.Grant{}
+	}
+	budget, err := factorBudget(problem, driver.ShapeOf(definition), &options, &w.grant)
 	if err != nil {
 		return nil, err
 	}
-	options, progress, result := s.Options, s.Progress, &Result{History: make([]Step, 0, start.usualSteps())}
-	observe := func(step driver.Step, x []float64) bool {
-		result.History = append(result.History, Step(step))
-		return progress == nil || progress(Step(step), x)
-	}
-	// The solve holds the analysis alone, so that one from within a callback makes its own.
-	analysis := s.analysis
-	s.analysis = nil
+	result, room := w.newResult(start)
+	setting, _ := options.Method.setting()
+	w.progress = s.Progress
 	steering := driver.Options{
-		Setting: settings[options.Method], Sequential: options.Method == SQP,
+		Setting: setting, Sequential: options.Method == SQP,
 		Tol: options.Tol, MaxIter: options.MaxIter, MaxTime: options.MaxTime,
 		Threads: memory.Workers(options.Threads), FactorBytes: budget, CheckDerivatives: options.CheckDerivatives,
-		Observe: observe, Poll: s.Poll}
+		Observe: w.observe, Poll: s.Poll, Room: room}
 	if watch := s.Watch; watch != nil {
 		steering.Watch = func(step driver.Step, at *driver.Iterate) bool { return watch(Step(step), (*Iterate)(at)) }
 	}
 	var end driver.Ending
 	if robust != nil {
-		end, s.analysis = driveRobustly(ctx, robust, driver.Start(start), steering, analysis)
+		end, w.analysis = driveRobustly(ctx, robust, driver.Start(*start), steering, w.analysis)
 	} else {
-		end, s.analysis = driver.Solve(ctx, definition, driver.Start(start), steering, analysis)
+		end, w.analysis = driver.Solve(ctx, definition, driver.Start(*start), steering, w.analysis)
 	}
 	if refused := refusal(end.Err); refused != nil {
 		return nil, refused

@@ -48,6 +48,34 @@ func Available(atMost float64) float64 {
 	return max(2*trivial, limit)
 }
 
+// Grant spares a loop of equal solves its calls of the system. They need no more memory, and no more threads, than
+// the first one did.
+type Grant struct {
+	asked float64
+	reading
+}
+
+// Available is the package's function, or its last answer to the same question while that is fresh.
+// A nil Grant always asks.
+func (g *Grant) Available(atMost float64) float64 {
+	if g == nil || atMost <= trivial {
+		return Available(atMost)
+	}
+	if g.Lapses(atMost) {
+		g.bytes = Available(atMost)
+	}
+	return g.bytes
+}
+
+// Lapses reports whether the system has to be asked again about a solve of this size, and if so assumes that it is.
+func (g *Grant) Lapses(size float64) bool {
+	if size == g.asked && time.Since(g.when) < fresh {
+		return false
+	}
+	g.asked, g.when = size, time.Now()
+	return true
+}
+
 // Workers returns how many of the workers asked for may start. Each has buffers that no estimate counts, so a
 // process with a limit of its own gets no more than can run at once.
 func Workers(asked int) int {

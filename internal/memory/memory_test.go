@@ -37,3 +37,17 @@ func TestOnlyAFreshAndAmpleAnswerIsReused(t *testing.T) {
 	}
 	answer.Store(nil)
 }
+
+func TestGrantServesOnlyTheSameQuestionWhileFresh(t *testing.T) {
+	const madeUp = 1 << 60
+	for _, c := range []struct {
+		age    time.Duration
+		need   float64
+		reused bool
+	}{{-time.Hour, modest, true}, {2 * fresh, modest, false}, {-time.Hour, modest + 1, false}} {
+		grant := Grant{modest, reading{madeUp, time.Now().Add(-c.age)}}
+		if got := grant.Available(c.need); (got == madeUp) != c.reused {
+			t.Errorf("%+v is granted %g bytes", c, got)
+		}
+	}
+}

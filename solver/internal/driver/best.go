@@ -26,15 +26,21 @@ type Point struct {
 	scheme deriv.Scheme
 }
 
-func newPoint(x []float64, rows int) Point {
-	p := Point{Quality: optimality.Unmeasured()}
-	pool := vec.Pool{Storage: make([]float64, 3*len(x)+2*rows)}
-	pool.Take(len(x), &p.X, &p.Gradient, &p.BoundMultipliers)
-	pool.Take(rows, &p.Constraints, &p.Multipliers)
+// begin makes x the point, unmeasured. It allocates unless room has vectors of the right lengths.
+func (p *Point) begin(x []float64, rows int, room *Iterate) {
+	p.Quality = optimality.Unmeasured()
+	if n := len(x); len(room.X) == n && len(room.Gradient) == n && len(room.BoundMultipliers) == n && len(room.Constraints) == rows && len(room.Multipliers) == rows {
+		p.X, p.Gradient, p.BoundMultipliers, p.Constraints, p.Multipliers = room.X, room.Gradient, room.BoundMultipliers, room.Constraints, room.Multipliers
+		clear(p.BoundMultipliers)
+		clear(p.Multipliers)
+	} else {
+		pool := vec.Pool{Storage: make([]float64, 3*n+2*rows)}
+		pool.Take(n, &p.X, &p.Gradient, &p.BoundMultipliers)
+		pool.Take(rows, &p.Constraints, &p.Multipliers)
+	}
 	copy(p.X, x)
 	vec.Fill(p.Gradient, math.NaN())
 	vec.Fill(p.Constraints, math.NaN())
-	return p
 }
 
 // Offer keeps the current point if it is the best so far.

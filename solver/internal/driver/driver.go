@@ -33,6 +33,8 @@ type Options struct {
 	Poll    func() bool
 	// Watch, which may be nil, sees the start too, and all of each point.
 	Watch func(step Step, at *Iterate) bool
+	// Room holds the best point, if its vectors have the right lengths.
+	Room Iterate
 }
 
 // Start has the fields of solver.Start.
@@ -95,21 +97,32 @@ const usualTol = 1e-8
 // usualFactorizations is what a large problem without limits takes. It tells how much an ordering is worth.
 const usualFactorizations = 5
 
-// idleDrivers saves a small solve most of what it would allocate.
-var idleDrivers = sync.Pool{New: func() any { return new(driver) }}
+// pooled is a driver, which is zero while idle, and the two of its methods that others call. Binding them allocates.
+type pooled struct {
+	driver
+	boundPoll        func() error
+	boundInterrupted func() bool
+}
 
-func (d *driver) release() {
-	*d = driver{}
+// idleDrivers saves a small solve most of what it would allocate.
+var idleDrivers = sync.Pool{New: func() any {
+	d := new(pooled)
+	d.boundPoll, d.boundInterrupted = d.poll, d.interrupted
+	return d
+}}
+
+func (d *pooled) release() {
+	d.driver = driver{}
 	idleDrivers.Put(d)
 }
 
 // Solve uses an earlier analysis if it serves, and returns the one for the next solve.
 func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Options, analysis *Analysis) (Ending, *Analysis) {
-	d := idleDrivers.Get().(*driver)
+	d := idleDrivers.Get().(*pooled)
 	defer d.release()
-	*d = driver{ctx: ctx, options: options, given: start, began: time.Now(), plans: plans[options.Setting],
-		best: newPoint(start.X, problem.M), reviewed: -1}
-	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.interrupted,
+	d.ctx, d.options, d.given, d.began, d.plans, d.reviewed = ctx, options, start, time.Now(), plans[options.Setting], -1
+	d.best.begin(start.X, problem.M, &options.Room)
+	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.boundInterrupted,
 		Factorizations: usualFactorizations, Warm: start.isWarm()}
 	limits := problem.CountLimits()
 	if limits > 0 {
@@ -121,7 +134,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 	} else if analysis, err = analyse(problem, resources); err != nil {
 		return d.end(err), nil
 	}
-	defer analysis.factors.Configure(kkt.Options{})
+	defer analysis.factors.Close()
 	d.allocate(problem, analysis, limits)
 	err = d.follow()
 	d.settleBounds(&d.best)
@@ -143,10 +156,10 @@ func (d *driver) end(err error) Ending {
 	return end
 }
 
-func (d *driver) allocate(problem *nlp.Definition, a *Analysis, limits int) {
+func (d *pooled) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 	d.Model = nlp.Model{Functions: problem.Functions, N: problem.N, M: problem.M, JacobianLayout: &a.jacobian,
-		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.poll, Accuracy: min(d.options.Tol, usualTol), Idle: a.factors.Idle()}
-	d.Given, d.Monitor, d.Tol, d.At, d.Trial = problem, d, d.options.Tol, &d.points[0], &d.points[1]
+		HessianLayout: &a.hessian, EstimatedRows: problem.NoJacobian, Interrupt: d.boundPoll, Accuracy: min(d.options.Tol, usualTol), Idle: a.factors.Idle()}
+	d.Given, d.Monitor, d.Tol, d.At, d.Trial = problem, &d.driver, d.options.Tol, &d.points[0], &d.points[1]
 	if a.storage == nil || cap(a.limits) != limits {
 		var sizes vec.Pool
 		d.Limits = make([]nlp.Limit, 0, limits)

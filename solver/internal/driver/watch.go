@@ -39,7 +39,8 @@ func (d *driver) watch(step Step) bool {
 		return true
 	}
 	if d.watcher == nil {
-		p := newPoint(d.given.X, d.M)
+		var p Point
+		p.begin(d.given.X, d.M, &Iterate{})
 		d.watcher = &watcher{p, Iterate{p.X, p.Gradient, p.Constraints, p.Multipliers, p.BoundMultipliers, make([]float64, d.N)}}
 	}
 	w := d.watcher

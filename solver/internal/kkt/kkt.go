@@ -119,7 +119,7 @@ func (s *System) Configure(options Options) {
 		if threads <= 0 {
 			threads = runtime.GOMAXPROCS(0)
 		}
-		s.team = team.New(threads, options.Poll)
+		s.team = s.team.Renew(threads, options.Poll)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"malm/solver/internal/arena"
 	"malm/solver/internal/hessian"
 	"malm/solver/internal/newton"
 	"malm/solver/internal/nlp"
@@ -58,8 +59,9 @@ type Programme struct {
 	norm []float64
 	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
 	anchor, guess []float64
-	// inequalities lists the limits that can join the working set, and leave it.
+	// inequalities lists the limits that can join the working set, and leave it. indices is its memory.
 	inequalities []int
+	indices      []float64
 	// slope is ∇f − Jᵀy, for the y in sloped. Most working sets share theirs with the point, or with the last one.
 	slope  nlp.Dual
 	sloped []float64
@@ -72,13 +74,14 @@ func (q *Programme) Reserve(pool *vec.Pool, p *nlp.Problem, h *hessian.Hessian, 
 	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.Noise, &q.anchor, &q.guess,
 		&q.value, &q.force)
 	pool.Take(p.M, &q.sloped)
+	pool.Take(cap(p.Limits), &q.indices)
 	q.slope.Reserve(pool, p.N)
 }
 
 // Begin takes Side as the first guess, and drops from it what the limits rule out.
 func (q *Programme) Begin() {
 	p := q.problem
-	q.inequalities = slices.Grow(q.inequalities[:0], len(p.Limits))
+	q.inequalities = arena.View[int](q.indices, len(q.indices))[:0]
 	for k, side := range q.Side {
 		low, high := vec.Finite(p.Lower[k]), vec.Finite(p.Upper[k])
 		if q.isEquality(k) {

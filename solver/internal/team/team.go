@@ -62,6 +62,15 @@ func New(threads int, poll func() bool) *Team {
 	return &Team{threads: max(threads, 1), poll: poll}
 }
 
+// Renew is New in the memory of a closed team, which may be nil.
+func (t *Team) Renew(threads int, poll func() bool) *Team {
+	if t == nil {
+		return New(threads, poll)
+	}
+	*t = Team{threads: max(threads, 1), poll: poll}
+	return t
+}
+
 // Threads returns the number of workers.
 func (t *Team) Threads() int {
 	if t == nil {
