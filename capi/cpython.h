@@ -4,8 +4,12 @@
 #define MALM_CPYTHON_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 typedef struct object object;
+
+/* Ends the arguments of a call. */
+#define END ((object *)NULL)
 
 /* Py_buffer. */
 typedef struct {
@@ -17,7 +21,7 @@ typedef struct {
     void *rest[4];
 } buffer;
 
-/* malm_python.api, in the order of _API in _cpython.py. */
+/* malm_python.api, in the order of _TABLE in _cpython.py. */
 typedef struct {
     int (*take_gil)(void);
     void (*restore_gil)(int state);
@@ -42,7 +46,19 @@ typedef struct {
     void *(*to_address)(object *number);
     object *(*new_bytes)(const char *text, ptrdiff_t length);
     char *(*bytes_of)(object *bytes);
-    object *(*build)(const char *format, ...);
+    object *(*decode)(const char *text, ptrdiff_t length, const char *errors);
+    object *(*from_bool)(long value);
+    object *(*from_count)(long long value);
+    object *(*slice)(object *sequence, ptrdiff_t begin, ptrdiff_t end);
+    object *(*look_up)(object *mapping, object *key);
+    int (*set_item)(object *dict, object *key, object *value);
+    /* array_type is null if an ndarray is not laid out as python_values.c expects. */
+    object *float_type, *array_type, *float_dtype;
+    size_t head_size;
 } api;
+
+/* These copy a float, and a contiguous vector of size doubles. They return whether the value was one. */
+int python_copy_float(const api *py, object *value, double *out);
+int python_copy_vector(const api *py, object *value, double *out, int64_t size);
 
 #endif

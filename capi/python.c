@@ -1,16 +1,9 @@
 /* Calls pymalm's functions straight from C, at half the cost of a ctypes callback. */
-#include <string.h>
-
 #include "cpython.h"
 #include "state.h"
 
-/* PyBUF_FORMAT | PyBUF_ND, which only a contiguous array grants. */
-enum { CONTIGUOUS_WITH_FORMAT = 0xc };
-
 /* The items of malm_python.objects that follow the five functions, as Callbacks lists them. */
-enum { COPY_X = 5, COPY_WEIGHTS, CONFORM, EXCUSE, FAILURES, FLOAT };
-
-#define END ((object *)NULL)
+enum { COPY_X = 5, COPY_WEIGHTS, CONFORM, EXCUSE, FAILURES };
 
 /* Returns the function's value, or null with an exception set. */
 static object *evaluate(const api *py, object *objects, int function, double sigma) {
@@ -26,21 +19,8 @@ static object *evaluate(const api *py, object *objects, int function, double sig
     return value;
 }
 
-/* Copies a value that is a float, for f, or else a contiguous vector of size doubles. Returns whether it was. */
-static int store(const api *py, object *objects, int function, object *value, double *out, int64_t size) {
-    buffer view;
-    int suits = 0;
-    if (function == MALM_OBJECTIVE) {
-        suits = py->is_instance(value, py->item(objects, FLOAT)) == 1;
-        if (suits) *out = py->to_double(value);
-    } else if (py->get_buffer(value, &view, CONTIGUOUS_WITH_FORMAT) == 0) {
-        suits = view.dimensions == 1 && view.format && strcmp(view.format, "d") == 0 &&
-                view.bytes == size * (int64_t)sizeof *out;
-        if (suits && size > 0) memcpy(out, view.values, (size_t)view.bytes);
-        py->release_buffer(&view);
-    }
-    if (!suits) py->clear_error();
-    return suits;
+static int store(const api *py, int function, object *value, double *out, int64_t size) {
+    return function == MALM_OBJECTIVE ? python_copy_float(py, value, out) : python_copy_vector(py, value, out, size);
 }
 
 static object *take_error(const api *py) {
@@ -82,10 +62,10 @@ static int serve(const api *py, const malm_python *python, const malm_call *call
     if (!value) return answer_error(py, objects);
     int64_t size = python->sizes[function];
     int code = MALM_OK;
-    if (!store(py, objects, function, value, call->out, size)) {
+    if (!store(py, function, value, call->out, size)) {
         object *index = py->from_long(function);
         object *plain = index ? py->call(py->item(objects, CONFORM), index, value, END) : NULL;
-        if (!plain || !store(py, objects, function, plain, call->out, size)) code = fail(py, objects, take_error(py));
+        if (!plain || !store(py, function, plain, call->out, size)) code = fail(py, objects, take_error(py));
         py->release(index);
         py->release(plain);
     }

@@ -56,3 +56,42 @@ def test_warm_solve_takes_a_third_of_the_steps(top_speed, change):
 
     assert warm.fun == pytest.approx(cold.fun, rel=1e-7)
     assert 3 * warm.nit <= cold.nit, (warm.nit, cold.nit)
+
+
+class Hyperbola:
+    def objective(self, x):
+        return x @ x
+
+    def constraints(self, x):
+        return np.array([x[0] * x[1] - 1])
+
+
+FORMS = {
+    "list": np.ndarray.tolist,
+    "strided": lambda values: np.repeat(values, 2)[::2],
+    "reversed": lambda values: values[::-1].copy()[::-1],
+    "column": lambda values: values[:, None],
+    "big-endian": lambda values: values.astype(">f8"),
+    "subclass": lambda values: values.view(np.recarray),
+}
+
+
+@pytest.mark.parametrize("field", ["x", "multipliers", "bound_multipliers"])
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_warm_start_reads_alike(form, field):
+    problem = pymalm.Problem(2, 1, Hyperbola(), lb=[2, 0])
+    plain = {"x": np.array([2.0, 0.6]), "multipliers": np.array([0.4]), "bound_multipliers": np.array([3.5, 0.0])}
+
+    expected, found = (problem.solve(warm_start=start) for start in (plain, plain | {field: FORMS[form](plain[field])}))
+
+    assert expected.success
+    assert (found.x.tolist(), found.nfev) == (expected.x.tolist(), expected.nfev)
+
+
+def test_a_refused_warm_start_leaves_the_problem_usable():
+    problem = pymalm.Problem(2, 1, Hyperbola())
+    with pytest.raises(ValueError, match="NaN at index 1"):
+        problem.solve(warm_start={"x": np.array([1.0, np.nan])})
+    with pytest.raises(ValueError, match=r"warm_start\.multipliers"):
+        problem.solve(warm_start={"x": np.ones(2), "multipliers": np.ones(2)})
+    assert problem.solve(np.array([2.0, 1.0])).x == pytest.approx([1, 1])

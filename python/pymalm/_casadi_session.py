@@ -106,5 +106,4 @@ class Session:
     def result(self) -> Result:
         """Returns the last solve as MALM's own result."""
         arrays = (self._x.values, self._z.values, self._gradient, self._y.values, self._c.values)
-        report = self.handle.library.report(self.handle.address, addressof(self._outcome))
-        return _core.result_of(report, *(array.copy() for array in arrays))
+        return _core.last_result(self.handle, self._problem, self._outcome, arrays)

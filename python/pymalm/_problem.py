@@ -117,20 +117,19 @@ class Problem:
         A second solve reuses the analysis of the patterns.
         """
         model = self._model
-        start = read_start(x0, warm_start, model.n)
         settings, disp = more_options, False
         if settings or options is not None:
             settings = merge_options(options, more_options)
             disp = settings.pop("disp", False)
             model = _with_sparsity(model, settings.pop("jac_sparsity", None), settings.pop("hess_sparsity", None))
         watched = disp or callback is not None or self._intermediate is not None
-        observer = self._observer(disp, callback, start) if watched else None
+        observer = self._observer(disp, callback, read_start(x0, warm_start, model.n)) if watched else None
 
         handle = take_handle(self._idle)
         try:
             if settings or handle.has_options:
                 apply_options(handle, settings)
-            result = _core.solve(handle, model, start, warm_start, observer)
+            result = _core.solve(handle, model, x0, warm_start, observer)
         finally:
             self._idle[:] = (handle,)
         if disp:

@@ -2,17 +2,38 @@
 
 from __future__ import annotations
 
-from ctypes import PYFUNCTYPE, addressof, c_void_p, cast, py_object, pythonapi
+from ctypes import PYFUNCTYPE, addressof, c_int, c_ssize_t, c_void_p, cast, py_object, pythonapi, sizeof
+
+import numpy as np
 
 # In the order of cpython.h.
 _API = (
     "PyGILState_Ensure PyGILState_Release PyObject_CallFunctionObjArgs Py_DecRef PyList_GetItem PyList_Size "
     "PyList_Append PyFloat_FromDouble PyFloat_AsDouble PyLong_FromLong PyObject_IsInstance PyObject_IsTrue "
     "PyObject_GetBuffer PyBuffer_Release PyErr_Clear PyErr_Fetch PyErr_NormalizeException PyException_SetTraceback "
-    "PyEval_SaveThread PyEval_RestoreThread PyLong_AsVoidPtr PyBytes_FromStringAndSize PyBytes_AsString Py_BuildValue"
+    "PyEval_SaveThread PyEval_RestoreThread PyLong_AsVoidPtr PyBytes_FromStringAndSize PyBytes_AsString "
+    "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PySequence_GetSlice PyObject_GetItem PyDict_SetItem"
 )
-_ADDRESSES = [cast(pythonapi[name], c_void_p) for name in _API.split()]
-_TABLE = (c_void_p * len(_ADDRESSES))(*_ADDRESSES)
+_HEAD_SIZE = object.__basicsize__
+_FLOAT = np.dtype(np.float64)
+
+
+def _knows_arrays() -> bool:
+    """Whether an ndarray has its fields where python_values.c looks for them."""
+    base = np.zeros(3, _FLOAT)
+    sample = base[1:]
+    fields = (c_void_p * 6).from_address(id(sample) + _HEAD_SIZE)
+    data, _, lengths, strides, *objects = fields
+    return (
+        [data, *objects] == [sample.ctypes.data, id(base), id(_FLOAT)]
+        and c_int.from_buffer(fields, sizeof(c_void_p)).value == 1
+        and [c_ssize_t.from_address(address).value for address in (lengths, strides) if address] == [2, 8]
+    )
+
+
+_ADDRESSES = [cast(pythonapi[name], c_void_p).value for name in _API.split()]
+_FACTS = id(float), id(np.ndarray) if _knows_arrays() else None, id(_FLOAT), _HEAD_SIZE
+_TABLE = (c_void_p * (len(_ADDRESSES) + len(_FACTS)))(*_ADDRESSES, *_FACTS)
 API = addressof(_TABLE)
 
 new_builtin = PYFUNCTYPE(py_object, c_void_p, c_void_p, c_void_p)(("PyCFunction_NewEx", pythonapi))

@@ -97,7 +97,7 @@ class Callbacks:
         self._sizes: tuple[int, ...] = ()
         self._last: tuple[object, _abi.Problem] = _UNBOUND
         self._shared_sizes = (c_int64 * 5)()
-        self._objects: list[Any] = [*_NO_FUNCTIONS, None, None, self._conform, self._excuse, self.failures, float]
+        self._objects: list[Any] = [*_NO_FUNCTIONS, None, None, self._conform, self._excuse, self.failures]
         self._python = _abi.Python(_cpython.API, id(self._objects), addressof(self._shared_sizes))
         self._data = addressof(self._python)
         self._entries = [*map(load().python_callback, range(5))]
@@ -136,9 +136,11 @@ class Callbacks:
         self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
         if observer is not None or None in functions or model.loss is not None or model.differences != _NO_DIFFERENCES:
             return self._describe(model, observer)
-        if (numbers := (model.n, model.m, model[_NUMBERS])) != self._last[0]:
-            self._last = numbers, self._describe(model, None)
-        return self._last[1]
+        numbers, (known, problem) = (model[:2], model[_NUMBERS]), self._last
+        if numbers != known:
+            problem = self._describe(model, None)
+        self._last = numbers, problem  # the next comparison then finds the very same objects
+        return problem
 
     def _describe(self, model: Model, observer: Observer | None) -> _abi.Problem:
         (n, m, functions, _, omega, x_low, x_high, c_low, c_high, jacobian, hessian, row_gaps, gaps,

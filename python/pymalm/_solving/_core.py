@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from ctypes import addressof
 from typing import Any
@@ -11,24 +12,31 @@ import numpy as np
 from .._arrays import Array, as_scalar, as_vector
 from .._history import History
 from .._model import Model
+from .._modelling._limits import read_start
 from .._report._status import Status
 from .._result import Result
 from .._runtime import _abi
 from .._runtime._library import Handle
 from ._callbacks import Callbacks, Observer
 
-_STATUSES = {int(status): status for status in Status}
+# What python_solve.c makes a result from. It fills the fields in this order.
+_FIELDS = (
+    "message success status fun penalty x jac constr multipliers bound_multipliers maxcv optimality "
+    "nit nfev njev nhev factorizations omega_tilde barrier history"
+)
+_BLANK = dict.fromkeys(map(sys.intern, _FIELDS.split()))
+_KIT = [None, Result, _BLANK, {int(status): status for status in Status}, *_BLANK]
 
 # Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.
 _TINY = 50
 
-_COLD = False, 0.0, 0.0
+_COLD: dict[str, Any] = {}
 
 
 def solve(
     handle: Handle,
     model: Model,
-    x0: Array,
+    x0: Any,
     warm_start: Any,
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
@@ -36,27 +44,31 @@ def solve(
 ) -> Result:
     """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
 
-    `native` is the address of a malm_model, whose functions the core then calls by itself.
+    `x0` and `warm_start` may be as the user gave them. `native` is the address of a malm_model, whose functions the
+    core then calls by itself.
     """
     n, m = model.n, model.m
-    memory = np.zeros(3 * n + 2 * m)
-    at_z, at_gradient, at_y, at_c = n, 2 * n, 3 * n, 3 * n + m
-    x, z, y = memory[:at_z], memory[at_z:at_gradient], memory[at_y:at_c]
-    x[...] = x0
-    earlier = _COLD if warm_start is None else _read_warm_start(warm_start, y, z)
-
     callbacks = Callbacks.take()
     problem = callbacks.bind(model, observer)
     if native:
         problem = _abi.Problem.from_buffer_copy(problem)
         problem.model = native
-    arguments = (handle.address, addressof(problem), not native and n + m <= _TINY, memory, *earlier)
-    report = call(callbacks, handle.library.solve_and_report, arguments, expected)
-    if not callbacks.closed:
-        callbacks.release()
-    if report[0] < 0:
-        raise handle.refusal(report[0])
-    return result_of(report, x, z, memory[at_gradient:at_y], y, memory[at_c:])
+    function, earlier = handle.library.solve_and_report, _COLD if warm_start is None else warm_start
+    where = _KIT, handle.address, addressof(problem), np.zeros(3 * n + 2 * m), not native and n + m <= _TINY
+    result: Any = 0
+    try:
+        if earlier is _COLD or (isinstance(earlier, dict) and "x" in earlier):
+            get = earlier.get
+            start = get("x") if x0 is None else x0, get("multipliers"), get("bound_multipliers")
+            result = call(callbacks, function, (*where, *start, get("omega_tilde", 0.0), get("barrier", 0.0)), expected)
+        if type(result) is int and result == 0:
+            result = call(callbacks, function, (*where, *_convert_start(x0, warm_start, n, m)), expected)
+    finally:
+        if not (callbacks.closed or callbacks.failures):
+            callbacks.release()
+    if type(result) is int:
+        raise handle.refusal(result)
+    return _finish(result)
 
 
 def call(
@@ -77,32 +89,15 @@ def call(
     return answer
 
 
-def result_of(report: tuple[Any, ...], x: Array, z: Array, gradient: Array, y: Array, c: Array) -> Result:
-    """Joins the library's report on a solve with the arrays that it has filled."""
-    (code, message, history, fun, penalty, maxcv, optimality, omega_tilde, barrier,
-     steps, factorizations, nfev, njev, nhev) = report  # fmt: skip
-    return Result(
-        message=message.decode(errors="replace"),
-        success=code == 0,
-        status=_STATUSES[code],
-        fun=fun,
-        penalty=penalty,
-        x=x,
-        jac=gradient,
-        constr=c,
-        multipliers=y,
-        bound_multipliers=z,
-        maxcv=maxcv,
-        optimality=optimality,
-        nit=steps,
-        nfev=nfev,
-        njev=njev,
-        nhev=nhev,
-        factorizations=factorizations,
-        omega_tilde=omega_tilde,
-        barrier=barrier,
-        history=History(history),
-    )
+def last_result(handle: Handle, problem: _abi.Problem, outcome: _abi.Result, vectors: tuple[Array, ...]) -> Result:
+    """Describes the handle's last solve, with copies of its x, z, gradient, y and c."""
+    memory = np.concatenate(vectors)
+    return _finish(handle.library.report(_KIT, handle.address, addressof(problem), memory, addressof(outcome)))
+
+
+def _finish(result: Result) -> Result:
+    result["history"] = History(result["history"])
+    return result
 
 
 def _raise_unexpected(failures: list[BaseException], expected: tuple[type[BaseException], ...]) -> None:
@@ -115,15 +110,12 @@ def _raise_unexpected(failures: list[BaseException], expected: tuple[type[BaseEx
         failures.clear()  # a traceback leads back to this list
 
 
-def _read_warm_start(earlier: dict[str, Any], y: Array, z: Array) -> tuple[bool, float, float]:
-    """Returns whether it is warm, ω̃ and μ. A result that holds only x, such as one of SciPy's, is not."""
-    rows, bounds = earlier.get("multipliers"), earlier.get("bound_multipliers")
-    if rows is not None:
-        y[...] = as_vector(rows, "warm_start.multipliers", len(y))  # the core takes NaN for 0
-    if bounds is not None:
-        z[...] = as_vector(bounds, "warm_start.bound_multipliers", len(z))
-    return (
-        rows is not None or bounds is not None,
-        as_scalar(earlier.get("omega_tilde", 0.0), "warm_start.omega_tilde"),
-        as_scalar(earlier.get("barrier", 0.0), "warm_start.barrier"),
+def _convert_start(x0: Any, warm_start: Any, n: int, m: int) -> tuple[Any, ...]:
+    """Returns x, y, z, ω̃ and μ in the plain form. A result that holds only x, such as one of SciPy's, is not warm."""
+    x, get = read_start(x0, warm_start, n), (warm_start or _COLD).get
+    duals = (
+        None if get(name) is None else np.array(as_vector(get(name), f"warm_start.{name}", size))  # NaN stands for 0
+        for name, size in (("multipliers", m), ("bound_multipliers", n))
     )
+    parameters = (as_scalar(get(name, 0.0), f"warm_start.{name}") for name in ("omega_tilde", "barrier"))
+    return np.array(x), *duals, *parameters
