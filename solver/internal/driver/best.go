@@ -57,11 +57,16 @@ func (d *driver) Offer() {
 func (d *driver) keep(claim optimality.Claim) {
 	best, scale, at := &d.best, &d.Scale, d.At
 	best.Quality, best.Claim, best.Measured, best.step, best.scheme = d.Now, claim, true, d.steps, d.Scheme()
-	floats.MulTo(best.X, at.X, scale.Variable)
-	floats.Scale(1/scale.F, floats.DivTo(best.Gradient, at.G, scale.Variable))
-	floats.Scale(1/scale.F, floats.DivTo(best.BoundMultipliers, d.Dual.Value, scale.Variable))
-	floats.DivTo(best.Constraints, at.C, scale.Row)
-	floats.Scale(1/scale.F, floats.MulTo(best.Multipliers, at.Y, scale.Row))
+	scale.TimesVariable(best.X, at.X)
+	scale.OverVariable(best.Gradient, at.G)
+	scale.OverVariable(best.BoundMultipliers, d.Dual.Value)
+	scale.OverRow(best.Constraints, at.C)
+	scale.TimesRow(best.Multipliers, at.Y)
+	if scale.F != 1 {
+		for _, slopes := range [...][]float64{best.Gradient, best.BoundMultipliers, best.Multipliers} {
+			floats.Scale(1/scale.F, slopes)
+		}
+	}
 	best.OmegaTilde, best.Barrier = d.Last.OmegaTilde, d.Last.Mu/scale.F
 	if !vec.Finite(best.Barrier) { // a result must be a valid warm start
 		best.Barrier = 0
@@ -71,8 +76,9 @@ func (d *driver) keep(claim optimality.Claim) {
 // settleBounds leaves a multiplier only where a bound holds the variable. Until then a point has all of ∇f − Jᵀy there.
 func (d *driver) settleBounds(p *Point) {
 	tol := max(d.Tol, optimality.LooseTol) * max(1, math.Abs(p.Value()))
-	for j, z := range p.BoundMultipliers {
-		if low, high := d.Given.Bounds(j); !optimality.LeansOnBound(z, nlp.Room(p.X[j], low, high, z), tol) {
+	x, lower, upper := p.X[:d.N], d.Box.Lower[:d.N], d.Box.Upper[:d.N]
+	for j, z := range p.BoundMultipliers[:d.N] {
+		if lower[j] < -math.MaxFloat64 && upper[j] > math.MaxFloat64 || !optimality.LeansOnBound(z, nlp.Room(x[j], lower[j], upper[j], z), tol) {
 			p.BoundMultipliers[j] = 0
 		}
 	}
@@ -93,16 +99,21 @@ func (d *driver) returnToBest() error {
 
 // recall converts the user's multipliers into the current y, and into z. Nil stands for zeros.
 func (d *driver) recall(y, z []float64) {
-	known := func(values []float64, k int) float64 {
-		if values == nil || !vec.Finite(values[k]) {
-			return 0
+	d.Scale.OverRow(d.At.Y, d.inUnitOfF(d.At.Y, y))
+	d.Scale.TimesVariable(d.z, d.inUnitOfF(d.z, z))
+}
+
+// inUnitOfF fills out with multipliers in the method's unit of f. Those that are not finite count as 0.
+func (d *driver) inUnitOfF(out, multipliers []float64) []float64 {
+	const largest = 1e100
+	if multipliers == nil {
+		clear(out)
+	} else if floats.ScaleTo(out, d.Scale.F, multipliers); !vec.AllFinite(out) || vec.MaxAbs(out) > largest {
+		for k, value := range out {
+			if out[k] = 0; vec.Finite(multipliers[k]) {
+				out[k] = vec.Clamp(value, -largest, largest)
+			}
 		}
-		return vec.Clamp(values[k]*d.Scale.F, -1e100, 1e100)
 	}
-	for i, row := range d.Scale.Row {
-		d.At.Y[i] = known(y, i) / row
-	}
-	for j, variable := range d.Scale.Variable {
-		d.z[j] = known(z, j) * variable
-	}
+	return out
 }

@@ -165,7 +165,7 @@ func (d *pooled) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 		d.Limits = make([]nlp.Limit, 0, limits)
 		d.reserve(&sizes, a)
 		a.storage, a.limits = arena.Vectors(sizes.Used), d.Limits
-	} else {
+	} else if !d.given.isWarm() { // nothing is read before it is written, but a cold start is to owe nothing to chance
 		clear(a.storage)
 	}
 	d.Limits = a.limits

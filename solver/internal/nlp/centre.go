@@ -102,7 +102,9 @@ func (m *Model) LargestSize(x []float64) (size float64) {
 func (m *Model) RelativeSize(dx, x []float64) (size float64) {
 	dx, x = dx[:len(m.Centre)], x[:len(m.Centre)]
 	for j, centre := range m.Centre {
-		size = vec.Max(size, math.Abs(dx[j])/(1+math.Abs(x[j]-centre)))
+		if move := dx[j]; !(move <= size && -move <= size) { // few are, and the others need no division
+			size = vec.Max(size, math.Abs(move)/(1+math.Abs(x[j]-centre)))
+		}
 	}
 	return size
 }

@@ -7,16 +7,44 @@ import (
 	"malm/solver/internal/vec"
 )
 
+// TimesVariable sets out to the values times the variables' factors, and returns it. out may be the values.
+func (s *Scale) TimesVariable(out, values []float64) []float64 {
+	return convert(out, values, s.Variable, s.OfVariables, floats.MulTo)
+}
+
+// OverVariable divides instead.
+func (s *Scale) OverVariable(out, values []float64) []float64 {
+	return convert(out, values, s.Variable, s.OfVariables, floats.DivTo)
+}
+
+// TimesRow is TimesVariable for the rows.
+func (s *Scale) TimesRow(out, values []float64) []float64 {
+	return convert(out, values, s.Row, s.OfRows, floats.MulTo)
+}
+
+// OverRow divides instead.
+func (s *Scale) OverRow(out, values []float64) []float64 {
+	return convert(out, values, s.Row, s.OfRows, floats.DivTo)
+}
+
+func convert(out, values, factors []float64, scaled bool, apply func(out, values, factors []float64) []float64) []float64 {
+	if scaled {
+		return apply(out, values, factors)
+	}
+	copy(out, values)
+	return out
+}
+
 // scaleDerivatives converts G and J from the user's units, and checks them.
 func (m *Model) scaleDerivatives(p *Point) error {
 	pattern := m.JacobianLayout.Pattern
 	if m.Scale.F != 1 {
 		floats.Scale(m.Scale.F, p.G)
 	}
-	if m.scalesVariables {
-		multiply(p.G, m.Scale.Variable)
+	if m.Scale.OfVariables {
+		floats.Mul(p.G, m.Scale.Variable)
 		scaleLines(p.J, pattern, m.Scale.Row, m.Scale.Variable)
-	} else {
+	} else if m.Scale.OfRows {
 		scaleRows(p.J, pattern, m.Scale.Row)
 	}
 	if !vec.AllFinite(p.G) {
@@ -24,13 +52,6 @@ func (m *Model) scaleDerivatives(p *Point) error {
 		return m.failure(nil, place{"the gradient", j, -1, p.G[j]})
 	}
 	return m.checkMatrix("the Jacobian", p.J, pattern)
-}
-
-func multiply(values, factors []float64) {
-	values = values[:len(factors)]
-	for k, factor := range factors {
-		values[k] *= factor
-	}
 }
 
 // scaleLines multiplies each entry by the factors of its row and its column.

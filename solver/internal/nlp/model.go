@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"malm/solver/internal/arena"
 	"malm/solver/internal/deriv"
 	"malm/solver/internal/sparse"
@@ -60,8 +62,6 @@ type Model struct {
 	// Constant says that f has had one value and no slope so far. It chooses the phases, and never enters a verdict.
 	Constant bool
 
-	// scalesVariables is false while every variable has the user's unit, as is usual.
-	scalesVariables bool
 	// hiddenInJ and hiddenInH list the entries that belong to fixed variables.
 	hiddenInJ, hiddenInH []int32
 
@@ -101,10 +101,11 @@ func (m *Model) Prepare(start []float64) {
 	vec.Fill(m.Scale.Variable, 1)
 	vec.Fill(m.Scale.Row, 1)
 	clear(m.Centre)
-	m.Scale.F, m.OffCentre = 1, false
-	m.Fixed, m.Constant, m.scalesVariables = nil, false, false
-	for j := range m.N {
-		if m.Box.Lower[j] == m.Box.Upper[j] {
+	m.Scale.F, m.Scale.OfVariables, m.Scale.OfRows = 1, false, false
+	m.Fixed, m.Constant, m.OffCentre = nil, false, false
+	upper := m.Box.Upper[:len(m.Box.Lower)]
+	for j, low := range m.Box.Lower {
+		if low == upper[j] {
 			m.Fixed = append(m.Fixed, int32(j))
 		}
 	}
@@ -116,17 +117,7 @@ func (m *Model) Prepare(start []float64) {
 }
 
 // UserX returns x in the user's units, in a buffer that the next evaluation overwrites.
-func (m *Model) UserX(x []float64) []float64 {
-	user, x := m.x, x[:len(m.x)]
-	if !m.scalesVariables {
-		copy(user, x)
-		return user
-	}
-	for j, scale := range m.Scale.Variable[:len(user)] {
-		user[j] = x[j] * scale
-	}
-	return user
-}
+func (m *Model) UserX(x []float64) []float64 { return m.Scale.TimesVariable(m.x, x[:len(m.x)]) }
 
 // Values fills F and C at p.X.
 func (m *Model) Values(p *Point) error {
@@ -155,7 +146,7 @@ func (m *Model) RowValues(p *Point) error {
 	if err := m.constraints(p.C, m.UserX(p.X)); err != nil {
 		return m.failure(err, place{name, -1, -1, math.NaN()})
 	}
-	if multiply(p.C, m.Scale.Row); !vec.AllFinite(p.C) {
+	if m.Scale.TimesRow(p.C, p.C); !vec.AllFinite(p.C) {
 		i := firstUndefined(p.C)
 		return m.failure(nil, place{name, i, -1, p.C[i]})
 	}
@@ -226,15 +217,13 @@ func (m *Model) userDerivatives(p *Point) error {
 // GivenHessian fills the user's σ∇²f + Σ wᵢ∇²cᵢ at x, in the method's units, where w = −y.
 func (m *Model) GivenHessian(values, x []float64, sigma float64, y []float64) error {
 	const name = "the Hessian"
-	for i, scale := range m.Scale.Row {
-		m.weights[i] = -y[i] * scale
-	}
+	floats.Scale(-1, m.Scale.TimesRow(m.weights, y))
 	layout := m.HessianLayout
 	if err := m.hessian(values, m.UserX(x), sigma*m.Scale.F, m.weights); err != nil {
 		return m.failure(err, place{name, -1, -1, math.NaN()})
 	}
 	values = values[:len(layout.Index)]
-	if m.scalesVariables {
+	if m.Scale.OfVariables {
 		scaleLines(values, layout.Pattern, m.Scale.Variable, m.Scale.Variable)
 	}
 	for _, k := range m.hiddenInH {

@@ -65,21 +65,35 @@ func (d *Definition) RowLimits(i int) (low, high float64) {
 }
 
 // CountLimits counts the finite sides of the intervals that are not a single point.
-func (d *Definition) CountLimits() (count int) {
-	add := func(low, high float64) {
-		for _, side := range [2]float64{low, high} {
-			if vec.Finite(side) && low != high {
-				count++
-			}
+func (d *Definition) CountLimits() int {
+	return countSides(d.XLower, d.XUpper) + countSides(d.CLower, d.CUpper)
+}
+
+func countSides(lower, upper []float64) (count int) {
+	for k, low := range lower {
+		if low > -NoLimit && (upper == nil || low != upper[k]) {
+			count++
 		}
 	}
-	for j := 0; j < d.N && (d.XLower != nil || d.XUpper != nil); j++ {
-		add(d.Bounds(j))
-	}
-	for i := 0; i < d.M && (d.CLower != nil || d.CUpper != nil); i++ {
-		add(d.RowLimits(i))
+	for k, high := range upper {
+		if high < NoLimit && (lower == nil || high != lower[k]) {
+			count++
+		}
 	}
 	return count
+}
+
+// readSide is LimitAt for all of one side.
+func readSide(out, limits []float64, sign int) {
+	none, outward := math.Inf(sign), float64(sign)
+	if limits == nil {
+		vec.Fill(out, none)
+	}
+	for k, limit := range limits {
+		if out[k] = limit; outward*limit >= NoLimit {
+			out[k] = none
+		}
+	}
 }
 
 // Problem is a Definition in the method's units.

@@ -24,6 +24,9 @@ func comeback(scale, slope float64) float64 {
 
 // RescaleRows converts the point and the estimates λ too, and reports whether it changed any row.
 func (p *Problem) RescaleRows(at *Point, lambda []float64) (changed bool) {
+	if !p.Scale.OfRows {
+		return false
+	}
 	factors := p.weights
 	for i, scale := range p.Scale.Row {
 		if factors[i] = 1; scale >= faded || p.Given.RowScale != nil && p.Given.RowScale[i] > 0 {

@@ -15,6 +15,8 @@ import (
 type Scale struct {
 	F             float64
 	Row, Variable []float64
+	// OfRows and OfVariables are false if all those factors are 1, as is usual.
+	OfRows, OfVariables bool
 }
 
 // Slopes within these ranges are left alone: the user's units are usually better than a guess.
@@ -34,32 +36,23 @@ const (
 // unit comes from ChooseUnits; lower, upper and omega belong to the rows. It overwrites spare.
 func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64) error {
 	copy(m.Scale.Variable, unit)
-	floats.Div(m.Centre, unit)
-	m.scalesVariables = slices.ContainsFunc(unit, func(factor float64) bool { return factor != 1 })
+	m.Scale.OfVariables = !allOne(unit)
+	m.Scale.OverVariable(m.Centre, m.Centre)
 	probe := probe{model: m, from: p, to: spare}
-	variable, layout, size := m.Scale.Variable, m.JacobianLayout, 1.0
-	slope := 0.0
-	for j, scale := range variable {
-		size = max(size, math.Abs(p.X[j]/scale-m.Centre[j]))
-		slope = max(slope, math.Abs(p.G[j])*scale)
-	}
+	size := max(1, vec.MaxAbs(floats.SubTo(m.x, m.Scale.OverVariable(m.x, p.X), m.Centre)))
+	slope := vec.MaxAbs(m.Scale.TimesVariable(m.x, p.G))
 	rows, penalty := m.weights, 0.0
-	for i := range m.M {
-		rowSlope := 0.0
-		for k := layout.Start[i]; k < layout.Start[i+1]; k++ {
-			if entry := math.Abs(p.J[k]) * variable[layout.Index[k]]; entry > rowSlope {
-				rowSlope = entry
-			}
-		}
-		violation := max(lower[i]-p.C[i], p.C[i]-upper[i], 0)
+	violation := func(i int) float64 { return max(lower[i]-p.C[i], p.C[i]-upper[i], 0) }
+	for i := range rows {
+		rowSlope := m.rowSlope(p, i)
 		if rowSlope < smallRow {
 			// The violation of a row that nothing moves, such as one of fixed variables, may be all rounding.
 			if rowSlope = max(rowSlope, probe.rowReach(i)); rowSlope > 0 {
-				rowSlope = min(smallRow, max(rowSlope, violation/size))
+				rowSlope = min(smallRow, max(rowSlope, violation(i)/size))
 			}
 		}
 		if rows[i] = factor(rowSlope, smallRow, largeRow); omega[i] > 0 {
-			penalty = max(penalty, violation*rowSlope/omega[i])
+			penalty = max(penalty, violation(i)*rowSlope/omega[i])
 		}
 	}
 	if flat := slope == 0; slope < smallObjective {
@@ -81,14 +74,29 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 		}
 	}
 	p.F *= m.Scale.F
-	for i, scale := range rows {
-		m.Scale.Row[i] = scale
-		p.C[i] *= scale
-	}
-	for j, scale := range variable {
-		p.X[j] /= scale
-	}
+	copy(m.Scale.Row, rows)
+	m.Scale.OfRows = !allOne(rows)
+	m.Scale.TimesRow(p.C, p.C)
+	m.Scale.OverVariable(p.X, p.X)
 	return m.scaleDerivatives(p)
+}
+
+func allOne(factors []float64) bool {
+	return !slices.ContainsFunc(factors, func(factor float64) bool { return factor != 1 })
+}
+
+// rowSlope is the largest entry of a row of J, per unit of its variable.
+func (m *Model) rowSlope(p *Point, row int) (slope float64) {
+	values, columns := m.Row(p, row)
+	if !m.Scale.OfVariables {
+		return vec.MaxAbs(values)
+	}
+	for k, j := range columns {
+		if entry := math.Abs(values[k]) * m.Scale.Variable[j]; entry > slope {
+			slope = entry
+		}
+	}
+	return slope
 }
 
 // ScaleSuits reports whether the functions are not much steeper at a point than their factors have left them at the start.

@@ -41,24 +41,29 @@ type Start struct {
 
 // Place returns the problem to the user's units, and puts the start inside the bounds. It calls no function.
 func (p *Problem) Place(at *Point, start Start) {
-	for j := range p.N {
-		p.Box.Lower[j], p.Box.Upper[j] = p.Given.Bounds(j)
-	}
+	readSide(p.Box.Lower, p.Given.XLower, -1)
+	readSide(p.Box.Upper, p.Given.XUpper, 1)
 	copy(p.Lower, p.Box.Lower)
 	copy(p.Upper, p.Box.Upper)
-	for i := range p.M {
-		p.Lower[p.N+i], p.Upper[p.N+i] = p.Given.RowLimits(i)
+	if low, high := p.Lower[p.N:], p.Upper[p.N:]; p.Given.CLower == nil && p.Given.CUpper == nil {
+		clear(low)
+		clear(high)
+	} else {
+		readSide(low, p.Given.CLower, -1)
+		readSide(high, p.Given.CUpper, 1)
 	}
 	p.Warm = start.Warm
 	clear(p.Omega)
 	copy(p.Omega, p.Given.Omega)
 	unit := p.Origin
+	vec.Fill(unit, 1)
 	for j, given := range start.X {
 		// A start close to 0, or to a bound, may be in a small unit.
-		unit[j] = 1
-		for _, size := range [...]float64{math.Abs(given), given - p.Lower[j], p.Upper[j] - given} {
-			if size > 0 && size < min(unit[j], smallSize) {
-				unit[j] = size
+		if low, high := p.Lower[j], p.Upper[j]; given-low < 1 || high-given < 1 {
+			for _, size := range [...]float64{math.Abs(given), given - low, high - given} {
+				if size > 0 && size < min(unit[j], smallSize) {
+					unit[j] = size
+				}
 			}
 		}
 	}
@@ -110,8 +115,10 @@ func (p *Problem) chooseUnitsAndScale(at, spare *Point, start Start) error {
 
 // pushInside fills x from the start, given each variable's unit, and reports whether x has changed.
 func (p *Problem) pushInside(x []float64, start Start, unit []float64) (moved bool) {
+	lower, upper, unit, x := p.Box.Lower[:len(start.X)], p.Box.Upper[:len(start.X)], unit[:len(start.X)], x[:len(start.X)]
 	for j, value := range start.X {
-		if low, high := p.Box.Lower[j], p.Box.Upper[j]; vec.Finite(low) || vec.Finite(high) {
+		reach := 2*start.Push*unit[j] + 256*vec.Epsilon*math.Abs(value) // more than any margin of Inside
+		if low, high := lower[j], upper[j]; value-low <= reach || high-value <= reach {
 			pushed := unit[j] * Inside(value/unit[j], low/unit[j], high/unit[j], start.Push)
 			if vec.Finite(pushed) && pushed != unit[j]*(value/unit[j]) {
 				value = pushed
@@ -125,16 +132,14 @@ func (p *Problem) pushInside(x []float64, start Start, unit []float64) (moved bo
 }
 
 func (p *Problem) scaleLimits() {
-	for j, factor := range p.Scale.Variable {
-		p.Lower[j] /= factor
-		p.Upper[j] /= factor
+	for _, side := range [...][]float64{p.Lower, p.Upper} {
+		p.Scale.OverVariable(side[:p.N], side[:p.N])
+		p.Scale.TimesRow(side[p.N:], side[p.N:])
 	}
 	p.SoftRows = 0
-	for i, factor := range p.Scale.Row {
-		p.Lower[p.N+i] *= factor
-		p.Upper[p.N+i] *= factor
-		if p.Omega[i] > 0 {
-			p.Omega[i] = vec.Clamp(p.Omega[i]*factor*factor/p.Scale.F, 1e-250, 1e250)
+	for i, omega := range p.Omega {
+		if omega > 0 {
+			p.Omega[i] = vec.Clamp(omega*p.Scale.Row[i]*p.Scale.Row[i]/p.Scale.F, 1e-250, 1e250)
 			p.SoftRows++
 		}
 	}
@@ -143,9 +148,10 @@ func (p *Problem) scaleLimits() {
 
 func (p *Problem) listLimits() {
 	p.Limits = p.Limits[:0]
+	upper := p.Upper[:len(p.Lower)]
 	for index, low := range p.Lower {
-		high, damping := p.Upper[index], float32(oneSidedDamping)
-		if low == high || len(p.Limits) == cap(p.Limits) {
+		high, damping := upper[index], float32(oneSidedDamping)
+		if low == high || low < -math.MaxFloat64 && high > math.MaxFloat64 || len(p.Limits) == cap(p.Limits) {
 			continue
 		}
 		if vec.Finite(low) && vec.Finite(high) {

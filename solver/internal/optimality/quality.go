@@ -112,8 +112,8 @@ func Measure(p *nlp.Problem, at *nlp.Point, dual *nlp.Dual, tol float64) Quality
 
 func (g *gauge) measureObjective() {
 	p, at, penalty := g.problem, g.at, 0.0
-	for i, omega := range p.Omega {
-		if omega > 0 {
+	for i := 0; i < p.M && p.SoftRows > 0; i++ {
+		if omega := p.Omega[i]; omega > 0 {
 			excess := p.Excess(at.C[i], i)
 			penalty += excess * excess / (2 * omega)
 		}
@@ -122,6 +122,9 @@ func (g *gauge) measureObjective() {
 	value := math.Abs(at.F + penalty)
 	g.Extent = extent(p, at, at.F+penalty)
 	g.userSlope, g.userValue, g.slope, g.value = p.Scale.F, max(p.Scale.F, value), 1, max(1, value)
+	if !p.Scale.OfVariables && vec.MaxAbs(at.G) <= min(g.userSlope, g.slope) {
+		return
+	}
 	for j, slope := range at.G {
 		if scale := p.Scale.Variable[j]; math.Abs(slope) > g.userSlope*scale {
 			g.userSlope = math.Abs(slope) / scale

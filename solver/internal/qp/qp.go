@@ -10,7 +10,6 @@ package qp
 import (
 	"errors"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -22,10 +21,6 @@ import (
 )
 
 const (
-	// tie is the curvature that holds a variable at its bound, and the δ that lets a row go.
-	tie = 1e30
-	// absurdStep is the relative length at which a step shows that its system is singular after all.
-	absurdStep = 1e12
 	// maxPivots bounds the working sets that block pivoting tries.
 	maxPivots = 8
 	// slack is the share of its terms by which a limit may be crossed, or a multiplier have the wrong sign.
@@ -44,24 +39,26 @@ type Programme struct {
 	OmegaTilde, Shift float64
 	// Side is the working set: 1 at a lower limit, −1 at an upper one and 0 for neither. It is the guess for the next solve.
 	Side []float64
+	// Inequalities lists the variables with bounds, and then the rows that are no equalities. They can join the working
+	// set, and leave it.
+	Inequalities []int
 	// Value is d and the inequalities' J·d, and Multiplier is z and y.
 	Value, Multiplier []float64
-	// Noise is the rounding error of each limit's value.
-	Noise []float64
 	// Exact says that the factorisation in hand is that of Side, without relaxation.
 	Exact bool
+	// Familiar says that the next solve's matrix is nearly the last one, and so is factorised about as accurately.
+	Familiar bool
 
 	problem *nlp.Problem
 	hessian *hessian.Hessian
 	system  *newton.System
 	at      *nlp.Point
-	// norm is the largest entry of each inequality's gradient.
-	norm []float64
+	// norm is the largest entry of each inequality's gradient, and noise the rounding error of its value.
+	norm, noise []float64
 	// anchor holds the multipliers that a solve corrects, and guess the working set that it began with.
 	anchor, guess []float64
-	// inequalities lists the limits that can join the working set, and leave it. indices is its memory.
-	inequalities []int
-	indices      []float64
+	// indices is the memory of Inequalities.
+	indices []float64
 	// slope is ∇f − Jᵀy, for the y in sloped. Most working sets share theirs with the point, or with the last one.
 	slope  nlp.Dual
 	sloped []float64
@@ -71,51 +68,57 @@ type Programme struct {
 // Reserve binds the programme to a system, and takes its vectors from the pool.
 func (q *Programme) Reserve(pool *vec.Pool, p *nlp.Problem, h *hessian.Hessian, system *newton.System) {
 	q.problem, q.hessian, q.system = p, h, system
-	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.Noise, &q.anchor, &q.guess,
+	pool.Take(p.N+p.M, &q.Low, &q.High, &q.Centre, &q.Side, &q.Value, &q.Multiplier, &q.norm, &q.noise, &q.anchor, &q.guess,
 		&q.value, &q.force)
 	pool.Take(p.M, &q.sloped)
 	pool.Take(cap(p.Limits), &q.indices)
 	q.slope.Reserve(pool, p.N)
 }
 
-// Begin takes Side as the first guess, and drops from it what the limits rule out.
-func (q *Programme) Begin() {
+// Begin guesses the working set at a point: the limits that are nearer than their multipliers, z and y, are large.
+func (q *Programme) Begin(at *nlp.Point, z []float64) {
 	p := q.problem
-	q.inequalities = arena.View[int](q.indices, len(q.indices))[:0]
-	for k, side := range q.Side {
-		low, high := vec.Finite(p.Lower[k]), vec.Finite(p.Upper[k])
-		if q.isEquality(k) {
-			q.Side[k] = 1
-			continue
-		}
-		if side > 0 && !low || side < 0 && !high {
-			q.Side[k] = 0
-		}
-		if low || high {
-			q.inequalities = append(q.inequalities, k)
+	q.Inequalities = arena.View[int](q.indices, len(q.indices))[:0]
+	side, upper := q.Side[:len(p.Lower)], p.Upper[:len(p.Lower)]
+	for k, low := range p.Lower {
+		if side[k] = 0; low == upper[k] {
+			side[k] = 1
+		} else if k >= p.N || low >= -math.MaxFloat64 || upper[k] <= math.MaxFloat64 {
+			q.Inequalities = append(q.Inequalities, k)
 		}
 	}
+	for _, k := range q.Inequalities {
+		var value, multiplier float64
+		if i := k - p.N; i < 0 {
+			value, multiplier, q.norm[k], q.noise[k] = at.X[k], z[k], 1, 0
+		} else {
+			value, multiplier = at.C[i]+p.Omega[i]*at.Y[i], at.Y[i]
+		}
+		if p.Room(k, value, multiplier) < math.Abs(multiplier) {
+			side[k] = math.Copysign(1, multiplier)
+		}
+	}
+	copy(q.Centre, z)
 }
 
 // Linearise sets Low and High from a point, and λ to its y. slope is ∇f − Jᵀy there. A simplified programme keeps
 // the last point's factorisation.
 func (q *Programme) Linearise(at *nlp.Point, slope []float64, simplified bool) {
-	p := q.problem
+	p, n := q.problem, q.problem.N
 	q.at, q.Exact = at, q.Exact && simplified
 	copy(q.slope.Value, slope)
 	copy(q.sloped, at.Y)
-	for j, x := range at.X {
-		q.Low[j], q.High[j], q.norm[j], q.Noise[j] = p.Lower[j]-x, p.Upper[j]-x, 1, 0
-	}
-	for i, c := range at.C {
-		k := p.N + i
-		if q.Low[k], q.High[k], q.Centre[k] = p.Lower[k]-c, p.Upper[k]-c, at.Y[i]; !q.isEquality(k) {
-			values, _ := p.Row(at, i)
-			q.norm[k] = vec.Max(vec.MaxAbs(values), 1e-8)
+	copy(q.Centre[n:], at.Y)
+	copy(q.Value, at.X)
+	copy(q.Value[n:], at.C)
+	floats.SubTo(q.Low, p.Lower, q.Value)
+	floats.SubTo(q.High, p.Upper, q.Value)
+	for _, k := range q.Inequalities {
+		if k >= n {
+			values, _ := p.Row(at, k-n)
+			q.norm[k], q.noise[k] = vec.Max(vec.MaxAbs(values), 1e-8), vec.Epsilon*p.RowTerms(at, k-n)
 		}
 	}
-	p.FormRowTerms(q.Noise[p.N:], at)
-	floats.Scale(vec.Epsilon, q.Noise[p.N:])
 }
 
 // Solve tries at most budget working sets after block pivoting.
@@ -165,8 +168,6 @@ func (q *Programme) restoreGuess() {
 	q.Exact = false
 }
 
-func (q *Programme) isEquality(k int) bool { return q.problem.Lower[k] == q.problem.Upper[k] }
-
 func (q *Programme) limit(k int) float64 {
 	if q.Side[k] > 0 {
 		return q.Low[k]
@@ -174,120 +175,13 @@ func (q *Programme) limit(k int) float64 {
 	return q.High[k]
 }
 
-// delta returns the ω + ω̃ of a limit, and its ω̃λ.
-func (q *Programme) delta(k int) (delta, offset float64) {
-	row := k - q.problem.N
-	if row < 0 {
-		return 0, 0
-	}
-	omega := q.problem.Omega[row]
-	tilde := vec.Max(0, q.OmegaTilde-omega)
-	return omega + tilde, tilde * q.Centre[k]
-}
-
-// solveWorkingSet fills Value and Multiplier, with the limits in Side as equalities. It solves for the change from
-// the anchor and from the bounds, which keeps small changes of large multipliers accurate.
-func (q *Programme) solveWorkingSet() error {
-	p, system, n := q.problem, q.system, q.problem.N
-	value, multiplier := q.Value[:len(q.Side)], q.Multiplier[:len(q.Side)]
-	for k, side := range q.Side {
-		if value[k], multiplier[k] = 0, 0; side != 0 {
-			value[k], multiplier[k] = q.limit(k), q.anchor[k]
-		}
-	}
-	if err := q.factorize(); err != nil {
-		return err
-	}
-	d, y, rhs := value[:n], multiplier[n:], system.RHS
-	if !slices.Equal(y, q.sloped) {
-		p.FormDual(&q.slope, q.at, 1, y)
-		copy(q.sloped, y)
-	}
-	floats.SubTo(rhs[:n], multiplier[:n], q.slope.Value)
-	moved := vec.MaxAbs(d) > 0
-	if product := system.Solution[:n]; moved {
-		q.hessian.Multiply(product, d)
-		floats.Sub(rhs[:n], product)
-		floats.AddScaled(rhs[:n], -q.Shift, d)
-	}
-	for i := range y {
-		k := n + i
-		if rhs[k] = 0; q.Side[k] != 0 {
-			delta, offset := q.delta(k)
-			if rhs[k] = value[k] - (delta*y[i] - offset); moved {
-				rhs[k] -= p.RowProduct(q.at, i, d)
-			}
-		}
-	}
-	for _, j := range p.Fixed {
-		system.RHS[j] = 0
-	}
-	if err := system.Solve(newton.StepAccuracy); err != nil {
-		q.Exact = false
-		return err
-	}
-	if !(q.problem.RelativeSize(system.Solution, q.at.X) <= absurdStep) {
-		q.Exact = false
-		return newton.ErrSingular
-	}
-	q.collect()
-	return nil
-}
-
-func (q *Programme) collect() {
-	n, side := q.problem.N, q.Side
-	change, value, multiplier := q.system.Solution[:len(side)], q.Value[:len(side)], q.Multiplier[:len(side)]
-	for j := range side[:n] {
-		if side[j] != 0 {
-			multiplier[j] -= change[j] * q.stiffness(j)
-		}
-		if side[j] == 0 || q.give(j) > 0 {
-			value[j] += change[j]
-		}
-	}
-	for k := n; k < len(side); k++ {
-		if !q.isEquality(k) {
-			value[k] = q.problem.RowProduct(q.at, k-n, value)
-		}
-		if side[k] != 0 {
-			multiplier[k] -= change[k]
-		}
-	}
-}
-
-func (q *Programme) stiffness(j int) float64 { return 1 / (q.give(j) + 1/tie) }
-
-func (q *Programme) factorize() error {
-	if q.Exact {
-		return nil
-	}
-	system, n, diagonal := q.system, q.problem.N, q.Shift+q.hessian.LimitedDiagonal()
-	for j, side := range q.Side[:n] {
-		if system.Primal[j] = diagonal; side != 0 {
-			system.Primal[j] += q.stiffness(j)
-		}
-	}
-	for i, side := range q.Side[n:] {
-		if system.Dual[i] = tie; side != 0 {
-			delta, _ := q.delta(n + i)
-			system.Dual[i] = delta + q.give(n+i)
-		}
-	}
-	err := q.problem.Interrupt()
-	if err == nil {
-		err = system.FactorizeWhole(q.at)
-	}
-	q.Exact = err == nil && q.tau == 0
-	return err
-}
-
 // exchange is one block pivot. It returns the number of limits that joined or left.
 func (q *Programme) exchange() (changes int) {
 	length, pull := vec.MaxAbs(q.Value[:q.problem.N]), slack*vec.MaxAbs(q.at.G)
-	for _, k := range q.inequalities {
+	for _, k := range q.Inequalities {
 		side := q.Side[k]
 		_, offset := q.delta(k)
-		switch value, room := q.Value[k]-offset, q.Noise[k]+slack*length*q.norm[k]; {
+		switch value, room := q.Value[k]-offset, q.noise[k]+slack*length*q.norm[k]; {
 		case side != 0 && side*q.Multiplier[k]*q.norm[k] < -pull:
 			q.Side[k] = 0
 		case side == 0 && value < q.Low[k]-room:
@@ -305,7 +199,7 @@ func (q *Programme) exchange() (changes int) {
 
 // tidy removes what the tolerances have let pass.
 func (q *Programme) tidy() {
-	for _, k := range q.inequalities {
+	for _, k := range q.Inequalities {
 		side := q.Side[k]
 		if side*q.Multiplier[k] < 0 {
 			q.Multiplier[k] = 0

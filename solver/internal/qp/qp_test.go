@@ -55,9 +55,10 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 			at.J[k] = at.J[k-n]
 		}
 	}
+	guess := make([]float64, n+m)
 	for k := range n + m {
 		p.Lower[k], p.Upper[k] = [...]float64{-1, 0, math.Inf(-1)}[r.IntN(3)], [...]float64{0.5, 1, math.Inf(1)}[r.IntN(3)]
-		q.Side[k] = float64(r.IntN(3) - 1)
+		guess[k] = float64(r.IntN(3) - 1)
 	}
 	for i := range m {
 		at.C[i], at.Y[i], p.Omega[i] = r.NormFloat64(), r.NormFloat64(), [...]float64{0, 0, 0.1}[r.IntN(3)]
@@ -67,8 +68,13 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 	}
 	slope := make([]float64, n)
 	p.FormSlope(slope, at, 1, at.Y)
-	q.Begin()
+	q.Begin(at, make([]float64, n))
 	q.Linearise(at, slope, false)
+	for _, k := range q.Inequalities {
+		if q.Side[k] = guess[k]; !vec.Finite(q.limit(k)) {
+			q.Side[k] = 0
+		}
+	}
 	return q, b
 }
 

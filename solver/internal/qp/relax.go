@@ -28,13 +28,8 @@ const (
 	flatSlope, maxSearches = 1e-3, 50
 )
 
-// give is the τ of one limit.
-func (q *Programme) give(k int) float64 {
-	if q.isEquality(k) {
-		return 0
-	}
-	return q.tau * q.norm[k] * q.norm[k]
-}
+// give is the τ of one inequality.
+func (q *Programme) give(k int) float64 { return q.tau * q.norm[k] * q.norm[k] }
 
 func (q *Programme) relax(budget int) error {
 	tau := firstGive / (vec.MaxAbs(q.hessian.Values) + q.hessian.LimitedDiagonal() + q.Shift + 1e-10)
@@ -63,7 +58,7 @@ func (q *Programme) relax(budget int) error {
 	}
 	copy(q.Value, q.value)
 	copy(q.Multiplier, q.force)
-	for _, k := range q.inequalities {
+	for _, k := range q.Inequalities {
 		q.Side[k] = sign(q.force[k])
 	}
 	q.tidy()
@@ -74,10 +69,10 @@ func (q *Programme) relax(budget int) error {
 func (q *Programme) moveAnchor() (settled bool) {
 	length := vec.MaxAbs(q.Value[:q.problem.N])
 	settled = true
-	for k, multiplier := range q.Multiplier {
-		settled = settled && q.give(k)*math.Abs(multiplier-q.anchor[k]) <= q.Noise[k]+slack*length*q.norm[k]
-		q.anchor[k] = multiplier
+	for _, k := range q.Inequalities {
+		settled = settled && q.give(k)*math.Abs(q.Multiplier[k]-q.anchor[k]) <= q.noise[k]+slack*length*q.norm[k]
 	}
+	copy(q.anchor, q.Multiplier)
 	return settled
 }
 
@@ -128,7 +123,7 @@ func (q *Programme) resistance(k int, value float64) (multiplier, rate float64) 
 
 // follow makes the working set that of the given values, and returns the number of changes.
 func (q *Programme) follow(values []float64) (changes int) {
-	for _, k := range q.inequalities {
+	for _, k := range q.Inequalities {
 		if multiplier, _ := q.resistance(k, values[k]); sign(multiplier) != q.Side[k] {
 			q.Side[k] = sign(multiplier)
 			changes++
@@ -139,7 +134,7 @@ func (q *Programme) follow(values []float64) (changes int) {
 
 // slopeAt returns the first two derivatives of ψ, at a share of the way from the iterate to the Newton point.
 func (q *Programme) slopeAt(length float64) (slope, curvature float64) {
-	for _, k := range q.inequalities {
+	for _, k := range q.Inequalities {
 		value := q.value[k]
 		move, pull := q.Value[k]-value, q.Multiplier[k]-q.force[k]
 		multiplier, rate := q.resistance(k, value+length*move)

@@ -162,8 +162,8 @@ func (m *Method) lookAcross() (phase.Reason, error) {
 		return phase.Stalled, nil
 	}
 	m.nullSteps++
-	m.length = min(1, vec.Clamp(3*m.stride, shortest, longest)/m.RelativeSize(m.d, m.At.X))
-	err := m.place(m.d, m.side)
+	m.length = min(1, vec.Clamp(3*m.stride, shortest, longest)/m.size)
+	err := m.move(m.d, m.side)
 	if err == nil {
 		err = m.Complete(m.Trial)
 	}

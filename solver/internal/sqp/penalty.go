@@ -48,8 +48,8 @@ func (m *Method) formResiduals(out []float64, at *nlp.Point) {
 
 func (m *Method) value(at *nlp.Point) float64 {
 	value := at.F
-	for i, y := range at.Y {
-		value += m.Omega[i] * y * y / 2
+	for i := 0; i < m.M && m.SoftRows > 0; i++ {
+		value += m.Omega[i] * at.Y[i] * at.Y[i] / 2
 	}
 	return value
 }
@@ -82,13 +82,14 @@ func (m *Method) weigh() {
 // allowance enters the current point among the last few, and returns how far P at the worst of those lies above it.
 // A first trial may rise so far, as in the search of Grippo, Lampariello and Lucidi.
 func (m *Method) allowance() (above float64) {
-	now := &m.past[m.steps%len(m.past)]
+	judged := m.steps - m.unjudged
+	now := &m.past[judged%len(m.past)]
 	now.value = m.value(m.At)
 	copy(now.residuals, m.residuals)
 	if m.kinked {
 		return 0
 	}
-	for _, then := range m.past[:min(m.steps+1, len(m.past))] {
+	for _, then := range m.past[:min(judged+1, len(m.past))] {
 		above = max(above, then.value-now.value+floats.Dot(m.weights, then.residuals)-floats.Dot(m.weights, now.residuals))
 	}
 	return above
@@ -102,7 +103,7 @@ func (m *Method) noise() float64 {
 	}
 	for i, weight := range m.weights {
 		if m.side[m.N+i] != 0 {
-			size += weight * m.programme.Noise[m.N+i] / vec.Epsilon
+			size += weight * m.RowTerms(m.At, i)
 		}
 	}
 	return noiseFactor*size + 2*m.LagrangianNoise()

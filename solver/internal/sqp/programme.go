@@ -68,11 +68,15 @@ func (m *Method) lastMatrixServes() bool {
 func (m *Method) linearise() {
 	q, slope := &m.programme, max(1, vec.MaxAbs(m.At.G))
 	q.Linearise(m.At, m.Dual.Value, m.simplified)
+	q.Familiar = m.steps > 0 && m.unjudged == m.steps
 	q.OmegaTilde = floorShare * newton.FirstFloor(m.M) / max(1, vec.MaxAbs(m.Curvature.Values)/usualCurvature)
 	copy(m.side, q.Side)
 	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened, so those that hold are left alone.
+	if clear(m.forgiven); !(m.Now.Infeasibility <= m.Tol/10) || vec.MaxAbs(m.At.Y) <= endlessPull*slope {
+		return
+	}
 	for i, y := range m.At.Y {
-		if m.forgiven[i] = 0; m.IsHard(i) && math.Abs(y) > endlessPull*slope && m.Now.Infeasibility <= m.Tol/10 {
+		if m.IsHard(i) && math.Abs(y) > endlessPull*slope {
 			m.forgiven[i] = m.Excess(m.At.C[i], i)
 			q.Low[m.N+i] += m.forgiven[i]
 			q.High[m.N+i] += m.forgiven[i]
@@ -85,11 +89,15 @@ func (m *Method) keep() {
 	copy(m.d, q.Value)
 	copy(m.y, q.Multiplier[m.N:])
 	copy(m.side, q.Side)
+	m.size = m.RelativeSize(m.d, m.At.X)
 }
 
 // elasticOmegaTilde returns the ω̃ that keeps y moderate if the linearised rows clash, and otherwise 0.
 func (m *Method) elasticOmegaTilde() float64 {
 	largest, jump := clashingPull*max(1, vec.MaxAbs(m.At.G)), 0.0
+	if vec.MaxAbs(m.programme.Multiplier[m.N:]) <= largest {
+		return 0
+	}
 	for i, y := range m.programme.Multiplier[m.N:] {
 		if m.IsHard(i) {
 			jump = vec.Max(jump, math.Abs(y)-2*math.Abs(m.At.Y[i]))
@@ -112,9 +120,12 @@ func (m *Method) convexify() error {
 	}
 	for q.Shift = 0; q.Shift <= newton.LargestShift; q.Exact = false {
 		err := q.Solve(budget)
-		reach := vec.MaxAbs(q.Value[:m.N]) / (m.radius * m.LargestSize(m.At.X))
+		reach := 0.0
+		if q.Shift > 0 {
+			reach = vec.MaxAbs(q.Value[:m.N]) / (m.radius * m.LargestSize(m.At.X))
+		}
 		switch {
-		case err == nil && q.Shift > 0 && reach > overreach && reach < lastReach/2: // no shift shortens what the rows ask for
+		case err == nil && reach > overreach && reach < lastReach/2: // no shift shortens what the rows ask for
 			q.Shift, lastReach = q.Shift*min(reach, largestRise), reach
 			continue
 		case err == nil && m.descends():
@@ -160,7 +171,7 @@ func (m *Method) descends() bool {
 // blend replaces the step of BFGS by one with as much of the functions' own estimates as leaves the programme convex.
 func (m *Method) blend() error {
 	q := &m.programme
-	longest := max(blendReach*m.RelativeSize(m.d, m.At.X), 2*m.stride)
+	longest := max(blendReach*m.size, 2*m.stride)
 	for _, share := range [...]float64{0, 0.1, 0.5} {
 		m.Curvature.Blend(share, m.y)
 		q.Exact = false

@@ -22,12 +22,20 @@ const (
 	trustedSize = 100
 	// After a first trial that passes, the radius is usualRadius. With the true H it grows by radiusRise, to largestRadius.
 	usualRadius, radiusRise, largestRadius = 2, 4, 1e3
+	// The first step from a warm start shows that Newton's method is at home there, if its relative size is within localSize.
+	localSize = 0.1
 )
 
 // search leaves a complete trial point, or reports false.
 func (m *Method) search() (bool, error) {
+	if m.contracts() {
+		if err := m.takeUnjudged(); !errors.Is(err, nlp.ErrUndefined) {
+			return err == nil, err
+		}
+	}
+	m.contraction = 0
 	m.weigh()
-	size, allowance, noise := m.RelativeSize(m.d, m.At.X), m.allowance(), m.noise()
+	size, allowance, noise := m.size, m.allowance(), m.noise()
 	invisible := noise + invisibleChange*math.Abs(m.At.F)
 	if size == 0 || m.slope > invisible {
 		return false, nil
@@ -62,6 +70,27 @@ func (m *Method) search() (bool, error) {
 		}
 	}
 	return false, nil
+}
+
+// contracts reports whether this is the local Newton method, whose steps shrink by half or more. All of them together
+// stay near the start, so they need no penalty function. It is Deuflhard's test of natural monotonicity.
+func (m *Method) contracts() bool {
+	return m.size > vec.Epsilon && m.size <= m.contraction && !m.Curvature.IsSecant() && m.Last.Shift == 0 && !m.elastic
+}
+
+func (m *Method) takeUnjudged() error {
+	m.length, m.contraction = 1, m.size/2
+	err := m.move(m.d, m.side)
+	if err == nil {
+		err = m.ObjectiveValue(m.Trial)
+	}
+	if err == nil {
+		err = m.complete(0)
+	}
+	if err == nil {
+		m.unjudged++
+	}
+	return err
 }
 
 // reach is the length of the whole step, relative to all of x.
@@ -161,7 +190,7 @@ func (m *Method) crossesLimit(length float64) bool {
 // complete adds the derivatives and the multipliers to the trial point.
 func (m *Method) complete(trial int) error {
 	const singularSlope = 100 // differences give √x a finite slope at 0, but one that is so many times the others
-	m.stride = m.length * m.RelativeSize(m.d, m.At.X)
+	m.stride = m.length * m.size
 	m.chooseDifferences(trial)
 	if err := m.Derivatives(m.Trial); err != nil {
 		return err
@@ -178,11 +207,12 @@ func (m *Method) complete(trial int) error {
 		m.radius = min(radiusRise*max(m.radius, usualRadius), largestRadius)
 	}
 	copy(m.programme.Centre[:m.N], m.programme.Multiplier)
-	for i, y := range m.y {
-		if m.elastic && m.IsHard(i) { // those multipliers measure the clash, and would spoil H
+	if !m.Curvature.IsSecant() && m.SoftRows == 0 {
+		copy(m.Trial.Y, m.y)
+	}
+	for i := 0; i < m.M && m.elastic; i++ {
+		if m.IsHard(i) { // those multipliers measure the clash, and would spoil H
 			m.Trial.Y[i] = m.At.Y[i]
-		} else if !m.Curvature.IsSecant() && m.SoftRows == 0 {
-			m.Trial.Y[i] = y
 		}
 	}
 	m.nullSteps = 0
@@ -235,33 +265,37 @@ func (m *Method) try(first bool) (float64, error) {
 	return change, err
 }
 
-// place evaluates the rows along d. A whole step puts the variables of the working set exactly on their bounds, and
-// any step those that miss a bound by no more than its own error.
+// place is move for a trial that P is to judge.
 func (m *Method) place(d, side []float64) error {
+	err := m.move(d, side)
+	m.formResiduals(m.tried, m.Trial)
+	return err
+}
+
+// move evaluates the rows along d. A whole step puts the variables of the working set exactly on their bounds, and
+// any step those that miss a bound by no more than its own error.
+func (m *Method) move(d, side []float64) error {
 	const amplification = 100 // of the derivatives' error in a step
 	at, trial, whole, blur := m.At, m.Trial, m.length == 1, amplification*m.DerivativeNoise()
-	for j, x := range at.X {
-		move := m.length * d[j]
-		switch beyond := x + move + blur*move; {
+	floats.AddScaledTo(trial.X, at.X, m.length, d[:m.N])
+	for _, j := range m.programme.Inequalities {
+		if j >= m.N {
+			break
+		}
+		switch beyond := trial.X[j] + blur*(m.length*d[j]); {
 		case whole && side[j] > 0, beyond < m.Lower[j]:
 			trial.X[j] = m.Lower[j]
 		case whole && side[j] < 0, beyond > m.Upper[j]:
 			trial.X[j] = m.Upper[j]
-		default:
-			trial.X[j] = x + move
 		}
 	}
-	for i, y := range at.Y {
-		if trial.Y[i] = y + m.length*(m.y[i]-y); m.length >= 1 {
-			trial.Y[i] = m.y[i]
-		}
+	if copy(trial.Y, m.y); m.length < 1 {
+		floats.AddScaledTo(trial.Y, at.Y, m.length, floats.SubTo(m.tried, m.y, at.Y))
 	}
 	if err := m.Interrupt(); err != nil {
 		return err
 	}
-	err := m.RowValues(trial)
-	m.formResiduals(m.tried, trial)
-	return err
+	return m.RowValues(trial)
 }
 
 // correct solves the programme again, with the rows' limits moved by what their curvature has added at the trial

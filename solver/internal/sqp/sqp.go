@@ -3,7 +3,6 @@
 package sqp
 
 import (
-	"math"
 	"slices"
 
 	"malm/solver/internal/nlp"
@@ -50,8 +49,11 @@ type run struct {
 	toil int
 	// radius bounds the length of a first trial, relative to x.
 	radius float64
-	// length is the share of the last step that was taken, and stride its relative size.
-	length, stride float64
+	// size is the relative size of d. length is the share of the last step that was taken, and stride its relative size.
+	size, length, stride float64
+	// contraction is the size up to which the next step is taken unjudged, and unjudged counts the steps that were.
+	contraction float64
+	unjudged    int
 	// forwardError is the largest error of a slope when forward differences were last left, or 0.
 	forwardError float64
 	progress
@@ -93,23 +95,13 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 
 func (m *Method) begin(z []float64, brief bool) {
 	m.run = run{brief: brief, radius: 1, progress: newProgress()}
+	if m.Warm && !m.Estimates() {
+		m.contraction = localSize
+	}
 	if clear(m.weights); m.EstimatesGradient() {
 		m.renewed = slices.Grow(m.renewed[:0], m.N)
 	}
-	q := &m.programme
-	guess := func(k int, value, multiplier float64) {
-		if q.Side[k] = 0; m.Room(k, value, multiplier) < math.Abs(multiplier) {
-			q.Side[k] = math.Copysign(1, multiplier)
-		}
-	}
-	for j, x := range m.At.X {
-		guess(j, x, z[j])
-	}
-	for i, y := range m.At.Y {
-		guess(m.N+i, m.At.C[i]+m.Omega[i]*y, y)
-	}
-	q.Begin()
-	copy(q.Centre, z)
+	m.programme.Begin(m.At, z)
 	m.Last = phase.Parameters{}
 	m.Curvature.BeginParts()
 	m.Assess()
@@ -153,18 +145,23 @@ func (m *Method) step() (phase.Reason, error) {
 // accept moves to the trial point.
 func (m *Method) accept(learn bool) error {
 	m.Advance()
-	m.observeShape()
+	if m.EstimatesGradient() {
+		m.observeShape()
+	}
 	if m.steps++; learn {
 		m.Curvature.Learn(m.Trial, m.At)
 	}
 	if err := m.watchKinks(); err != nil {
 		return err
 	}
-	for i, c := range m.At.C {
-		m.At.S[i] = c - m.Excess(c, i)
+	copy(m.At.S, m.Lower[m.N:])
+	for _, k := range m.programme.Inequalities {
+		if i := k - m.N; i >= 0 {
+			m.At.S[i] = vec.Clamp(m.At.C[i], m.Lower[k], m.Upper[k])
+		}
 	}
 	if m.RescaleRows(m.At, m.weights) {
-		m.steps = 0
+		m.steps, m.unjudged = 0, 0
 	}
 	m.Curvature.CorrectSlopes(m.At)
 	m.Assess()
@@ -176,7 +173,7 @@ func (m *Method) accept(learn bool) error {
 // adoptMultipliers gives the current point the programme's multipliers, if they suit it better. That can save the last step.
 func (m *Method) adoptMultipliers() {
 	const shortStep = 1e-5
-	if m.M == 0 || m.elastic || m.RelativeSize(m.d, m.At.X) > shortStep {
+	if m.M == 0 || m.elastic || m.size > shortStep {
 		return
 	}
 	before := m.Now.Error()

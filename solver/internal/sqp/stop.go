@@ -165,7 +165,7 @@ func (m *Method) sharpen() error {
 // hasArrived reports whether the residuals are within tol, and the step from here would change little. A small gain
 // says so only while the steps shrink: those that grow have found a flat valley.
 func (m *Method) hasArrived() bool {
-	q, remainder := &m.Now, m.RelativeSize(m.d, m.At.X)
+	q, remainder := &m.Now, m.size
 	residual := q.Error()
 	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		// The rows' residuals owe nothing to differences. And where the units were replaced, nothing says for sure what is small.
@@ -215,7 +215,7 @@ func (m *Method) stationaryOrMinimal() phase.Reason {
 	if m.isKnownConvex(weak) {
 		return phase.Minimal
 	}
-	if !q.Exact || q.Shift > 0 || m.Curvature.IsSecant() || m.RelativeSize(m.d, m.At.X) > nearSolution {
+	if !q.Exact || q.Shift > 0 || m.Curvature.IsSecant() || m.size > nearSolution {
 		return phase.Stationary
 	}
 	for k, side := range q.Side {

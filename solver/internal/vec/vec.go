@@ -59,8 +59,12 @@ func Excess(value, low, high float64) float64 {
 
 // Fill sets every entry to value.
 func Fill(values []float64, value float64) {
-	for k := range values {
+	const short = 16
+	for k := range values[:min(short, len(values))] {
 		values[k] = value
+	}
+	for filled := short; filled < len(values); filled *= 2 {
+		copy(values[filled:], values[:filled])
 	}
 }
 
