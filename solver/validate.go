@@ -87,6 +87,9 @@ func checkInterval(kind, owner string, names []string, lower, upper []float64, l
 		return invalid("the %ss' %ss have lengths %d and %d, expected %d", owner, kind, len(lower), len(upper), length)
 	}
 	for k := range length {
+		if k < len(lower) && k < len(upper) && lower[k] <= upper[k] && lower[k] < NoLimit && upper[k] > -NoLimit {
+			continue
+		}
 		switch low, high := nlp.LimitAt(lower, k, -1), nlp.LimitAt(upper, k, 1); {
 		case math.IsNaN(low) || math.IsNaN(high):
 			return invalid("a %s of %s %s is NaN; use an infinity for no %[1]s", kind, owner, label(names, k))
@@ -129,8 +132,9 @@ func checkPattern(name string, pattern *Pattern, rows, columns int) error {
 	if len(pattern.Rows) != len(pattern.Columns) {
 		return invalid("the %s's pattern has %d row indices and %d column indices", name, len(pattern.Rows), len(pattern.Columns))
 	}
+	listed := pattern.Columns[:len(pattern.Rows)]
 	for k, row := range pattern.Rows {
-		if column := pattern.Columns[k]; row < 0 || int(row) >= rows || column < 0 || int(column) >= columns {
+		if column := listed[k]; uint(row) >= uint(rows) || uint(column) >= uint(columns) { // a negative one wraps around
 			return invalid("entry %d of the %s's pattern has the index (%d, %d), outside the %d×%d matrix",
 				k, name, row, column, rows, columns)
 		}

@@ -43,8 +43,8 @@ func (m *Model) ChooseScale(p, spare *Point, unit, lower, upper, omega []float64
 	slope := vec.MaxAbs(m.Scale.TimesVariable(m.x, p.G))
 	rows, penalty := m.weights, 0.0
 	violation := func(i int) float64 { return max(lower[i]-p.C[i], p.C[i]-upper[i], 0) }
-	for i := range rows {
-		rowSlope := m.rowSlope(p, i)
+	m.formRowSlopes(rows, p)
+	for i, rowSlope := range rows {
 		if rowSlope < smallRow {
 			// The violation of a row that nothing moves, such as one of fixed variables, may be all rounding.
 			if rowSlope = max(rowSlope, probe.rowReach(i)); rowSlope > 0 {
@@ -85,18 +85,21 @@ func allOne(factors []float64) bool {
 	return !slices.ContainsFunc(factors, func(factor float64) bool { return factor != 1 })
 }
 
-// rowSlope is the largest entry of a row of J, per unit of its variable.
-func (m *Model) rowSlope(p *Point, row int) (slope float64) {
-	values, columns := m.Row(p, row)
-	if !m.Scale.OfVariables {
-		return vec.MaxAbs(values)
-	}
-	for k, j := range columns {
-		if entry := math.Abs(values[k]) * m.Scale.Variable[j]; entry > slope {
-			slope = entry
+// formRowSlopes fills the largest entry of each row of J, per unit of its variable. J must be finite.
+func (m *Model) formRowSlopes(slopes []float64, p *Point) {
+	entries, k := p.J, int32(0)
+	for i, end := range m.JacobianLayout.Start[1:][:len(slopes)] {
+		var largest uint64 // magnitudes have the order of their bits, which compare without a branch
+		if m.Scale.OfVariables {
+			for ; k < end; k++ {
+				largest = max(largest, math.Float64bits(entries[k]*m.Scale.Variable[m.JacobianLayout.Index[k]])<<1)
+			}
 		}
+		for _, entry := range entries[k:end] {
+			largest = max(largest, math.Float64bits(entry)<<1)
+		}
+		slopes[i], k = math.Float64frombits(largest>>1), end
 	}
-	return slope
 }
 
 // ScaleSuits reports whether the functions are not much steeper at a point than their factors have left them at the start.

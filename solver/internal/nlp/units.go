@@ -98,15 +98,13 @@ func (p *Problem) isBalanced(at *Point, columnSums []float64) bool {
 	if p.M == 0 || !within(vec.MaxAbs(at.X), usualSize) {
 		return false
 	}
+	p.formRowSlopes(p.weights, at)
+	if slices.ContainsFunc(p.weights, func(slope float64) bool { return !within(slope, usualSlope) }) {
+		return false
+	}
 	clear(columnSums)
-	for i := range p.M {
-		values, columns := p.Row(at, i)
-		if !within(vec.MaxAbs(values), usualSlope) {
-			return false
-		}
-		for k, j := range columns {
-			columnSums[j] += math.Abs(values[k])
-		}
+	for k, j := range p.JacobianLayout.Index[:len(at.J)] {
+		columnSums[j] += math.Abs(at.J[k])
 	}
 	for j, sum := range columnSums {
 		if sum == 0 && math.Abs(at.G[j]) > usualSlope || sum > 0 && sum*usualSlope < 1 {

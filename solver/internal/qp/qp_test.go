@@ -62,6 +62,9 @@ func random(t *testing.T, r *rand.Rand, n, m int) (q *Programme, b *mat.SymDense
 	}
 	for i := range m {
 		at.C[i], at.Y[i], p.Omega[i] = r.NormFloat64(), r.NormFloat64(), [...]float64{0, 0, 0.1}[r.IntN(3)]
+		if p.Omega[i] > 0 {
+			p.SoftRows++
+		}
 		if r.IntN(6) == 0 {
 			p.Lower[n+i], p.Upper[n+i] = 0, 0
 		}

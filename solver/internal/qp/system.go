@@ -10,7 +10,7 @@ import (
 	"malm/solver/internal/vec"
 )
 
-// This is the Newton system of one working set. Most variables are free and most rows are equalities, so each function
+// This is the Newton system of one working set. Most variables are free and most rows are hard equalities, so each function
 // treats whole vectors that way, and then goes through the inequalities.
 
 const (
@@ -26,12 +26,9 @@ func (q *Programme) delta(k int) (delta, offset float64) {
 	if row < 0 {
 		return 0, 0
 	}
-	return q.rowDelta(q.problem.Omega[row], q.Centre[k])
-}
-
-func (q *Programme) rowDelta(omega, lambda float64) (delta, offset float64) {
+	omega := q.problem.Omega[row]
 	tilde := vec.Max(0, q.OmegaTilde-omega)
-	return omega + tilde, tilde * lambda
+	return omega + tilde, tilde * q.Centre[k]
 }
 
 func (q *Programme) stiffness(j int) float64 { return 1 / (q.give(j) + 1/tie) }
@@ -81,10 +78,11 @@ func (q *Programme) factorize() error {
 		return nil
 	}
 	p, n := q.problem, q.problem.N
-	primal, dual := q.system.Primal, q.system.Dual[:len(p.Omega)]
+	primal, dual := q.system.Primal, q.system.Dual
 	vec.Fill(primal, q.Shift+q.hessian.LimitedDiagonal())
-	for i, omega := range p.Omega {
-		dual[i], _ = q.rowDelta(omega, 0)
+	vec.Fill(dual, q.OmegaTilde)
+	for i := 0; i < p.M && p.SoftRows > 0; i++ {
+		dual[i], _ = q.delta(n + i)
 	}
 	for _, k := range q.Inequalities {
 		switch held := q.Side[k] != 0; {
@@ -113,10 +111,13 @@ func (q *Programme) formResidual() {
 		copy(q.sloped, y)
 	}
 	floats.SubTo(rhs[:n], q.Multiplier[:n], q.slope.Value)
-	rows, limit, omega, lambda := rhs[n:][:len(y)], q.Value[n:][:len(y)], p.Omega[:len(y)], q.Centre[n:][:len(y)]
-	for i := range y {
-		delta, offset := q.rowDelta(omega[i], lambda[i])
-		rows[i] = limit[i] - (delta*y[i] - offset)
+	rows := floats.SubTo(rhs[n:], q.Centre[n:], y)
+	if p.SoftRows == 0 {
+		floats.AddScaledTo(rows, q.Value[n:], q.OmegaTilde, rows)
+	}
+	for i := 0; i < p.M && p.SoftRows > 0; i++ {
+		delta, offset := q.delta(n + i)
+		rows[i] = q.Value[n+i] - (delta*y[i] - offset)
 	}
 	for _, k := range q.Inequalities {
 		if k >= n && q.Side[k] == 0 {

@@ -1,6 +1,10 @@
 package sparse
 
-import "slices"
+import (
+	"bytes"
+	"slices"
+	"unsafe"
+)
 
 // Layout maps a caller's list of entries, in any order and with repeats, to a pattern by rows.
 type Layout struct {
@@ -11,7 +15,12 @@ type Layout struct {
 	Slot []int32
 
 	folded bool
+	// rows and columns copy a short list that has matched, since a loop of solves brings it again.
+	rows, columns []int32
 }
+
+// longestCopy is the length of list up to which such a copy takes no memory to speak of.
+const longestCopy = 1 << 16
 
 // Dense returns the layout of a full matrix, listed by rows.
 func Dense(rows, columns int) Layout {
@@ -100,6 +109,9 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 	if len(rows) != l.Count {
 		return false
 	}
+	if areEqual(rows, l.rows) && areEqual(columns, l.columns) {
+		return true
+	}
 	for k := range rows {
 		at := int32(k)
 		if l.Slot != nil {
@@ -110,7 +122,16 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 			return false
 		}
 	}
+	if l.Count <= longestCopy {
+		l.rows, l.columns = append(l.rows[:0], rows...), append(l.columns[:0], columns...)
+	}
 	return true
+}
+
+// areEqual is slices.Equal at the speed of vector instructions.
+func areEqual(a, b []int32) bool {
+	view := func(s []int32) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), 4*len(s)) }
+	return bytes.Equal(view(a), view(b))
 }
 
 // Gather sums the listed values into the pattern's order. It needs a Slot.

@@ -68,7 +68,7 @@ func (m *Method) lastMatrixServes() bool {
 func (m *Method) linearise() {
 	q, slope := &m.programme, max(1, vec.MaxAbs(m.At.G))
 	q.Linearise(m.At, m.Dual.Value, m.simplified)
-	q.Familiar = m.steps > 0 && m.unjudged == m.steps
+	q.Familiar = m.isLocal() && m.tookNewtonStep()
 	q.OmegaTilde = floorShare * newton.FirstFloor(m.M) / max(1, vec.MaxAbs(m.Curvature.Values)/usualCurvature)
 	copy(m.side, q.Side)
 	// Where a minimiser has no multipliers, y grows for as long as the rows are tightened, so those that hold are left alone.

@@ -22,7 +22,7 @@ const (
 	trustedSize = 100
 	// After a first trial that passes, the radius is usualRadius. With the true H it grows by radiusRise, to largestRadius.
 	usualRadius, radiusRise, largestRadius = 2, 4, 1e3
-	// The first step from a warm start shows that Newton's method is at home there, if its relative size is within localSize.
+	// Up to this relative size, Newton's steps from a warm start may do without P.
 	localSize = 0.1
 )
 
@@ -33,7 +33,6 @@ func (m *Method) search() (bool, error) {
 			return err == nil, err
 		}
 	}
-	m.contraction = 0
 	m.weigh()
 	size, allowance, noise := m.size, m.allowance(), m.noise()
 	invisible := noise + invisibleChange*math.Abs(m.At.F)
@@ -73,13 +72,18 @@ func (m *Method) search() (bool, error) {
 }
 
 // contracts reports whether this is the local Newton method, whose steps shrink by half or more. All of them together
-// stay near the start, so they need no penalty function. It is Deuflhard's test of natural monotonicity.
+// then stay near, so they need no penalty function. Deuflhard calls this natural monotonicity.
 func (m *Method) contracts() bool {
-	return m.size > vec.Epsilon && m.size <= m.contraction && !m.Curvature.IsSecant() && m.Last.Shift == 0 && !m.elastic
+	return m.isLocal() && m.Last.Shift == 0 && !m.elastic && m.size > vec.Epsilon && m.size <= localSize && (m.steps == 0 || m.size <= m.stride/2)
+}
+
+// isLocal reports a warm start with exact derivatives, whose last step, if any, was whole.
+func (m *Method) isLocal() bool {
+	return m.Warm && !m.Estimates() && !m.Curvature.IsSecant() && (m.steps == 0 || m.length == 1)
 }
 
 func (m *Method) takeUnjudged() error {
-	m.length, m.contraction = 1, m.size/2
+	m.length = 1
 	err := m.move(m.d, m.side)
 	if err == nil {
 		err = m.ObjectiveValue(m.Trial)

@@ -51,9 +51,8 @@ type run struct {
 	radius float64
 	// size is the relative size of d. length is the share of the last step that was taken, and stride its relative size.
 	size, length, stride float64
-	// contraction is the size up to which the next step is taken unjudged, and unjudged counts the steps that were.
-	contraction float64
-	unjudged    int
+	// unjudged counts the steps that were taken without the penalty function.
+	unjudged int
 	// forwardError is the largest error of a slope when forward differences were last left, or 0.
 	forwardError float64
 	progress
@@ -95,9 +94,6 @@ func (m *Method) Run(z []float64, brief bool) (phase.Reason, error) {
 
 func (m *Method) begin(z []float64, brief bool) {
 	m.run = run{brief: brief, radius: 1, progress: newProgress()}
-	if m.Warm && !m.Estimates() {
-		m.contraction = localSize
-	}
 	if clear(m.weights); m.EstimatesGradient() {
 		m.renewed = slices.Grow(m.renewed[:0], m.N)
 	}
