@@ -122,14 +122,16 @@ func (g *gauge) measureObjective() {
 	value := math.Abs(at.F + penalty)
 	g.Extent = extent(p, at, at.F+penalty)
 	g.userSlope, g.userValue, g.slope, g.value = p.Scale.F, max(p.Scale.F, value), 1, max(1, value)
-	if !p.Scale.OfVariables && vec.MaxAbs(at.G) <= min(g.userSlope, g.slope) {
-		return
+	if !p.Scale.OfVariables {
+		g.userSlope = max(g.userSlope, vec.MaxAbs(at.G))
 	}
-	for j, slope := range at.G {
-		if scale := p.Scale.Variable[j]; math.Abs(slope) > g.userSlope*scale {
-			g.userSlope = math.Abs(slope) / scale
+	for j := 0; j < p.N && p.Scale.OfVariables; j++ {
+		if slope, scale := math.Abs(at.G[j]), p.Scale.Variable[j]; slope > g.userSlope*scale {
+			g.userSlope = slope / scale
 		}
-		if math.Abs(slope) > g.slope && p.Room(j, at.X[j], slope) > 1e-3 { // a slope against a bound says nothing of the others
+	}
+	for j := vec.NextAbove(at.G, 0, g.slope); j < p.N; j = vec.NextAbove(at.G, j+1, g.slope) {
+		if slope := at.G[j]; math.Abs(slope) > g.slope && p.Room(j, at.X[j], slope) > 1e-3 { // a slope against a bound says nothing of the others
 			g.slope = math.Abs(slope)
 		}
 	}
@@ -158,8 +160,13 @@ func (g *gauge) measureRows() {
 	perUserSlope, perUserValue := 1/g.userSlope, 1/g.userValue
 	var rowError, scaledRows, violation, infeasibility, userGaps, scaledGaps float64
 	least := 0.0 // an excess that can raise none of the first four
-	for i, scale := range p.Scale.Row[:m] {
-		shifted, low, high := c[i]+omega[i]*y[i], lower[i], upper[i]
+	for i := 0; i < m; i++ {
+		if p.SoftRows == 0 && !p.Scale.OfRows {
+			if i = nextNotable(c, lower, upper, i, least); i == m {
+				break
+			}
+		}
+		scale, shifted, low, high := p.Scale.Row[i], c[i]+omega[i]*y[i], lower[i], upper[i]
 		if excess := math.Abs(vec.Excess(shifted, low, high)); !(excess <= least*vec.Min(1, scale)) {
 			size := math.Abs(c[i])
 			relative, scaled := excess/vec.Max(scale, size), excess/vec.Max(1, size)
@@ -180,6 +187,17 @@ func (g *gauge) measureRows() {
 	g.UserError, g.ScaledError = max(userGaps, rowError), max(scaledRows, scaledGaps/g.slope)
 }
 
+// nextNotable passes over the equalities from row i on that hold to within a bound.
+//
+//go:noinline
+func nextNotable(c, lower, upper []float64, i int, bound float64) int {
+	lower, upper = lower[:len(c)], upper[:len(c)]
+	limit := math.Float64bits(bound) << 1
+	for ; uint(i) < uint(len(c)) && lower[i] == upper[i] && math.Float64bits(c[i]-lower[i])<<1 <= limit; i++ {
+	}
+	return i
+}
+
 // measureVariables sets the residual of each variable against its unit, or against its room if that is less.
 func (g *gauge) measureVariables() {
 	p, n := g.problem, g.problem.N
@@ -191,7 +209,14 @@ func (g *gauge) measureVariables() {
 	if estimates && p.Noisy() { // noise that was measured is all there
 		credible = 1
 	}
-	for j, scale := range p.Scale.Variable[:n] {
+	farthest := vec.Max(perSlope, (vec.MaxAbs(x)+vec.MaxAbs(centre))*perSize)
+	for j := 0; j < n; j++ {
+		if !estimates && !p.Scale.OfVariables {
+			if j = vec.NextAbove(dual, j, vec.Min(vec.Min(user*g.userSlope, scaled/farthest), optimality)); j == n {
+				break
+			}
+		}
+		scale := p.Scale.Variable[j]
 		z, noise, userSlope := dual[j], noises[j], g.userSlope*scale
 		reach := vec.Max(perSlope, math.Abs(x[j]-centre[j])*perSize)
 		if whole := math.Abs(z); !estimates && whole <= user*userSlope && whole*reach <= scaled && whole <= optimality*scale {

@@ -21,8 +21,9 @@ import (
 )
 
 const (
-	// maxPivots bounds the working sets that block pivoting tries.
-	maxPivots = 8
+	// maxPivots bounds the working sets that block pivoting tries, and maxSinglePivots those that follow it from a guess
+	// with no more than fewErrors.
+	maxPivots, maxSinglePivots, fewErrors = 8, 12, 4
 	// slack is the share of its terms by which a limit may be crossed, or a multiplier have the wrong sign.
 	slack = 1e-12
 )
@@ -121,11 +122,14 @@ func (q *Programme) Linearise(at *nlp.Point, slope []float64, simplified bool) {
 	}
 }
 
-// Solve tries at most budget working sets after block pivoting.
+// Solve tries at most budget working sets after pivoting.
 // It returns newton.ErrSingular if B is not convex on a working set that it meets, or ErrUnsettled. Side is then
 // the guess again.
 func (q *Programme) Solve(budget int) error {
-	err := q.pivot()
+	errs, err := q.pivot()
+	if errors.Is(err, ErrUnsettled) && errs <= fewErrors {
+		err = q.pivotSingly()
+	}
 	if errors.Is(err, ErrUnsettled) {
 		if err = q.relax(budget); err != nil {
 			q.restoreGuess()
@@ -136,8 +140,8 @@ func (q *Programme) Solve(budget int) error {
 
 // pivot is the primal-dual active-set method: every limit that is crossed joins the working set, and every one whose
 // multiplier has the wrong sign leaves it. That ends in a step or two from a good guess, but may cycle from a poor one.
-// If Exact is still set, the first solve needs no factorisation.
-func (q *Programme) pivot() error {
+// If Exact is still set, the first solve needs no factorisation. It returns the number of the guess's errors.
+func (q *Programme) pivot() (errs int, err error) {
 	copy(q.anchor, q.Centre)
 	copy(q.guess, q.Side)
 	q.tau = 0
@@ -145,19 +149,42 @@ func (q *Programme) pivot() error {
 	for k := range maxPivots {
 		err := q.solveWorkingSet()
 		if err != nil && (k == 0 || !errors.Is(err, newton.ErrSingular)) {
-			return err
+			return errs, err
 		} else if err != nil {
 			break
 		}
 		changes := q.exchange()
 		if changes == 0 {
 			q.tidy()
-			return nil
+			return errs, nil
+		}
+		if k == 0 {
+			errs = changes
 		}
 		if changes > before {
 			break
 		}
 		before = changes
+	}
+	q.restoreGuess()
+	return errs, ErrUnsettled
+}
+
+// pivotSingly exchanges one limit at a time, as Júdice and Pires do where blocks fail. Neighbours on a path do each
+// other's work, so that a block of them overshoots.
+func (q *Programme) pivotSingly() error {
+	for range maxSinglePivots {
+		if err := q.solveWorkingSet(); errors.Is(err, newton.ErrSingular) {
+			break
+		} else if err != nil {
+			return err
+		}
+		k, side := q.worstError()
+		if k < 0 {
+			q.tidy()
+			return nil
+		}
+		q.Side[k], q.Exact = side, false
 	}
 	q.restoreGuess()
 	return ErrUnsettled
@@ -175,26 +202,55 @@ func (q *Programme) limit(k int) float64 {
 	return q.High[k]
 }
 
+// tolerances say how far a limit may be crossed, and a multiplier have the wrong sign, for a gradient of norm 1.
+type tolerances struct{ room, pull float64 }
+
+func (q *Programme) tolerances() tolerances {
+	return tolerances{slack * vec.MaxAbs(q.Value[:q.problem.N]), slack * vec.MaxAbs(q.at.G)}
+}
+
+// wantedSide returns the side that the solution asks of an inequality, and by how much the present one is in error.
+func (q *Programme) wantedSide(k int, within tolerances) (side, size float64) {
+	if side = q.Side[k]; side != 0 {
+		if size = -side * q.Multiplier[k] * q.norm[k]; size > within.pull {
+			return 0, size
+		}
+		return side, 0
+	}
+	_, offset := q.delta(k)
+	switch value, room := q.Value[k]-offset, q.noise[k]+within.room*q.norm[k]; {
+	case value < q.Low[k]-room:
+		return 1, (q.Low[k] - value) / q.norm[k]
+	case value > q.High[k]+room:
+		return -1, (value - q.High[k]) / q.norm[k]
+	default:
+		return 0, 0
+	}
+}
+
 // exchange is one block pivot. It returns the number of limits that joined or left.
 func (q *Programme) exchange() (changes int) {
-	length, pull := vec.MaxAbs(q.Value[:q.problem.N]), slack*vec.MaxAbs(q.at.G)
+	within := q.tolerances()
 	for _, k := range q.Inequalities {
-		side := q.Side[k]
-		_, offset := q.delta(k)
-		switch value, room := q.Value[k]-offset, q.noise[k]+slack*length*q.norm[k]; {
-		case side != 0 && side*q.Multiplier[k]*q.norm[k] < -pull:
-			q.Side[k] = 0
-		case side == 0 && value < q.Low[k]-room:
-			q.Side[k] = 1
-		case side == 0 && value > q.High[k]+room:
-			q.Side[k] = -1
-		}
-		if q.Side[k] != side {
+		if side, _ := q.wantedSide(k, within); side != q.Side[k] {
+			q.Side[k], q.Exact = side, false
 			changes++
-			q.Exact = false
 		}
 	}
 	return changes
+}
+
+// worstError returns the limit that most wants to leave, or failing that to join, and its new side. −1 means none.
+func (q *Programme) worstError() (worst int, wanted float64) {
+	within, largest := q.tolerances(), 0.0
+	worst, wanted = -1, 1
+	for _, k := range q.Inequalities {
+		side, size := q.wantedSide(k, within)
+		if side != q.Side[k] && (side == 0 && wanted != 0 || (side == 0) == (wanted == 0) && size > largest) {
+			worst, wanted, largest = k, side, size
+		}
+	}
+	return worst, wanted
 }
 
 // tidy removes what the tolerances have let pass.

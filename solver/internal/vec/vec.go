@@ -19,6 +19,17 @@ func AllFinite(values []float64) bool { return kernel.AllFinite(values) }
 // MaxAbs is the maximum norm.
 func MaxAbs(values []float64) float64 { return kernel.MaxAbs(values) }
 
+// NextAbove returns the first index from k on whose value is not within ±bound, or the length if there is none.
+// A search for a maximum passes over most entries this way.
+//
+//go:noinline
+func NextAbove(values []float64, k int, bound float64) int {
+	limit := math.Float64bits(bound) << 1 // magnitudes have the order of their bits
+	for ; uint(k) < uint(len(values)) && math.Float64bits(values[k])<<1 <= limit; k++ {
+	}
+	return k
+}
+
 // Max is max without its care for signed zeros, which costs time in inner loops. A NaN in b is passed on.
 func Max(a, b float64) float64 {
 	if a >= b {
