@@ -20,21 +20,42 @@ type BlockColumn struct {
 type BlockLower struct {
 	Columns []BlockColumn // one more than Pivots
 	Rows    []int32       // of the blocks under the diagonal, ascending in each column
-	Reach   []int32       // the columns of the same blocks, row by row
+	Reach   []int32       // the columns of the same blocks, row by row, but for those that a twin sees to
 	// Blocks hold the matrix at first, L·D from the Update of their column, and L from that of their row.
 	Blocks []Block
 	Pivots []BlockPivot
-	Sums   []Block // one for each column, and zero between calls
+	// Twins says that an even row's Update also serves the next row, from each column that has a block in both.
+	// That halves the passes over the columns of a band.
+	Twins bool
 
 	// Lost is the lower triangle of what the last Update found to subtract from its block on the diagonal,
 	// and Magnitude sums the magnitudes of those terms.
 	Lost, Magnitude Block
+	// These are the same for its twin, so far.
+	lostAhead, magnitudeAhead Block
+	// sums holds what the even and the odd columns lose, by rows.
+	sums [2][]Block
+}
+
+// Begin precedes the first Update. scratch has a block for each column, or two with Twins.
+func (f *BlockLower) Begin(scratch []Block) {
+	columns := len(f.Pivots)
+	clear(scratch)
+	if f.sums = [2][]Block{scratch[:columns], scratch[:columns]}; f.Twins {
+		f.sums[1] = scratch[columns:][:columns]
+	}
+	f.lostAhead, f.magnitudeAhead = Block{}, Block{}
 }
 
 // Update subtracts what the earlier columns give from column k, under the diagonal, and completes row k of L.
+// It is called for each column in turn.
 func (f *BlockLower) Update(k int) {
 	_ = f.Columns[k+1]
-	updateBlocks(f, k)
+	twin := -1
+	if f.Twins && k&1 == 0 {
+		twin = k + 1
+	}
+	updateBlocks(f, k, twin, f.sums[k&1], f.sums[1])
 }
 
 // Forward solves with the columns from begin to end of L.
@@ -51,32 +72,40 @@ func (f *BlockLower) Backward(y [][2]float64, begin, end int) {
 	}
 }
 
-func (f *BlockLower) updatePortable(k int) {
-	own, d, s := &f.Columns[k], &f.Lost, &f.Magnitude
-	*d, *s = Block{}, Block{}
+func (f *BlockLower) updatePortable(k, twin int, sums, ahead []Block) {
+	own := &f.Columns[k]
+	f.Lost, f.Magnitude, f.lostAhead, f.magnitudeAhead = f.lostAhead, f.magnitudeAhead, Block{}, Block{}
 	for _, j := range f.Reach[own.Reach:f.Columns[k+1].Reach] {
-		c, pivot, end := &f.Columns[j], &f.Pivots[j], f.Columns[j+1].Start
-		w := &f.Blocks[c.Next]
-		c.Next++
-		l0, l1 := w[0]*pivot.First+w[2]*pivot.Off, w[1]*pivot.First+w[3]*pivot.Off
-		m0, m1 := w[0]*pivot.Off+w[2]*pivot.Second, w[1]*pivot.Off+w[3]*pivot.Second
-		d[0], s[0] = d[0]+(w[0]*l0+w[2]*m0), s[0]+math.Abs(w[0]*l0)+math.Abs(w[2]*m0)
-		d[1], s[1] = d[1]+(w[1]*l0+w[3]*m0), s[1]+math.Abs(w[1]*l0)+math.Abs(w[3]*m0)
-		d[3], s[3] = d[3]+(w[1]*l1+w[3]*m1), s[3]+math.Abs(w[1]*l1)+math.Abs(w[3]*m1)
-		w[0], w[1], w[2], w[3] = l0, l1, m0, m1
-		rows, sums := f.Rows[c.Next:end], f.Sums
-		below := f.Blocks[c.Next:][:len(rows)]
-		for p, i := range rows {
-			sum, a, b, c, d := &sums[i], below[p][0], below[p][1], below[p][2], below[p][3]
-			sum[0], sum[1] = sum[0]-a*l0-c*m0, sum[1]-b*l0-d*m0
-			sum[2], sum[3] = sum[2]-a*l1-c*m1, sum[3]-b*l1-d*m1
+		f.completeNext(j, sums, &f.Lost, &f.Magnitude)
+		if next := f.Columns[j].Next; next < f.Columns[j+1].Start && int(f.Rows[next]) == twin {
+			f.completeNext(j, ahead, &f.lostAhead, &f.magnitudeAhead)
 		}
 	}
 	own.Next = own.Start
 	for p, end := own.Start, f.Columns[k+1].Start; p < end; p++ {
-		w, sum := &f.Blocks[p], &f.Sums[f.Rows[p]]
+		w, sum := &f.Blocks[p], &sums[f.Rows[p]]
 		w[0], w[1], w[2], w[3] = w[0]+sum[0], w[1]+sum[1], w[2]+sum[2], w[3]+sum[3]
 		*sum = Block{}
+	}
+}
+
+// completeNext makes the next block of column j one of L, and enters what the column of that row loses by it.
+func (f *BlockLower) completeNext(j int32, sums []Block, d, s *Block) {
+	c, pivot, end := &f.Columns[j], &f.Pivots[j], f.Columns[j+1].Start
+	w := &f.Blocks[c.Next]
+	c.Next++
+	l0, l1 := w[0]*pivot.First+w[2]*pivot.Off, w[1]*pivot.First+w[3]*pivot.Off
+	m0, m1 := w[0]*pivot.Off+w[2]*pivot.Second, w[1]*pivot.Off+w[3]*pivot.Second
+	d[0], s[0] = d[0]+(w[0]*l0+w[2]*m0), s[0]+math.Abs(w[0]*l0)+math.Abs(w[2]*m0)
+	d[1], s[1] = d[1]+(w[1]*l0+w[3]*m0), s[1]+math.Abs(w[1]*l0)+math.Abs(w[3]*m0)
+	d[3], s[3] = d[3]+(w[1]*l1+w[3]*m1), s[3]+math.Abs(w[1]*l1)+math.Abs(w[3]*m1)
+	w[0], w[1], w[2], w[3] = l0, l1, m0, m1
+	rows := f.Rows[c.Next:end]
+	below := f.Blocks[c.Next:][:len(rows)]
+	for p, i := range rows {
+		sum, a, b, c, d := &sums[i], below[p][0], below[p][1], below[p][2], below[p][3]
+		sum[0], sum[1] = sum[0]-a*l0-c*m0, sum[1]-b*l0-d*m0
+		sum[2], sum[3] = sum[2]-a*l1-c*m1, sum[3]-b*l1-d*m1
 	}
 }
 

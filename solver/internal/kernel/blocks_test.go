@@ -11,7 +11,7 @@ import (
 
 // fullBlocks returns random factors with every block under the diagonal, and L and D⁻¹ as matrices.
 func fullBlocks(rng *rand.Rand, nodes int) (f *BlockLower, l, inverse *mat.Dense) {
-	f = &BlockLower{Columns: make([]BlockColumn, nodes+1), Sums: make([]Block, nodes)}
+	f = &BlockLower{Columns: make([]BlockColumn, nodes+1)}
 	l, inverse = mat.NewDense(2*nodes, 2*nodes, nil), mat.NewDense(2*nodes, 2*nodes, nil)
 	set := func(m *mat.Dense, i, j int, b Block) {
 		for at, v := range b {
@@ -76,6 +76,8 @@ func TestBlockUpdate(t *testing.T) {
 			for j := range k {
 				f.Columns[j].Next = f.Columns[j].Start + int32(k-j-1)
 			}
+			sums := make([]Block, nodes)
+			f.Begin(sums)
 			f.Update(k)
 			earlier := w.Slice(0, 2*nodes, 0, 2*k)
 			l := product(earlier, inverse.Slice(0, 2*k, 0, 2*k))
@@ -91,8 +93,34 @@ func TestBlockUpdate(t *testing.T) {
 			for i := k + 1; i < nodes; i++ {
 				expect(t, square(&f.Blocks[int(f.Columns[k].Next)+i-k-1]), plus(block(w, i, k), -1, product(block(lost, i, k))), false)
 			}
-			if !slices.Equal(f.Sums, make([]Block, nodes)) {
+			if !slices.Equal(sums, make([]Block, nodes)) {
 				t.Fatal("the sums are not zero again")
+			}
+		}
+	})
+}
+
+func TestTwinsGiveWhatSingleUpdatesDo(t *testing.T) {
+	atEveryLevel(t, func(t *testing.T, rng *rand.Rand) {
+		for nodes := 1; nodes < 8; nodes++ {
+			single, _, _ := fullBlocks(rng, nodes)
+			twins := &BlockLower{Columns: slices.Clone(single.Columns), Rows: single.Rows, Blocks: slices.Clone(single.Blocks), Pivots: single.Pivots, Twins: true}
+			for k := range nodes {
+				for j := (k - 1) * (k & 1); j < k; j++ {
+					twins.Reach = append(twins.Reach, int32(j))
+				}
+				twins.Columns[k+1].Reach = int32(len(twins.Reach))
+			}
+			single.Begin(make([]Block, nodes))
+			twins.Begin(make([]Block, 2*nodes))
+			for k := range nodes {
+				single.Update(k)
+				if twins.Update(k); twins.Lost != single.Lost || twins.Magnitude != single.Magnitude {
+					t.Fatalf("column %d of %d loses %v, want %v", k, nodes, twins.Lost, single.Lost)
+				}
+			}
+			if !slices.Equal(twins.Blocks, single.Blocks) {
+				t.Fatalf("the factors of %d columns differ", nodes)
 			}
 		}
 	})

@@ -4,16 +4,16 @@ package kernel
 
 // The sparse kernels work on two or four entries at a time, so AVX-512 has nothing to add.
 
-func updateBlocks(f *BlockLower, k int) {
+func updateBlocks(f *BlockLower, k, twin int, own, ahead []Block) {
 	if active == portable {
-		f.updatePortable(k)
+		f.updatePortable(k, twin, own, ahead)
 		return
 	}
-	updateBlocksAVX2(f, k)
+	updateBlocksAVX2(f, k, twin, &own[0], &ahead[0])
 }
 
 //go:noescape
-func updateBlocksAVX2(f *BlockLower, k int)
+func updateBlocksAVX2(f *BlockLower, k, twin int, own, ahead *Block)
 
 func forwardBlocks(f *BlockLower, y [][2]float64, begin, end int) {
 	if active == portable {

@@ -33,84 +33,118 @@ GLOBL firstSign<>(SB), RODATA|NOPTR, $16
 	SHLQ $5, to     \
 	ADDQ base, to
 
-// func updateBlocksAVX2(f *BlockLower, k int)
-TEXT ·updateBlocksAVX2(SB), NOSPLIT, $0-16
-	MOVQ f+0(FP), AX
-	LOAD_FACTORS(AX)
-	MOVQ BlockLower_Sums(AX), R12
-	MOVQ k+8(FP), BX
-	COLUMN(BX, R13)
-	MOVQ BlockLower_Reach(AX), DX
-	MOVL BlockColumn_Reach(R13), SI
-	MOVL (BlockColumn__size+BlockColumn_Reach)(R13), DI
-	LEAQ (DX)(SI*4), SI
-	LEAQ (DX)(DI*4), DI
+// COMPLETE turns the block at (AX), whose columns Y0 and Y1 hold twice over, into one of L, by the pivot in Y7 and Y8.
+// It leaves L's columns with each entry doubled, and adds to what the diagonal block loses.
+#define COMPLETE(first, second, lost, magnitude) \
+	VPERMILPD   $12, Y0, Y5             \
+	VPERMILPD   $12, Y1, Y4             \
+	VMULPD      Y8, Y4, Y4              \
+	VFMADD231PD Y7, Y5, Y4              \
+	VPERMILPD   $0, Y4, first           \
+	VPERMILPD   $15, Y4, second         \
+	VPERMPD     $0xd8, Y4, Y4           \
+	VMOVUPD     Y4, (AX)                \
+	VMULPD      first, Y0, Y0           \
+	VMULPD      second, Y1, Y1          \
+	VADDPD      Y0, Y1, Y4              \
+	VADDPD      Y4, lost, lost          \
+	VANDPD      Y12, Y0, Y0             \
+	VANDPD      Y12, Y1, Y1             \
+	VADDPD      Y0, Y1, Y0              \
+	VADDPD      Y0, magnitude, magnitude
 
-	// Y14 sums what the diagonal block loses, and Y13 its magnitude.
-	VXORPD Y14, Y14, Y14
-	VXORPD Y13, Y13, Y13
-	CMPQ   SI, DI
-	JEQ    leaf
+// NEXT_BLOCK goes on to block BX, and leaves its columns in Y0 and Y1, and the place of its sums in row.
+#define NEXT_BLOCK(row) \
+	ADDQ           $32, AX           \
+	MOVL           (ROWS)(BX*4), row \
+	SHLQ           $5, row           \
+	VBROADCASTF128 (AX), Y0          \
+	VBROADCASTF128 16(AX), Y1        \
+	INCQ           BX
+
+// SUBTRACT takes the product of that block and one of L from a sum.
+#define SUBTRACT(first, second, sum) \
+	VMOVUPD      sum, Y4        \
+	VFNMADD231PD Y0, first, Y4  \
+	VFNMADD231PD Y1, second, Y4 \
+	VMOVUPD      Y4, sum
+
+// func updateBlocksAVX2(f *BlockLower, k, twin int, own, ahead *Block)
+TEXT ·updateBlocksAVX2(SB), NOSPLIT, $0-40
 	VBROADCASTSD keepFirstSign<>+8(SB), Y12
+	MOVQ         f+0(FP), AX
+	LOAD_FACTORS(AX)
+	MOVQ         own+24(FP), R12
+	MOVQ         ahead+32(FP), R14
+	MOVQ         twin+16(FP), R15
+	MOVQ         k+8(FP), BX
+	COLUMN(BX, R13)
+	MOVQ         BlockLower_Reach(AX), DX
+	MOVL         BlockColumn_Reach(R13), SI
+	MOVL         (BlockColumn__size+BlockColumn_Reach)(R13), DI
+	LEAQ         (DX)(SI*4), SI
+	LEAQ         (DX)(DI*4), DI
+
+	// Y14 sums what the diagonal block loses, and Y13 its magnitude. Y11 and Y10 do so for the twin.
+	VMOVUPD BlockLower_lostAhead(AX), Y14
+	VMOVUPD BlockLower_magnitudeAhead(AX), Y13
+	VXORPD  Y11, Y11, Y11
+	VXORPD  Y10, Y10, Y10
+	CMPQ    SI, DI
+	JEQ     gather
 
 earlier:
-	MOVL (SI), AX
+	MOVL           (SI), AX
 	COLUMN(AX, DX)
-	MOVL BlockColumn_Next(DX), BX
-	MOVL (BlockColumn__size+BlockColumn_Start)(DX), CX
-	SHLQ $5, AX
-	VBROADCASTSD BlockPivot_First(PIVOTS)(AX*1), Y2
-	VBROADCASTSD BlockPivot_Off(PIVOTS)(AX*1), Y4
-	VBROADCASTSD BlockPivot_Second(PIVOTS)(AX*1), Y7
+	MOVL           BlockColumn_Next(DX), BX
+	MOVL           (BlockColumn__size+BlockColumn_Start)(DX), CX
+	SHLQ           $5, AX
+	VBROADCASTF128 BlockPivot_First(PIVOTS)(AX*1), Y7
+	VBROADCASTF128 BlockPivot_Off(PIVOTS)(AX*1), Y8
 	ELEMENT(BLOCKS, BX, AX)
-	INCQ BX
-	MOVL BX, BlockColumn_Next(DX)
-
-	// Y0 and Y1 hold the columns of a block twice over, and Y2 and Y3 those of L with each entry doubled.
 	VBROADCASTF128 (AX), Y0
 	VBROADCASTF128 16(AX), Y1
-	VPERMILPD      $12, Y0, Y5
-	VPERMILPD      $12, Y1, Y6
-	VMULPD         Y5, Y2, Y2
-	VMULPD         Y5, Y4, Y3
-	VFMADD231PD    Y6, Y4, Y2
-	VFMADD231PD    Y6, Y7, Y3
-	VBLENDPD       $10, Y3, Y2, Y4
-	VPERMPD        $0xd8, Y4, Y4
-	VMOVUPD        Y4, (AX)
-	VMULPD         Y2, Y0, Y0
-	VMULPD         Y3, Y1, Y1
-	VADDPD         Y0, Y1, Y4
-	VADDPD         Y4, Y14, Y14
-	VANDPD         Y12, Y0, Y0
-	VANDPD         Y12, Y1, Y1
-	VADDPD         Y0, Y1, Y0
-	VADDPD         Y0, Y13, Y13
+	INCQ           BX
+	MOVL           BX, BlockColumn_Next(DX)
+	COMPLETE(Y2, Y3, Y14, Y13)
 	CMPQ           BX, CX
 	JEQ            next
+	CMPL           R15, (ROWS)(BX*4)
+	JEQ            twins
 
 below:
-	MOVL           (ROWS)(BX*4), DX
-	SHLQ           $5, DX
-	VBROADCASTF128 32(AX), Y0
-	VBROADCASTF128 48(AX), Y1
-	VFNMADD213PD   (R12)(DX*1), Y2, Y0
-	VFNMADD231PD   Y1, Y3, Y0
-	VMOVUPD        Y0, (R12)(DX*1)
-	ADDQ           $32, AX
-	INCQ           BX
-	CMPQ           BX, CX
-	JNE            below
+	NEXT_BLOCK(DX)
+	SUBTRACT(Y2, Y3, (R12)(DX*1))
+	CMPQ BX, CX
+	JNE  below
+	JMP  next
+
+twins:
+	INCL BlockColumn_Next(DX)
+	NEXT_BLOCK(DX)
+	SUBTRACT(Y2, Y3, (R12)(DX*1))
+	COMPLETE(Y6, Y9, Y11, Y10)
+	CMPQ BX, CX
+	JEQ  next
+
+belowTwins:
+	NEXT_BLOCK(DX)
+	SUBTRACT(Y2, Y3, (R12)(DX*1))
+	SUBTRACT(Y6, Y9, (R14)(DX*1))
+	CMPQ BX, CX
+	JNE  belowTwins
 
 next:
 	ADDQ $4, SI
 	CMPQ SI, DI
 	JNE  earlier
 
+gather:
 	MOVL   BlockColumn_Start(R13), BX
+	MOVL   BX, BlockColumn_Next(R13)
 	MOVL   (BlockColumn__size+BlockColumn_Start)(R13), CX
 	CMPQ   BX, CX
-	JEQ    leaf
+	JEQ    done
 	ELEMENT(BLOCKS, BX, AX)
 	VXORPD Y1, Y1, Y1
 
@@ -126,12 +160,12 @@ collect:
 	CMPQ    BX, CX
 	JNE     collect
 
-leaf:
-	MOVL    BlockColumn_Start(R13), BX
-	MOVL    BX, BlockColumn_Next(R13)
+done:
 	MOVQ    f+0(FP), AX
 	VMOVUPD Y14, BlockLower_Lost(AX)
 	VMOVUPD Y13, BlockLower_Magnitude(AX)
+	VMOVUPD Y11, BlockLower_lostAhead(AX)
+	VMOVUPD Y10, BlockLower_magnitudeAhead(AX)
 	VZEROUPPER
 	RET
 

@@ -2,8 +2,8 @@
 
 package kernel
 
-func updateBlocks(f *BlockLower, k int) {
-	f.updatePortable(k)
+func updateBlocks(f *BlockLower, k, twin int, own, ahead []Block) {
+	f.updatePortable(k, twin, own, ahead)
 }
 
 func forwardBlocks(f *BlockLower, y [][2]float64, begin, end int) {

@@ -9,7 +9,7 @@ import (
 )
 
 // BlockedVectors is the scratch space that a Blocked factorises in, in multiples of its order.
-const BlockedVectors = 4
+const BlockedVectors = 5
 
 // Blocked factorises in a fixed order, with every node as a block of order 2. It spends next to nothing on
 // organising its work, and so beats fronts of a few dozen rows. It does not depend on the scaling.
@@ -69,7 +69,7 @@ func (f *Blocked) Factorize(values *Values, noise float64, scratch []float64, t 
 		if negative > node.allowed {
 			return Inertia{Negative: len(f.position) - f.shape.positive() + 1}, nil
 		}
-		if done := f.Columns[k].Reach + int32(k); done > pollAt {
+		if done := f.Columns[k].Start + int32(k); done > pollAt {
 			if pollAt = done + blockedPollBlocks; t.Poll(0) {
 				return Inertia{}, team.ErrInterrupted
 			}
@@ -91,8 +91,11 @@ func (f *Blocked) LostAt() int {
 
 // load puts the matrix in the place of its factors.
 func (f *Blocked) load(values *Values, scratch []float64) {
-	f.Sums = alignedBlocks(scratch, len(f.nodes))
-	clear(f.Sums)
+	sums := len(f.nodes)
+	if f.Twins {
+		sums *= 2
+	}
+	f.Begin(alignedBlocks(scratch, sums))
 	storage := f.storage
 	clear(storage)
 	for p, place := range f.places[:len(values.Leading)] {

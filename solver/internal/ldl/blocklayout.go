@@ -142,7 +142,7 @@ func (f *Blocked) layOut(a *arena.Arena, maxProducts, maxBytes int64, t *team.Te
 		return err
 	}
 	f.Rows, f.Reach, f.vector = reuse(a, f.Rows, blocks), reuse(a, f.Reach, blocks), reuse(a, f.vector, nodes)
-	if !f.listBlocks(&rows, t) {
+	if f.Twins = 2*len(kernel.Block{})*nodes <= BlockedVectors*len(f.position); !f.listBlocks(&rows, t) {
 		return team.ErrInterrupted
 	}
 	if floats := 4 * (blocks + nodes); cap(f.storage) >= floats {
@@ -232,7 +232,6 @@ func (f *Blocked) countBlocks(rows *blockRows, maxProducts, maxBytes int64, t *t
 				blocks, products = blocks+1, products+int64(columns[j].Next)
 			}
 		}
-		columns[k+1].Reach = int32(blocks)
 		switch {
 		case products > maxProducts:
 			return 0, ErrThick
@@ -256,12 +255,15 @@ func (f *Blocked) listBlocks(rows *blockRows, t *team.Team) bool {
 		seen[k], columns[k].Next = k, int32(len(f.Rows))+k+1 // as if the diagonal block had been listed last
 		for _, e := range rows.entries[rows.start[k]:rows.start[k+1]] {
 			for j := e.index; seen[j] != k; j = parent[j] {
-				seen[j], f.Rows[columns[j].Next], reach = k, k, append(reach, j)
+				if twinned := f.Twins && k&1 == 1 && seen[j] == k-1 && j < k-1; !twinned {
+					reach = append(reach, j)
+				}
+				seen[j], f.Rows[columns[j].Next] = k, k
 				columns[j].Next++
 			}
 			f.places[e.source] += 4 * (columns[e.index].Next - 1)
 		}
-		if columns[k].Next = columns[k].Start; interrupted(t, int(k)) {
+		if columns[k].Next, columns[k+1].Reach = columns[k].Start, int32(len(reach)); interrupted(t, int(k)) {
 			return false
 		}
 	}
