@@ -49,16 +49,18 @@ typedef struct {
     object *(*decode)(const char *text, ptrdiff_t length, const char *errors);
     object *(*from_bool)(long value);
     object *(*from_count)(long long value);
-    object *(*slice)(object *sequence, ptrdiff_t begin, ptrdiff_t end);
     object *(*look_up)(object *mapping, object *key);
     int (*set_item)(object *dict, object *key, object *value);
     /* array_type is null if an ndarray is not laid out as python_values.c expects. */
-    object *float_type, *array_type, *float_dtype;
+    object *float_type, *array_type, *float_dtype, *empty_array;
     size_t head_size;
 } api;
 
 /* These copy a float, and a contiguous vector of size doubles. They return whether the value was one. */
 int python_copy_float(const api *py, object *value, double *out);
 int python_copy_vector(const api *py, object *value, double *out, int64_t size);
+
+/* Returns a new ndarray and the place of its size doubles, which are not yet set, or null with an exception set. */
+object *python_new_vector(const api *py, int64_t size, double **values);
 
 #endif

@@ -1,16 +1,27 @@
 /* Calls pymalm's functions straight from C, at half the cost of a ctypes callback. */
+#include <string.h>
+
 #include "cpython.h"
 #include "state.h"
 
 /* The items of malm_python.objects that follow the five functions, as Callbacks lists them. */
-enum { COPY_X = 5, COPY_WEIGHTS, CONFORM, EXCUSE, FAILURES };
+enum { CONFORM = 5, EXCUSE, FAILURES };
+
+/* Each call gets arrays of its own, which the user may keep or change. */
+static object *vector_of(const api *py, const double *values, int64_t size) {
+    double *copy;
+    object *vector = python_new_vector(py, size, &copy);
+    if (vector && size > 0) memcpy(copy, values, (size_t)size * sizeof *copy);
+    return vector;
+}
 
 /* Returns the function's value, or null with an exception set. */
-static object *evaluate(const api *py, object *objects, int function, double sigma) {
-    object *x = py->call(py->item(objects, COPY_X), END), *weights = NULL, *factor = NULL, *value = NULL;
+static object *evaluate(const api *py, const malm_python *python, const malm_call *call, int function) {
+    object *objects = python->objects, *weights = NULL, *factor = NULL, *value = NULL;
+    object *x = vector_of(py, call->x, python->sizes[MALM_GRADIENT]);
     if (x && function == MALM_HESSIAN) {
-        weights = py->call(py->item(objects, COPY_WEIGHTS), END);
-        factor = weights ? py->from_double(sigma) : NULL;
+        weights = vector_of(py, call->weights, python->sizes[MALM_CONSTRAINTS]);
+        factor = weights ? py->from_double(call->sigma) : NULL;
     }
     if (x && (function != MALM_HESSIAN || factor)) value = py->call(py->item(objects, function), x, weights, factor, END);
     py->release(x);
@@ -58,7 +69,7 @@ static int answer_error(const api *py, object *objects) {
 static int serve(const api *py, const malm_python *python, const malm_call *call, int function) {
     object *objects = python->objects;
     if (py->length(py->item(objects, FAILURES)) > 0) return MALM_ABORT;
-    object *value = evaluate(py, objects, function, call->sigma);
+    object *value = evaluate(py, python, call, function);
     if (!value) return answer_error(py, objects);
     int64_t size = python->sizes[function];
     int code = MALM_OK;

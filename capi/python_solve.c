@@ -14,11 +14,14 @@ typedef struct {
     const char *doc;
 } method;
 
-/* METH_FASTCALL and PyBUF_WRITABLE. */
-enum { FAST_CALL = 0x80, WRITABLE = 1 };
+/* METH_FASTCALL. */
+enum { FAST_CALL = 0x80 };
 
 /* The items of _KIT in _core.py, which ends with the names of a result's fields. */
-enum { NONE, RESULT, BLANK, STATUSES, FIRST_NAME };
+enum { NONE, RESULT, HISTORY, BLANK, STATUSES, FIRST_NAME };
+
+/* A result's vectors, in the order of its fields. */
+enum { POINT, GRADIENT, ROWS, MULTIPLIERS, BOUND_MULTIPLIERS, VECTORS };
 
 static const api *py;
 
@@ -29,27 +32,24 @@ static object *status_of(object *kit, int code) {
 }
 
 /* The steps stay packed, since most histories are never read. */
-static object *history_of(malm_solver *solver, int64_t steps) {
-    object *history = py->new_bytes(NULL, (ptrdiff_t)(steps * (int64_t)sizeof(malm_step)));
-    if (history && steps > 0) malm_history(solver, (malm_step *)py->bytes_of(history), sizeof(malm_step), steps);
+static object *history_of(object *kit, malm_solver *solver, int64_t steps) {
+    object *packed = py->new_bytes(NULL, (ptrdiff_t)(steps * (int64_t)sizeof(malm_step)));
+    if (packed && steps > 0) malm_history(solver, (malm_step *)py->bytes_of(packed), sizeof(malm_step), steps);
+    object *history = packed ? py->call(py->item(kit, HISTORY), packed, END) : NULL;
+    py->release(packed);
     return history;
 }
 
-/* Returns a Result whose vectors are parts of memory, or null with an exception set. */
-static object *result_of(object *kit, malm_solver *solver, const malm_problem *problem, const malm_result *r,
-                         object *memory) {
-    ptrdiff_t n = problem->n, m = problem->m;
+/* Returns a Result, or null with an exception set. */
+static object *result_of(object *kit, malm_solver *solver, const malm_result *r, object *const *vectors) {
+    object *history = history_of(kit, solver, r->steps);
+    if (!history) return NULL;
     const char *message = malm_message(solver);
     object *fields[] = {py->decode(message, (ptrdiff_t)strlen(message), "replace"),
                         py->from_bool(r->status == MALM_CONVERGED),
                         status_of(kit, r->status),
                         py->from_double(r->objective),
                         py->from_double(r->penalty),
-                        py->slice(memory, 0, n),
-                        py->slice(memory, 2 * n, 3 * n),
-                        py->slice(memory, 3 * n + m, 3 * n + 2 * m),
-                        py->slice(memory, 3 * n, 3 * n + m),
-                        py->slice(memory, n, 2 * n),
                         py->from_double(r->violation),
                         py->from_double(r->optimality),
                         py->from_count(r->steps),
@@ -59,27 +59,26 @@ static object *result_of(object *kit, malm_solver *solver, const malm_problem *p
                         py->from_count(r->factorizations),
                         py->from_double(r->omega_tilde),
                         py->from_double(r->barrier),
-                        history_of(solver, r->steps)};
-    const ptrdiff_t count = sizeof fields / sizeof *fields;
+                        history};
+    enum { COUNT = sizeof fields / sizeof *fields };
     int whole = 1;
-    for (ptrdiff_t k = 0; k < count; k++) whole = whole && fields[k];
+    for (int k = 0; k < COUNT; k++) whole = whole && fields[k];
     object *result = whole ? py->call(py->item(kit, RESULT), py->item(kit, BLANK), END) : NULL;
-    for (ptrdiff_t k = 0; k < count; k++) {
-        if (result && py->set_item(result, py->item(kit, FIRST_NAME + k), fields[k]) != 0) {
+    for (int k = 0; result && k < COUNT + VECTORS; k++) {
+        object *value = k < COUNT ? fields[k] : vectors[k - COUNT];
+        if (py->set_item(result, py->item(kit, FIRST_NAME + k), value) != 0) {
             py->release(result);
             result = NULL;
         }
-        py->release(fields[k]);
     }
+    for (int k = 0; k < COUNT; k++) py->release(fields[k]);
     return result;
 }
 
-/* report(kit, solver, problem, memory, result) describes a solver's last solve. memory holds x, z, the gradient, y and
- * c, and the structs come as addresses. */
+/* report(kit, solver, result, *vectors) describes a solver's last solve. The structs come as addresses. */
 static object *report(object *self, object *const *arguments, ptrdiff_t count) {
     (void)self, (void)count;
-    return result_of(arguments[0], py->to_address(arguments[1]), py->to_address(arguments[2]),
-                     py->to_address(arguments[4]), arguments[3]);
+    return result_of(arguments[0], py->to_address(arguments[1]), py->to_address(arguments[2]), arguments + 3);
 }
 
 /* A start's arguments. Multipliers may be None. */
@@ -97,27 +96,38 @@ static int read_start(object *const *start, object *none, const malm_problem *pr
     return plain;
 }
 
-/* solve(kit, solver, problem, memory, hold_gil, *start) is malm_solve and then report. It returns the code of an error,
- * and 0 if the start has to be converted first. */
+/* Makes a result's vectors, full of zeros. Returns false with an exception set. */
+static int make_vectors(const malm_problem *problem, object **vectors, double **values) {
+    for (int k = 0; k < VECTORS; k++) {
+        int32_t size = k == ROWS || k == MULTIPLIERS ? problem->m : problem->n;
+        if (!(vectors[k] = python_new_vector(py, size, &values[k]))) return 0;
+        memset(values[k], 0, (size_t)size * sizeof **values);
+    }
+    return 1;
+}
+
+/* solve(kit, solver, problem, hold_gil, *start) is malm_solve and then report. It returns the code of an error, and 0
+ * if the start has to be converted first. */
 static object *solve(object *self, object *const *arguments, ptrdiff_t count) {
-    enum { KIT, SOLVER, PROBLEM, MEMORY, HOLD_GIL, START };
+    enum { KIT, SOLVER, PROBLEM, HOLD_GIL, START };
     (void)self, (void)count;
     malm_solver *solver = py->to_address(arguments[SOLVER]);
     const malm_problem *problem = py->to_address(arguments[PROBLEM]);
-    buffer memory;
-    if (py->get_buffer(arguments[MEMORY], &memory, WRITABLE) != 0) return NULL;
-    double *x = memory.values, *z = x + problem->n, *gradient = z + problem->n, *y = gradient + problem->n;
-    malm_result result = {
-        .size = sizeof result, .multipliers = y, .bound_multipliers = z, .constraints = y + problem->m, .gradient = gradient};
-    int plain = read_start(arguments + START, py->item(arguments[KIT], NONE), problem, x, &result);
-    if (plain) {
-        void *thread = py->is_true(arguments[HOLD_GIL]) ? NULL : py->suspend();
-        malm_solve(solver, problem, x, &result);
-        if (thread) py->resume(thread);
+    object *vectors[VECTORS] = {NULL}, *answer = NULL;
+    double *values[VECTORS];
+    if (make_vectors(problem, vectors, values)) {
+        malm_result r = {.size = sizeof r, .gradient = values[GRADIENT], .constraints = values[ROWS],
+                         .multipliers = values[MULTIPLIERS], .bound_multipliers = values[BOUND_MULTIPLIERS]};
+        int plain = read_start(arguments + START, py->item(arguments[KIT], NONE), problem, values[POINT], &r);
+        if (plain) {
+            void *thread = py->is_true(arguments[HOLD_GIL]) ? NULL : py->suspend();
+            malm_solve(solver, problem, values[POINT], &r);
+            if (thread) py->resume(thread);
+        }
+        answer = plain && r.status >= 0 ? result_of(arguments[KIT], solver, &r, vectors) : py->from_long(r.status);
     }
-    py->release_buffer(&memory);
-    if (!plain || result.status < 0) return py->from_long(result.status);
-    return result_of(arguments[KIT], solver, problem, &result, arguments[MEMORY]);
+    for (int k = 0; k < VECTORS; k++) py->release(vectors[k]);
+    return answer;
 }
 
 const void *malm_python_method(const void *functions, int index) {

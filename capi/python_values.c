@@ -1,14 +1,14 @@
-/* Reads Python's numbers and vectors where they need no conversion. */
+/* Reads Python's numbers and vectors where they need no conversion, and makes vectors. */
 #include <string.h>
 
 #include "cpython.h"
 
-/* PyBUF_FORMAT | PyBUF_ND, which only a contiguous array grants. */
-enum { CONTIGUOUS_WITH_FORMAT = 0xc };
+/* PyBUF_WRITABLE, and PyBUF_FORMAT | PyBUF_ND, which only a contiguous array grants. */
+enum { WRITABLE = 1, CONTIGUOUS_WITH_FORMAT = 0xc };
 
 /* What follows the head of an ndarray. NumPy's own C API reads these fields inline, so they do not move. */
 typedef struct {
-    const void *data;
+    void *data;
     int dimensions;
     const ptrdiff_t *lengths, *strides;
     const object *base, *dtype;
@@ -44,4 +44,21 @@ int python_copy_vector(const api *py, object *value, double *out, int64_t size) 
     if (suits && size > 0) memcpy(out, view.values, bytes);
     py->release_buffer(&view);
     return suits;
+}
+
+object *python_new_vector(const api *py, int64_t size, double **values) {
+    object *length = py->from_count(size), *vector = length ? py->call(py->empty_array, length, END) : NULL;
+    py->release(length);
+    buffer view;
+    if (!vector) return NULL;
+    if (type_of(py, vector) == py->array_type) {
+        *values = ((const array *)body_of(py, vector))->data;
+    } else if (py->get_buffer(vector, &view, WRITABLE) == 0) {
+        *values = view.values;
+        py->release_buffer(&view);
+    } else {
+        py->release(vector);
+        return NULL;
+    }
+    return vector;
 }

@@ -105,5 +105,5 @@ class Session:
 
     def result(self) -> Result:
         """Returns the last solve as MALM's own result."""
-        arrays = (self._x.values, self._z.values, self._gradient, self._y.values, self._c.values)
-        return _core.last_result(self.handle, self._problem, self._outcome, arrays)
+        arrays = (self._x.values, self._gradient, self._c.values, self._y.values, self._z.values)
+        return _core.last_result(self.handle, self._outcome, arrays)

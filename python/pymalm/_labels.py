@@ -48,6 +48,13 @@ def add_labels(result: Result, labels: list[str] | None) -> Result:
     return result
 
 
+def label_error(error: ValueError, labels: list[str] | None) -> None:
+    """Names the unknowns in one of pymalm's errors. The user's own stay as they are."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    if labels is not None and frame.f_globals.get("__name__", "").startswith("pymalm."):
+        error.args = (name_unknowns(str(error), labels),)
+
+
 def labelling(*starts: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """Makes a solve use the labels of the first of these arguments that has any."""
 
@@ -67,9 +74,7 @@ def labelling(*starts: str) -> Callable[[Callable[Arguments, Result]], Callable[
             try:
                 return add_labels(solve(*args, **kwargs), labels)
             except ValueError as error:
-                *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-                if frame.f_globals.get("__name__", "").startswith("pymalm."):  # the user's own stay as they are
-                    error.args = (name_unknowns(str(error), labels),)
+                label_error(error, labels)
                 raise
 
         return labelled

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_indices, as_matrix
-from ._labels import labelling
+from ._labels import add_labels, label_error, labels_of
 from ._model import Model, Pattern
 from ._modelling._functions import Function
 from ._modelling._layout import SparseLayout, entry_keys, symmetric_keys
@@ -102,7 +102,6 @@ class Problem:
         """The number of rows."""
         return self._model.m
 
-    @labelling("x0", "warm_start")
     def solve(
         self,
         x0: Any = None,
@@ -116,25 +115,30 @@ class Problem:
 
         A second solve reuses the analysis of the patterns.
         """
-        model = self._model
-        settings, disp = more_options, False
-        if settings or options is not None:
-            settings = merge_options(options, more_options)
-            disp = settings.pop("disp", False)
-            model = _with_sparsity(model, settings.pop("jac_sparsity", None), settings.pop("hess_sparsity", None))
-        watched = disp or callback is not None or self._intermediate is not None
-        observer = self._observer(disp, callback, read_start(x0, warm_start, model.n)) if watched else None
-
+        # The decorator `labelling` would take a noticeable share of a warm start.
+        labels = None if x0 is None else labels_of(x0)
+        if labels is None and isinstance(warm_start, dict):
+            labels = warm_start.get("labels")
+        model, settings, disp, observer = self._model, more_options, False, None
         handle = take_handle(self._idle)
         try:
+            if settings or options is not None:
+                settings = merge_options(options, more_options)
+                disp = settings.pop("disp", False)
+                model = _with_sparsity(model, settings.pop("jac_sparsity", None), settings.pop("hess_sparsity", None))
+            if disp or callback is not None or self._intermediate is not None:
+                observer = self._observer(disp, callback, read_start(x0, warm_start, model.n))
             if settings or handle.has_options:
                 apply_options(handle, settings)
             result = _core.solve(handle, model, x0, warm_start, observer)
+        except ValueError as error:
+            label_error(error, labels)
+            raise
         finally:
             self._idle[:] = (handle,)
         if disp:
             _observers.print_ending(result)
-        return result
+        return result if labels is None else add_labels(result, labels)
 
     def _observer(self, disp: bool, callback: Function | None, start: Array) -> Observer | None:
         observers: list[Observer] = [_observers.print_step] if disp else []

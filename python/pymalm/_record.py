@@ -3,22 +3,12 @@
 from __future__ import annotations
 
 import inspect
-from typing import Any
+from operator import itemgetter
+from typing import Any, NoReturn
 
 
-class _Field:
-    """Reads a declared item far faster than `__getattr__`, which runs only after a lookup has failed."""
-
-    __slots__ = ("_name",)
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __get__(self, record: Record | None, owner: type) -> Any:
-        try:
-            return self if record is None else record[self._name]
-        except KeyError:
-            raise AttributeError(self._name) from None
+class _MissingFieldError(KeyError, AttributeError):
+    """Lets a declared field be a property that reads its item without any Python code."""
 
 
 class Record(dict[str, Any]):
@@ -28,7 +18,10 @@ class Record(dict[str, Any]):
 
     def __init_subclass__(cls) -> None:
         for name in inspect.get_annotations(cls).keys() - vars(cls).keys():
-            setattr(cls, name, _Field(name))
+            setattr(cls, name, property(itemgetter(name), doc=""))
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise _MissingFieldError(name)
 
     def __getattr__(self, name: str) -> Any:
         try:

@@ -12,10 +12,10 @@ _API = (
     "PyList_Append PyFloat_FromDouble PyFloat_AsDouble PyLong_FromLong PyObject_IsInstance PyObject_IsTrue "
     "PyObject_GetBuffer PyBuffer_Release PyErr_Clear PyErr_Fetch PyErr_NormalizeException PyException_SetTraceback "
     "PyEval_SaveThread PyEval_RestoreThread PyLong_AsVoidPtr PyBytes_FromStringAndSize PyBytes_AsString "
-    "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PySequence_GetSlice PyObject_GetItem PyDict_SetItem"
+    "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PyObject_GetItem PyDict_SetItem"
 )
 _HEAD_SIZE = object.__basicsize__
-_FLOAT = np.dtype(np.float64)
+_FLOAT, _EMPTY = np.dtype(np.float64), np.empty
 
 
 def _knows_arrays() -> bool:
@@ -32,7 +32,7 @@ def _knows_arrays() -> bool:
 
 
 _ADDRESSES = [cast(pythonapi[name], c_void_p).value for name in _API.split()]
-_FACTS = id(float), id(np.ndarray) if _knows_arrays() else None, id(_FLOAT), _HEAD_SIZE
+_FACTS = id(float), id(np.ndarray) if _knows_arrays() else None, id(_FLOAT), id(_EMPTY), _HEAD_SIZE
 _TABLE = (c_void_p * (len(_ADDRESSES) + len(_FACTS)))(*_ADDRESSES, *_FACTS)
 API = addressof(_TABLE)
 

@@ -34,11 +34,11 @@ Server = Generator[int, int, None]
 _PROBLEM_SIZE = sizeof(_abi.Problem)
 _NO_SCALES, _NO_DIFFERENCES = Scales(), Differences()
 
-# Up to this many unknowns and rows, x and the weights pass through buffers that serve one solve after another.
+# Up to this many unknowns, x passes through a buffer that serves one solve after another.
 _LARGEST_BUFFER = 4096
 
-# Where Callbacks lists the five functions, and those that copy x and the weights out of their buffers.
-_FUNCTIONS, _COPIES = slice(0, 5), slice(5, 7)
+# Where Callbacks lists the five functions.
+_FUNCTIONS = slice(0, 5)
 _NO_FUNCTIONS = (None,) * 5
 
 # Where a Model has its limits, patterns and scales.
@@ -87,17 +87,16 @@ class Callbacks:
         if sys.version_info < (3, 11):
             self._kept.add(self)
         self.failures: list[BaseException] = []
-        self.running = self.closed = False
+        self.running = self.closed = self._large = False
         self._model: Any = None
         self._observer: Any = None
-        self._memory = np.empty(2 * _LARGEST_BUFFER + 1)
-        self._first = address_of(self._memory)
-        self._buffers: tuple[int | None, int | None] = (None, None)
+        self._memory = np.empty(_LARGEST_BUFFER)
+        self._x_buffer = 0
         self._copy_x: Any = None
         self._sizes: tuple[int, ...] = ()
         self._last: tuple[object, _abi.Problem] = _UNBOUND
         self._shared_sizes = (c_int64 * 5)()
-        self._objects: list[Any] = [*_NO_FUNCTIONS, None, None, self._conform, self._excuse, self.failures]
+        self._objects: list[Any] = [*_NO_FUNCTIONS, self._conform, self._excuse, self.failures]
         self._python = _abi.Python(_cpython.API, id(self._objects), addressof(self._shared_sizes))
         self._data = addressof(self._python)
         self._entries = [*map(load().python_callback, range(5))]
@@ -119,8 +118,8 @@ class Callbacks:
         """Forgets the user's objects, and offers the callbacks to the next solve."""
         self._model = self._observer = None
         self._objects[_FUNCTIONS] = _NO_FUNCTIONS
-        if self._buffers[0] != self._first:  # those of a large problem
-            self._objects[_COPIES], self._copy_x, self._sizes, self._last = (None, None), None, (), _UNBOUND
+        if self._large:
+            self._copy_x, self._sizes, self._last = None, (), _UNBOUND
         self._idle.append(self)
 
     def close(self) -> None:
@@ -158,8 +157,7 @@ class Callbacks:
             0 if jacobian_rows is None else jacobian_size, 0 if hessian_rows is None else hessian_size,
             jacobian_rows, jacobian_columns, hessian_rows, hessian_columns,
         )  # fmt: skip
-        problem.x_buffer, problem.weights_buffer = self._buffers
-        problem.data, problem.poll = self._data, self._poll
+        problem.x_buffer, problem.data, problem.poll = self._x_buffer, self._data, self._poll
         # Setting a field takes a noticeable share of a small solve, so those that are seldom used stay zero.
         if row_gaps is not None or gaps:
             problem.row_gaps, problem.objective_gaps = row_gaps, gaps
@@ -185,14 +183,10 @@ class Callbacks:
         self._copy_x = routines.x.copy
 
     def _lay_out(self, sizes: tuple[int, ...]) -> None:
-        """Sets up the buffers for functions whose values have these lengths."""
+        """Gets ready for functions whose values have these lengths."""
         n, m = sizes[1:3]
-        memory, first = self._memory, self._first
-        if n > _LARGEST_BUFFER or m > _LARGEST_BUFFER:
-            memory = np.empty(n + m + 1)  # the weights end with σ
-            first = address_of(memory)
-        self._buffers, self._copy_x = (first, first + 8 * n), memory[:n].copy
-        self._objects[_COPIES] = self._copy_x, memory[n : n + m].copy
+        x = self._memory[:n] if n <= _LARGEST_BUFFER else np.empty(n)
+        self._x_buffer, self._copy_x, self._large = address_of(x), x.copy, max(n, m) > _LARGEST_BUFFER
         self._shared_sizes[:], self._sizes, self._last = [*sizes], sizes, _UNBOUND
 
     def _conform(self, function: int, value: Any) -> float | Array:

@@ -19,13 +19,15 @@ from .._runtime import _abi
 from .._runtime._library import Handle
 from ._callbacks import Callbacks, Observer
 
-# What python_solve.c makes a result from. It fills the fields in this order.
 _FIELDS = (
     "message success status fun penalty x jac constr multipliers bound_multipliers maxcv optimality "
     "nit nfev njev nhev factorizations omega_tilde barrier history"
 )
 _BLANK = dict.fromkeys(map(sys.intern, _FIELDS.split()))
-_KIT = [None, Result, _BLANK, {int(status): status for status in Status}, *_BLANK]
+_VECTORS = "x", "jac", "constr", "multipliers", "bound_multipliers"
+# What python_solve.c makes a result from. It fills the vectors last.
+_KIT = [None, Result, History, _BLANK, {int(status): status for status in Status}]
+_KIT += sorted(_BLANK, key=_VECTORS.__contains__)
 
 # Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.
 _TINY = 50
@@ -54,21 +56,21 @@ def solve(
         problem = _abi.Problem.from_buffer_copy(problem)
         problem.model = native
     function, earlier = handle.library.solve_and_report, _COLD if warm_start is None else warm_start
-    where = _KIT, handle.address, addressof(problem), np.zeros(3 * n + 2 * m), not native and n + m <= _TINY
-    result: Any = 0
+    where = _KIT, handle.address, addressof(problem), not native and n + m <= _TINY
+    result: Result | int = 0
     try:
         if earlier is _COLD or (isinstance(earlier, dict) and "x" in earlier):
             get = earlier.get
             start = get("x") if x0 is None else x0, get("multipliers"), get("bound_multipliers")
             result = call(callbacks, function, (*where, *start, get("omega_tilde", 0.0), get("barrier", 0.0)), expected)
-        if type(result) is int and result == 0:
+        if result == 0:
             result = call(callbacks, function, (*where, *_convert_start(x0, warm_start, n, m)), expected)
     finally:
         if not (callbacks.closed or callbacks.failures):
             callbacks.release()
-    if type(result) is int:
+    if isinstance(result, int):
         raise handle.refusal(result)
-    return _finish(result)
+    return result
 
 
 def call(
@@ -89,14 +91,9 @@ def call(
     return answer
 
 
-def last_result(handle: Handle, problem: _abi.Problem, outcome: _abi.Result, vectors: tuple[Array, ...]) -> Result:
-    """Describes the handle's last solve, with copies of its x, z, gradient, y and c."""
-    memory = np.concatenate(vectors)
-    return _finish(handle.library.report(_KIT, handle.address, addressof(problem), memory, addressof(outcome)))
-
-
-def _finish(result: Result) -> Result:
-    result["history"] = History(result["history"])
+def last_result(handle: Handle, outcome: _abi.Result, vectors: tuple[Array, ...]) -> Result:
+    """Describes the handle's last solve, with copies of its x, gradient, c, y and z."""
+    result: Result = handle.library.report(_KIT, handle.address, addressof(outcome), *map(np.copy, vectors))
     return result
 
 

@@ -32,10 +32,8 @@ const (
 // solveProgramme fills d, y and side.
 func (m *Method) solveProgramme() error {
 	q := &m.programme
-	if m.simplified = m.lastMatrixServes(); !m.simplified {
-		if err := m.Curvature.ForStep(m.At); err != nil {
-			return err
-		}
+	if err := m.chooseMatrix(); err != nil {
+		return err
 	}
 	m.linearise()
 	m.elastic, m.blended = false, false
@@ -58,11 +56,18 @@ func (m *Method) solveProgramme() error {
 	return m.blend()
 }
 
-// lastMatrixServes reports whether a simplified Newton step, which needs neither H nor a factorisation, should end the
-// run. Its error falls at about the last step's rate. The last J lasts for one such step, in the trial point.
-func (m *Method) lastMatrixServes() bool {
-	return m.programme.Exact && !m.simplified && m.tookNewtonStep() && !m.elastic && !m.Estimates() &&
-		m.stride <= nearSolution && m.rate*m.Now.Error() <= m.Tol/10
+// chooseMatrix keeps the last factorisation if a simplified Newton step should end the run, and otherwise forms H. The
+// error of such a step falls at about the last one's rate. The last J lasts for one, in the trial point.
+// The old inertia rules out a saddle only close by. Further off, H has to be plainly convex.
+func (m *Method) chooseMatrix() error {
+	ends := m.programme.Exact && !m.simplified && m.tookNewtonStep() && !m.elastic && !m.Estimates() && m.rate*m.Now.Error() <= m.Tol/10
+	if m.simplified = ends && m.stride <= nearSolution; m.simplified {
+		return nil
+	}
+	err := m.Curvature.ForStep(m.At)
+	unrefined := m.isLocal() && m.System.IsSure(newton.StepAccuracy) // refinement would need the last H
+	m.simplified = err == nil && ends && unrefined && m.Curvature.IsDominant(m.work[0])
+	return err
 }
 
 func (m *Method) linearise() {
