@@ -80,10 +80,10 @@ func (d *Jacobian) testHolds() error {
 }
 
 // Expect takes a guess at a second derivative of a single function, by which forward differences are corrected
-// within their error. It returns what that adds to the last slope.
+// within their error. It returns what that adds to the last slope. A measured one is not overruled.
 func (d *Jacobian) Expect(j int, curve float64) (change float64) {
 	v, h := &d.variables[j], d.offset[0][j]
-	if d.box.fixed(j) || h == 0 || !finite(curve) {
+	if d.box.fixed(j) || h == 0 || !finite(curve) || d.knowsCurves() {
 		return 0
 	}
 	e := &d.entries[d.Start[j]]
@@ -127,7 +127,43 @@ func (d *Jacobian) forwardSuffices(moved float64) (bool, error) {
 			return false, err
 		}
 	}
-	return all(d.groups.Index, func(j int32) bool { return d.isHeld(j) || d.testedError(j) <= d.Needs.Accuracy[j] }), nil
+	if !d.passesTest() && !d.knowsCurves() {
+		if err := d.measureCurves(); err != nil {
+			return false, err
+		}
+	}
+	return d.passesTest(), nil
+}
+
+func (d *Jacobian) passesTest() bool {
+	return all(d.groups.Index, func(j int32) bool { return d.isHeld(j) || d.testedError(j) <= d.Needs.Accuracy[j] })
+}
+
+// knowsCurves reports whether measureCurves has been at work nearby.
+func (d *Jacobian) knowsCurves() bool { return d.travelled-d.curvedAt <= bendReach }
+
+// measureCurves removes the truncation of forward differences, by the first point of each central one. If that is not
+// enough, the caller's memory of the point spares a call.
+func (d *Jacobian) measureCurves() error {
+	const leastRatio = 10 // of the two steps
+	for _, j := range d.groups.Index {
+		v, near := &d.variables[j], d.offset[0][j]
+		far, _ := d.box.stencil(int(j), d.x[j], d.firstStep(j, 2), 0, 2)
+		if d.isHeld(j) || v.order != 1 || v.confirmedBy > 0 || math.Abs(far) < leastRatio*math.Abs(near) {
+			continue
+		}
+		d.point[j] = d.box.clip(int(j), d.x[j]+far)
+		err := d.f(d.out, d.point)
+		if d.point[j] = d.x[j]; errors.Is(err, ErrUndefined) {
+			break
+		} else if err != nil {
+			return err
+		}
+		secant := d.entries[d.Start[j]].slope + v.expected*near/2
+		d.Expect(int(j), 2*((d.out[0]-d.fx[0])/far-secant)/(far-near))
+	}
+	d.curvedAt = d.travelled
+	return nil
 }
 
 // testForward sets missed to the error of the change that the slopes predict for a move of several steps. A longer

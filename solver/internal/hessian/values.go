@@ -31,6 +31,8 @@ type survey struct {
 	variables []int
 	y, steps  []float64
 	terms     float64
+	// mendsSlopes says that the steps are long enough to show the truncation of the slopes of f.
+	mendsSlopes bool
 	// The probes wait to be evaluated together.
 	waiting [64]probe
 	count   int
@@ -45,7 +47,7 @@ func (h *Hessian) Among(at, spare *nlp.Point, variables []int) (bool, error) {
 
 // among takes steps of a given relative size, and leaves the rows out if y is nil.
 func (h *Hessian) among(at, spare *nlp.Point, variables []int, y []float64, size float64) (bool, error) {
-	s := survey{Hessian: h, at: at, spare: spare, variables: variables, y: y, steps: h.stride}
+	s := survey{Hessian: h, at: at, spare: spare, variables: variables, y: y, steps: h.stride, mendsSlopes: y == nil && size > 10*secondStep}
 	s.begin(size)
 	for s.bisect() {
 		s.evaluate()
@@ -141,6 +143,8 @@ func (s *survey) finishRow(k int, slope, slopeError float64) {
 		s.place(probe{k, 0})
 		s.spare.X[j] += step
 		second = s.change() - 2*alone
+	} else if s.mendsSlopes { // their truncation would spoil the entry too
+		second -= 2 * step * s.problem.ExpectCurve(s.at, j, second/(step*step))
 	}
 	if *s.entry(k, k) = 0; math.Abs(second) > noise {
 		*s.entry(k, k) = second / (step * step)

@@ -256,10 +256,12 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	}
 }
 
-// ExpectCurve corrects a forward difference of f at a point, and later ones, by a guess at ∂²f/∂xⱼ².
-func (m *Model) ExpectCurve(at *Point, j int, curve float64) {
+// ExpectCurve corrects a forward difference of f at a point, and later ones, by a guess at ∂²f/∂xⱼ². It returns the change.
+func (m *Model) ExpectCurve(at *Point, j int, curve float64) (change float64) {
 	scale := m.Scale.Variable[j]
-	at.G[j] += m.Scale.F * scale * m.differences.gradient.Expect(j, curve/(m.Scale.F*scale*scale))
+	change = m.Scale.F * scale * m.differences.gradient.Expect(j, curve/(m.Scale.F*scale*scale))
+	at.G[j] += change
+	return change
 }
 
 // AnnounceObjective is a deriv.Announcer for f, in the method's units.

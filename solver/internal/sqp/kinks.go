@@ -31,6 +31,8 @@ type kinks struct {
 const (
 	// A jump counts from the share leastJump of the slopes, and is suspect if it implies the curvature suspectCurvature.
 	leastJump, suspectCurvature = 1e-3, 300
+	// Below this cubic, a parabola explains the step.
+	closeFit = 0.01
 	// A suspect step is stretched by this factor. A smooth function's slope then changes by as much more.
 	stretch = 100
 	// A kink is left behind after longestCalm steps without a jump.
@@ -71,8 +73,8 @@ func (m *Method) watchKinks() error {
 		return nil
 	}
 	if !m.kinked {
-		// √x and x·ln x are as steep next to their bounds.
-		if nearBound || m.Noisy() {
+		// √x and x·ln x are as steep next to their bounds. A parabola fits a step of f across a kink only by rare chance.
+		if nearBound || m.Noisy() || function < 0 && m.nullSteps == 0 && m.cubic < closeFit {
 			return nil
 		}
 		if confirmed, err := m.confirmKink(); err != nil || !confirmed {

@@ -14,11 +14,12 @@ const (
 	// These bound cubic in a function that is nearly quadratic, and in one that is quadratic but for the differences' error.
 	nearlyQuadratic, quadratic = 1e-3, 1e-5
 	// In the former, a renewal waits until the steps have cost so many times its price.
-	renewalPatience = 3
+	renewalPatience = 1.5
 	// The first price is guessed as this share of the price for a full H.
 	guessedDensity = 0.3
-	// Below this error, the steps that are left would not repay it.
-	almostDone = 1e-4
+	// Below the error almostDone, the steps that are left would not repay it. Above farOff, H will have changed before
+	// they end, unless f is quadratic.
+	almostDone, farOff = 1e-4, 0.1
 )
 
 // renewal is what the steps have shown of f, and what the last second differences have.
@@ -68,8 +69,8 @@ func (m *Method) renewCurvature() error {
 	convex, err := m.Curvature.Renew(m.At, m.Trial, m.renewed, vec.Clamp(math.Sqrt(slopeError*m.stride/m.cubic), shortest, longest))
 	if m.cubic <= quadratic { // the next step may then be the last, if the slopes allow it
 		m.Curvature.CorrectSlopes(m.At)
-		m.Assess()
 	}
+	m.Assess()
 	m.renewal = renewal{cubic: math.Inf(1), renewedAt: m.Calls.Objective, price: m.Calls.Objective - spent, convex: convex}
 	return err
 }
@@ -87,7 +88,7 @@ func (m *Method) renewalIsDue() bool {
 	if m.cubic > quadratic {
 		price *= renewalPatience
 	}
-	return free > 0 && (m.steps > 1 || m.cubic <= quadratic) && float64(m.Calls.Objective-m.renewedAt) >= price
+	return free > 0 && (m.steps > 1 && m.Now.Error() < farOff || m.cubic <= quadratic) && float64(m.Calls.Objective-m.renewedAt) >= price
 }
 
 // isKnownConvex reports whether the last renewal still rules out a saddle.

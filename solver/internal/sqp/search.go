@@ -223,16 +223,18 @@ func (m *Method) complete(trial int) error {
 	return nil
 }
 
-// chooseDifferences leaves forward ones near a solution, or after a search that has needed a short stride. A valley
-// shows both signs by chance, so it returns to them once a step promises far more than their error could.
+// chooseDifferences leaves forward ones near a solution, once a step promises little more than their error could. It
+// returns to them when one promises far more. A short stride may be all noise, and a warm start has no step to spare.
 func (m *Method) chooseDifferences(trial int) {
-	const troubledStride, clearlyFar, clearGain = 1e-4, 3 * nearSolution, 30
-	far := m.Now.Error() > clearlyFar && !m.Equilibrated // replaced units inflate the error
-	switch troubled := m.stride < troubledStride; {
-	case m.Coarse() && !m.kinked && (m.Now.Error() <= nearSolution || trial > 1 && troubled):
+	const shortStride, littleGain, clearGain = 1e-4, 3, 30
+	promises := func(slopeError float64) bool { return -m.slope > slopeError*floats.Norm(m.d, 1) }
+	residual, short := m.Now.Error(), m.stride < shortStride
+	due := short && trial > 1 || residual <= nearSolution && (short || m.Warm)
+	switch {
+	case m.Coarse() && !m.kinked && (due || residual <= 10*nearSolution && !promises(littleGain*vec.MaxAbs(m.Dual.Error))):
 		m.forwardError = vec.MaxAbs(m.Dual.Error)
 		m.Sharpen()
-	case m.forwardError > 0 && far && !troubled && -m.slope > clearGain*m.forwardError*floats.Norm(m.d, 1):
+	case m.forwardError > 0 && !due && !short && !m.Equilibrated && promises(clearGain*m.forwardError):
 		m.Coarsen()
 	}
 }

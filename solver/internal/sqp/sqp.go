@@ -141,7 +141,7 @@ func (m *Method) step() (phase.Reason, error) {
 // accept moves to the trial point.
 func (m *Method) accept(learn bool) error {
 	m.Advance()
-	if m.EstimatesGradient() {
+	if m.Curvature.IsSecant() {
 		m.observeShape()
 	}
 	if m.steps++; learn {

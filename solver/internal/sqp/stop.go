@@ -169,11 +169,14 @@ func (m *Method) hasArrived() bool {
 	residual := q.Error()
 	if m.Estimates() && q.Acceptable(m.Tol) && (m.isShort(remainder) || m.Coarse()) {
 		// The rows' residuals owe nothing to differences. And where the units were replaced, nothing says for sure what is small.
-		allowance := 1.0
-		if max(q.RowError, q.Infeasibility) <= m.Tol && !m.Equilibrated {
+		allowance, rowsHold := 1.0, max(q.RowError, q.Infeasibility) <= m.Tol
+		if rowsHold && !m.Equilibrated {
 			allowance = nlp.DifferenceAllowance
 		}
-		residual = max(min(q.LenientError, q.UserError/allowance), q.ScaledError/10/allowance)
+		residual = min(q.LenientError, q.UserError/allowance)
+		if pointless := rowsHold && !m.Coarse() && remainder <= m.Tol/100; !pointless { // it would change x in no unit
+			residual = max(residual, q.ScaledError/10/allowance)
+		}
 	}
 	if !(residual <= m.Tol) || m.Estimates() && !m.Coarse() && m.idle == 0 && !m.keepsGaps() {
 		return false
