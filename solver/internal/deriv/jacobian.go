@@ -44,9 +44,9 @@ type Jacobian struct {
 	listenedAt         float64
 	listened, thorough bool
 	// missed is by how much forward differences missed their test, at the distance testedAt.
-	// Their truncation was measured at the distance curvedAt. refined says that central ones have taken over.
-	missed, testedAt, curvedAt float64
-	refined                    bool
+	// refined says that central ones have taken over.
+	missed, testedAt float64
+	refined          bool
 	// doubtsHolds says that the slopes of variables on their bounds have failed their test.
 	doubtsHolds bool
 	// extrapolator is made at its first use, which most solves never reach.
@@ -92,8 +92,9 @@ type variable struct {
 	testedOnBound bool
 	// bentAt is the distance travelled at its last parabola.
 	bentAt float64
-	// expected is a solver's guess at its second derivative, or 0.
-	expected float64
+	// expected is a solver's guess at its second derivative, or 0. curveMeasured says that it was once more than a guess.
+	expected      float64
+	curveMeasured bool
 	finding
 }
 
@@ -101,7 +102,7 @@ type variable struct {
 // nil skips none. The start hints at the variables' units.
 func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []float64) *Jacobian {
 	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n), fresh: true,
-		testedAt: math.Inf(-1), curvedAt: math.Inf(-1)}
+		testedAt: math.Inf(-1)}
 	c := gather(n, func(add func(row, column, slot int32)) {
 		d.zeros = d.zeros[:0]
 		eachEntry(pattern, func(row, column, slot int32) {
@@ -142,7 +143,11 @@ func (d *Jacobian) Estimate(values, errs []float64, f Function, x, fx []float64,
 	if d.known = false; finite(moved) {
 		d.travelled += min(moved, 1)
 	}
+	before := d.slopesAlongStep()
 	tested, err := d.serve(scheme, moved)
+	if err == nil && d.Needs != nil && finite(moved) {
+		d.creditStep(before)
+	}
 	if err == nil && scheme == Central && !d.doubtsHolds {
 		tested, err = d.verifyHolds(tested)
 	}
@@ -249,6 +254,12 @@ func (d *Jacobian) prepare(scheme Scheme, moved float64, decisive bool) (err err
 	}
 	if d.estimates == 1 && moved > 0 {
 		d.guessSteady()
+	}
+	for _, j := range d.groups.Index {
+		// The leeway of a confirmation is more than a verdict allows a forward difference.
+		if v := &d.variables[j]; decisive && order == 1 && !v.flat && !d.isHeld(j) {
+			v.steady = false
+		}
 	}
 	return d.confirmSteady(order)
 }

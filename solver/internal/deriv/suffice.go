@@ -8,7 +8,7 @@ import (
 )
 
 // Central is a request for slopes that a solver can rest its verdict on. Forward differences of a single function
-// often are that accurate, and two calls can show it: one difference of second order, in a direction without symmetry.
+// often are that accurate, and two calls at most can show it: one difference of second order, in a direction without symmetry.
 
 const (
 	// forwardPessimism is the factor by which the bound on a forward difference's error is taken to exceed that error.
@@ -26,12 +26,8 @@ type Needs struct {
 	Accuracy []float64
 	// Held marks the variables that a bound holds with a force far above the error of their slopes.
 	Held []bool
-}
-
-// isHeld reports whether variable j needs no more than a forward difference, whatever the scheme.
-func (d *Jacobian) isHeld(j int32) bool {
-	v := &d.variables[j]
-	return d.Needs != nil && d.Needs.Held[j] && !d.doubtsHolds && !d.fresh && v.order == 1 && !v.noisy && d.box.gap(int(j), d.x[j]) == 0
+	// Far is the move by which the solver would take each second difference.
+	Far []float64
 }
 
 // meetsNeeds reports whether the whole bound on the error of slope j is within what the solver asks.
@@ -39,53 +35,14 @@ func (d *Jacobian) meetsNeeds(j int32) bool {
 	return d.Needs != nil && !d.fresh && d.entryError(j, d.Start[j]) <= d.Needs.Accuracy[j]
 }
 
-// verifyHolds follows serve, and serves Central again with no variable held if their slopes fail the test.
-func (d *Jacobian) verifyHolds(tested bool) (bool, error) {
-	if err := d.testHolds(); err != nil || !d.doubtsHolds {
-		return tested, err
-	}
-	d.refined = true
-	return d.serve(Central, 0)
-}
-
-// testHolds spends one call on the held variables, whose slopes may be noise that nothing else has shown. Each moves
-// far beyond its step, and so as to change the function by as much as any other.
-func (d *Jacobian) testHolds() error {
-	const longest = 1e-3
-	change, untested := 0.0, false
-	for _, j := range d.groups.Index {
-		if d.isHeld(j) {
-			change = max(change, testStretch*math.Abs(d.entries[d.Start[j]].slope*d.offset[0][j]))
-			untested = untested || !d.variables[j].testedOnBound
-		}
-	}
-	if !untested || change == 0 {
-		return nil
-	}
-	predicted, least := 0.0, math.Inf(1)
-	for _, j := range d.groups.Index {
-		if slope, step := d.entries[d.Start[j]].slope, d.offset[0][j]; d.isHeld(j) && slope != 0 {
-			move := min(change/math.Abs(slope), longest*d.size(j))
-			d.point[j], d.variables[j].testedOnBound = d.box.clip(int(j), d.x[j]+math.Copysign(move, step)), true
-			own := slope * (d.point[j] - d.x[j])
-			predicted, least = predicted+own, min(least, math.Abs(own))
-		}
-	}
-	err := d.f(d.out, d.point)
-	if copy(d.point, d.x); err != nil && !errors.Is(err, ErrUndefined) {
-		return err
-	}
-	d.doubtsHolds = err != nil || !(math.Abs(d.out[0]-d.fx[0]-predicted) <= least/2)
-	return nil
-}
-
-// Expect takes a guess at a second derivative of a single function, by which forward differences are corrected
-// within their error. It returns what that adds to the last slope. A measured one is not overruled.
-func (d *Jacobian) Expect(j int, curve float64) (change float64) {
+// Expect takes a second derivative of a single function, by which forward differences are corrected within their
+// error. It returns what that adds to the last slope.
+func (d *Jacobian) Expect(j int, curve float64, measured bool) (change float64) {
 	v, h := &d.variables[j], d.offset[0][j]
-	if d.box.fixed(j) || h == 0 || !finite(curve) || d.knowsCurves() {
+	if d.box.fixed(j) || h == 0 || !finite(curve) {
 		return 0
 	}
+	v.curveMeasured = v.curveMeasured || measured
 	e := &d.entries[d.Start[j]]
 	limit := 2 * e.err / math.Abs(h)
 	if curve = clamp(curve, -limit, limit); v.order == 1 && e.slope != 0 {
@@ -127,7 +84,7 @@ func (d *Jacobian) forwardSuffices(moved float64) (bool, error) {
 			return false, err
 		}
 	}
-	if !d.passesTest() && !d.knowsCurves() {
+	if !d.passesTest() {
 		if err := d.measureCurves(); err != nil {
 			return false, err
 		}
@@ -139,20 +96,17 @@ func (d *Jacobian) passesTest() bool {
 	return all(d.groups.Index, func(j int32) bool { return d.isHeld(j) || d.testedError(j) <= d.Needs.Accuracy[j] })
 }
 
-// knowsCurves reports whether measureCurves has been at work nearby.
-func (d *Jacobian) knowsCurves() bool { return d.travelled-d.curvedAt <= bendReach }
-
-// measureCurves removes the truncation of forward differences, by the first point of each central one. If that is not
-// enough, the caller's memory of the point spares a call.
+// measureCurves removes the truncation of forward differences, by one far point each, once. A solver that goes on to look for
+// a saddle finds those in its memory.
 func (d *Jacobian) measureCurves() error {
 	const leastRatio = 10 // of the two steps
 	for _, j := range d.groups.Index {
-		v, near := &d.variables[j], d.offset[0][j]
-		far, _ := d.box.stencil(int(j), d.x[j], d.firstStep(j, 2), 0, 2)
-		if d.isHeld(j) || v.order != 1 || v.confirmedBy > 0 || math.Abs(far) < leastRatio*math.Abs(near) {
+		v, place := &d.variables[j], d.box.clip(int(j), d.x[j]+d.Needs.Far[j])
+		near, far := d.offset[0][j], place-d.x[j]
+		if d.isHeld(j) || v.order != 1 || v.confirmedBy > 0 || v.curveMeasured || math.Abs(far) < leastRatio*math.Abs(near) {
 			continue
 		}
-		d.point[j] = d.box.clip(int(j), d.x[j]+far)
+		d.point[j] = place
 		err := d.f(d.out, d.point)
 		if d.point[j] = d.x[j]; errors.Is(err, ErrUndefined) {
 			break
@@ -160,9 +114,8 @@ func (d *Jacobian) measureCurves() error {
 			return err
 		}
 		secant := d.entries[d.Start[j]].slope + v.expected*near/2
-		d.Expect(int(j), 2*((d.out[0]-d.fx[0])/far-secant)/(far-near))
+		d.Expect(int(j), 2*((d.out[0]-d.fx[0])/far-secant)/(far-near), true)
 	}
-	d.curvedAt = d.travelled
 	return nil
 }
 
@@ -181,22 +134,32 @@ func (d *Jacobian) testForward() error {
 		}
 		d.variables[j].testedBy = d.step[j]
 	}
-	d.missed, d.testedAt = 0, d.travelled
-	for k := 0; k < 2 && some; k++ {
-		predicted := 0.0
-		for _, j := range d.groups.Index {
-			d.point[j] = d.box.clip(int(j), d.x[j]+float64(k+1)*d.step[j])
-			predicted += d.entries[d.Start[j]].slope * (d.point[j] - d.x[j])
-		}
-		err := d.f(d.out, d.point)
-		if copy(d.point, d.x); errors.Is(err, ErrUndefined) {
-			d.out[0] = math.NaN()
-		} else if err != nil {
-			return err
-		}
-		d.missed += [...]float64{2, -0.5}[k] * (d.out[0] - d.fx[0] - predicted)
+	if d.missed, d.testedAt = 0, d.travelled; !some {
+		return nil
 	}
-	return nil
+	once, expected, err := d.missAt(1)
+	if d.missed = once - expected; err != nil || d.passesTest() { // the curvature is slight, or as expected
+		return err
+	}
+	twice, _, err := d.missAt(2)
+	d.missed = 2*once - twice/2
+	return err
+}
+
+// missAt returns by how much the slopes miss the change over a multiple of the test's move, and how much of that the
+// expected second derivatives explain.
+func (d *Jacobian) missAt(multiple float64) (missed, expected float64, err error) {
+	predicted := 0.0
+	for _, j := range d.groups.Index {
+		d.point[j] = d.box.clip(int(j), d.x[j]+multiple*d.step[j])
+		move := d.point[j] - d.x[j]
+		predicted, expected = predicted+d.entries[d.Start[j]].slope*move, expected+d.variables[j].expected*move*move/2
+	}
+	err = d.f(d.out, d.point)
+	if copy(d.point, d.x); errors.Is(err, ErrUndefined) {
+		return math.NaN(), 0, nil
+	}
+	return d.out[0] - d.fx[0] - predicted, expected, err
 }
 
 // testedError is the error of the slope of variable j, if it alone were to blame for what the test has missed.

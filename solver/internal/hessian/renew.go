@@ -66,7 +66,7 @@ func makeConvex(a, work []float64, variables []int) bool {
 func (h *Hessian) CorrectSlopes(at *nlp.Point) {
 	if h.parts != nil && h.IsSecant() && h.problem.EstimatesGradient() {
 		for j := range at.G {
-			h.problem.ExpectCurve(at, j, h.parts.parts[0][packed(j, j)])
+			h.problem.ExpectCurve(at, j, h.parts.parts[0][packed(j, j)], false)
 		}
 	}
 }

@@ -13,9 +13,7 @@ import (
 // takes 2k calls, a tridiagonal one 3k, and a full one k(k + 1)/2.
 
 const (
-	// secondStep is about ε^¼, which balances rounding and truncation in a second difference.
-	secondStep = 1e-4
-	// secondNoise times the size of the terms bounds the rounding error of one.
+	// secondNoise times the size of the terms bounds the rounding error of a second difference.
 	secondNoise = 20 * vec.Epsilon
 	// The slope saves a call for a diagonal entry, if its error spoils no more than this share of it.
 	slopeShare = 0.1
@@ -42,12 +40,12 @@ type survey struct {
 // Among fills the entries of a dense H between the listed variables, which must rise, and clears the rest.
 // It reports false if a value is undefined.
 func (h *Hessian) Among(at, spare *nlp.Point, variables []int) (bool, error) {
-	return h.among(at, spare, variables, at.Y, secondStep)
+	return h.among(at, spare, variables, at.Y, nlp.SecondStep)
 }
 
 // among takes steps of a given relative size, and leaves the rows out if y is nil.
 func (h *Hessian) among(at, spare *nlp.Point, variables []int, y []float64, size float64) (bool, error) {
-	s := survey{Hessian: h, at: at, spare: spare, variables: variables, y: y, steps: h.stride, mendsSlopes: y == nil && size > 10*secondStep}
+	s := survey{Hessian: h, at: at, spare: spare, variables: variables, y: y, steps: h.stride, mendsSlopes: y == nil && size > 10*nlp.SecondStep}
 	s.begin(size)
 	for s.bisect() {
 		s.evaluate()
@@ -67,13 +65,9 @@ func (h *Hessian) among(at, spare *nlp.Point, variables []int, y []float64, size
 // begin chooses the steps, and evaluates both ends of each row.
 func (s *survey) begin(size float64) {
 	p, at := s.problem, s.at
-	vec.Scatter(s.steps, 4) // uneven steps keep the entries of a row from cancelling
+	p.SecondSteps(s.steps, at.X, size)
 	s.terms = math.Abs(at.F)
 	for j, x := range at.X {
-		s.steps[j] = min(size*p.Size(j, x), (p.Upper[j]-p.Lower[j])/6) * (1 + s.steps[j]/3)
-		if x+2*s.steps[j] > p.Upper[j] {
-			s.steps[j] = -s.steps[j]
-		}
 		s.terms += math.Abs(at.G[j]) * (math.Abs(x) + math.Abs(s.steps[j]))
 	}
 	for i, y := range s.y {
@@ -144,7 +138,7 @@ func (s *survey) finishRow(k int, slope, slopeError float64) {
 		s.spare.X[j] += step
 		second = s.change() - 2*alone
 	} else if s.mendsSlopes { // their truncation would spoil the entry too
-		second -= 2 * step * s.problem.ExpectCurve(s.at, j, second/(step*step))
+		second -= 2 * step * s.problem.ExpectCurve(s.at, j, second/(step*step), true)
 	}
 	if *s.entry(k, k) = 0; math.Abs(second) > noise {
 		*s.entry(k, k) = second / (step * step)

@@ -33,7 +33,7 @@ func newDifferences(m *Model, start []float64) *differences {
 			d.gradient.Announce = m.sources.objective.announce
 		}
 		d.gradientError = make([]float64, m.N)
-		d.gradient.Needs = &deriv.Needs{Accuracy: make([]float64, m.N), Held: make([]bool, m.N)}
+		d.gradient.Needs = &deriv.Needs{Accuracy: make([]float64, m.N), Held: make([]bool, m.N), Far: make([]float64, m.N)}
 	}
 	if needJacobian {
 		d.jacobian = m.newRowDifferences(start)
@@ -234,6 +234,21 @@ func (m *Model) DualError(out []float64, sigma float64, y []float64) {
 // it, so a smaller residual is not worth another step.
 const DifferenceAllowance = 20
 
+// SecondStep is about ε^¼, which balances rounding and truncation in a second difference.
+const SecondStep = 1e-4
+
+// SecondSteps fills steps of about this relative size, twice which stay within the bounds, and returns them.
+func (p *Problem) SecondSteps(steps, x []float64, size float64) []float64 {
+	vec.Scatter(steps, 4) // uneven steps keep the entries of a row of H from cancelling
+	for j, value := range x {
+		steps[j] = min(size*p.Size(j, value), (p.Upper[j]-p.Lower[j])/6) * (1 + steps[j]/3)
+		if value+2*steps[j] > p.Upper[j] {
+			steps[j] = -steps[j]
+		}
+	}
+	return steps
+}
+
 // noteNeeds tells the differences of f what the dual residual at a point asks of them.
 func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	const heldShare = 1e-3 // of the force that holds a variable, which the error of its slope may be
@@ -244,6 +259,7 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	for j, scale := range p.Scale.Variable {
 		userSlope = vec.Max(userSlope, math.Abs(at.G[j])/scale)
 	}
+	p.Scale.TimesVariable(needs.Far, p.SecondSteps(needs.Far, at.X, SecondStep))
 	slope := vec.Max(1, vec.MaxAbs(at.G))
 	value := vec.Max(slope, math.Abs(at.F))
 	for j, scale := range p.Scale.Variable {
@@ -256,10 +272,10 @@ func (p *Problem) noteNeeds(at *Point, dual *Dual) {
 	}
 }
 
-// ExpectCurve corrects a forward difference of f at a point, and later ones, by a guess at ∂²f/∂xⱼ². It returns the change.
-func (m *Model) ExpectCurve(at *Point, j int, curve float64) (change float64) {
+// ExpectCurve corrects a forward difference of f at a point, and later ones, by a guessed or measured ∂²f/∂xⱼ². It returns the change.
+func (m *Model) ExpectCurve(at *Point, j int, curve float64, measured bool) (change float64) {
 	scale := m.Scale.Variable[j]
-	change = m.Scale.F * scale * m.differences.gradient.Expect(j, curve/(m.Scale.F*scale*scale))
+	change = m.Scale.F * scale * m.differences.gradient.Expect(j, curve/(m.Scale.F*scale*scale), measured)
 	at.G[j] += change
 	return change
 }
