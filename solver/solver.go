@@ -102,7 +102,7 @@ func (s *Solver) solveIn(ctx context.Context, w *workspace, problem *Problem, st
 
 // refusal returns the error for an ending that gives no result, or nil.
 func refusal(err error) error {
-	if errors.Is(err, ErrWrongDerivative) || errors.Is(err, loss.ErrFalling) {
+	if err == nil || errors.Is(err, ErrWrongDerivative) || errors.Is(err, loss.ErrFalling) {
 		return err
 	}
 	if large := (*kkt.TooLargeError)(nil); errors.As(err, &large) {

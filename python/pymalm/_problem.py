@@ -91,6 +91,7 @@ class Problem:
             read_scales(x_scale, row_scale, objective_scale, n, m),
         )
         self._idle = idle_handles(n, m)  # a handle keeps the analysis
+        self._key = object()
 
     @property
     def n(self) -> int:
@@ -130,7 +131,8 @@ class Problem:
                 observer = self._observer(disp, callback, read_start(x0, warm_start, model.n))
             if settings or handle.has_options:
                 apply_options(handle, settings)
-            result = _core.solve(handle, model, x0, warm_start, observer)
+            key = self._key if model is self._model else None
+            result = _core.solve(handle, model, x0, warm_start, observer, (), None, key)
         except ValueError as error:
             label_error(error, labels)
             raise
@@ -149,11 +151,11 @@ class Problem:
         return _observers.join(observers)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_idle": []}
+        return {**self.__dict__, "_idle": [], "_key": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Protocols 0 and 1 bypass Model's defaults, so an older pickle would lack the newer fields.
-        self.__dict__.update(state, _model=Model(*state["_model"]))
+        self.__dict__.update(state, _model=Model(*state["_model"]), _key=object())
 
     def __repr__(self) -> str:
         return f"<pymalm.Problem with n={self.n}, m={self.m}>"

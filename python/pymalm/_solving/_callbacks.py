@@ -43,7 +43,8 @@ _NO_FUNCTIONS = (None,) * 5
 
 # Where a Model has its limits, patterns and scales.
 _NUMBERS = slice(Model._fields.index("omega"), Model._fields.index("loss"))
-_UNBOUND = None, _abi.Problem()
+_NO_KEY = object()
+_UNBOUND = _NO_KEY, None, _abi.Problem()
 
 
 def address_of(array: Array) -> int:
@@ -94,7 +95,7 @@ class Callbacks:
         self._x_buffer = 0
         self._copy_x: Any = None
         self._sizes: tuple[int, ...] = ()
-        self._last: tuple[object, _abi.Problem] = _UNBOUND
+        self._last: tuple[object, object, _abi.Problem] = _UNBOUND
         self._shared_sizes = (c_int64 * 5)()
         self._objects: list[Any] = [*_NO_FUNCTIONS, self._conform, self._excuse, self.failures]
         self._python = _abi.Python(_cpython.API, id(self._objects), addressof(self._shared_sizes))
@@ -129,16 +130,21 @@ class Callbacks:
             server.close()
         self._kept.discard(self)
 
-    def bind(self, model: Model, observer: Observer | None) -> _abi.Problem:
-        """Returns the C problem whose callbacks call the model and the observer. A later solve may get it too."""
+    def bind(self, model: Model, observer: Observer | None, key: object = None) -> _abi.Problem:
+        """Returns the C problem whose callbacks call the model and the observer. A later solve may get it too.
+
+        A `key` stands for the model, and spares a loop of solves the comparison.
+        """
         functions = model.functions
         self._model, self._observer, self._objects[_FUNCTIONS] = model, observer, functions
+        known_key, known, problem = self._last
+        if key is known_key and observer is None:
+            return problem
         if observer is not None or None in functions or model.loss is not None or model.differences != _NO_DIFFERENCES:
             return self._describe(model, observer)
-        numbers, (known, problem) = (model[:2], model[_NUMBERS]), self._last
-        if numbers != known:
+        if (numbers := (model[:2], model[_NUMBERS])) != known:
             problem = self._describe(model, None)
-        self._last = numbers, problem  # the next comparison then finds the very same objects
+        self._last = key or _NO_KEY, numbers, problem
         return problem
 
     def _describe(self, model: Model, observer: Observer | None) -> _abi.Problem:

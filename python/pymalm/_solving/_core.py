@@ -43,15 +43,16 @@ def solve(
     observer: Observer | None,
     expected: tuple[type[BaseException], ...] = (),
     native: int | None = None,
+    key: object = None,
 ) -> Result:
     """Solves the model, and raises what its functions raise. An `expected` exception only stops the solve.
 
     `x0` and `warm_start` may be as the user gave them. `native` is the address of a malm_model, whose functions the
-    core then calls by itself.
+    core then calls by itself. `key` is as in `Callbacks.bind`.
     """
     n, m = model.n, model.m
     callbacks = Callbacks.take()
-    problem = callbacks.bind(model, observer)
+    problem = callbacks.bind(model, observer, key)
     if native:
         problem = _abi.Problem.from_buffer_copy(problem)
         problem.model = native
@@ -61,10 +62,11 @@ def solve(
     try:
         if earlier is _COLD or (isinstance(earlier, dict) and "x" in earlier):
             get = earlier.get
-            start = get("x") if x0 is None else x0, get("multipliers"), get("bound_multipliers")
-            result = call(callbacks, function, (*where, *start, get("omega_tilde", 0.0), get("barrier", 0.0)), expected)
-        if result == 0:
-            result = call(callbacks, function, (*where, *_convert_start(x0, warm_start, n, m)), expected)
+            x = get("x") if x0 is None else x0
+            start = x, get("multipliers"), get("bound_multipliers"), get("omega_tilde", 0.0), get("barrier", 0.0)
+            result = call(callbacks, function, where + start, expected)
+        if not result:
+            result = call(callbacks, function, where + _convert_start(x0, warm_start, n, m), expected)
     finally:
         if not (callbacks.closed or callbacks.failures):
             callbacks.release()

@@ -1,9 +1,9 @@
 package sparse
 
 import (
-	"bytes"
 	"slices"
-	"unsafe"
+
+	"malm/solver/internal/arena"
 )
 
 // Layout maps a caller's list of entries, in any order and with repeats, to a pattern by rows.
@@ -109,7 +109,7 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 	if len(rows) != l.Count {
 		return false
 	}
-	if areEqual(rows, l.rows) && areEqual(columns, l.columns) {
+	if arena.Identical(rows, l.rows) && arena.Identical(columns, l.columns) {
 		return true
 	}
 	for k := range rows {
@@ -126,12 +126,6 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 		l.rows, l.columns = append(l.rows[:0], rows...), append(l.columns[:0], columns...)
 	}
 	return true
-}
-
-// areEqual is slices.Equal at the speed of vector instructions.
-func areEqual(a, b []int32) bool {
-	view := func(s []int32) []byte { return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(s))), 4*len(s)) }
-	return bytes.Equal(view(a), view(b))
 }
 
 // Gather sums the listed values into the pattern's order. It needs a Slot.

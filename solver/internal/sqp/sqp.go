@@ -169,7 +169,7 @@ func (m *Method) accept(learn bool) error {
 // adoptMultipliers gives the current point the programme's multipliers, if they suit it better. That can save the last step.
 func (m *Method) adoptMultipliers() {
 	const shortStep = 1e-5
-	if m.M == 0 || m.elastic || m.size > shortStep {
+	if m.M == 0 || m.elastic || m.size > shortStep || m.isLocal() && m.Now.Infeasibility > m.Tol {
 		return
 	}
 	before := m.Now.Error()
