@@ -75,6 +75,17 @@ func TestHeldUnknownsNeedNoCentralDifferences(t *testing.T) {
 	fromValues(t, e.problem(), e.x0, 2+len(e.x0))
 }
 
+func TestTheStepToABoundTestsTheSlopeThere(t *testing.T) {
+	e := example{f: "sq(a + 1) + sq(b + 2)", lb: repeat(0, 2), x0: vec{0.5, 0.25}, x: vec{0, 0}}
+	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 7)) // two values, two gradients and the audit
+}
+
+func TestOnePointEachRemovesTheTruncationOfForwardDifferences(t *testing.T) {
+	// The first step is along (1, 1, 1), and learns nothing of the larger second derivatives.
+	e := example{f: "9 + sq(a + b + c - 3)/6 + sq(a - b) + sq(b - c) + sq(c - a)", x0: repeat(1.5, 3), x: repeat(1, 3)}
+	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 18))
+}
+
 func TestTruncationAtTheStartChoosesNoUnit(t *testing.T) {
 	e := example{f: "40*(sq(a) + sq(b - a) + sq(c - b) + sq(d - c)) - d/30", x0: repeat(0, 4), x: vec{1. / 2400, 2. / 2400, 3. / 2400, 4. / 2400}}
 	e.wantSolved(t, fromValues(t, e.problem(), e.x0, 65))

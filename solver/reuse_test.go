@@ -47,8 +47,8 @@ func TestPatternChangedInPlaceIsNoticed(t *testing.T) {
 	p.M, p.JacobianPattern = 1, pattern([]int32{0}, []int32{0})
 	p.Constraints = func(c, x vec) error { c[0] = x[p.JacobianPattern.Columns[0]] - 1; return nil }
 	p.Jacobian = func(values, _ vec) error { values[0] = 1; return nil }
-	for column, x := range []vec{{1, 0}, {0, 1}} {
-		p.JacobianPattern.Columns[0], e.x = int32(column), x
+	for _, column := range []int32{0, 1, 1, 1, 0} { // a pattern that comes again is compared in another way
+		p.JacobianPattern.Columns[0], e.x = column, vec{float64(1 - column), float64(column)}
 		e.wantSolved(t, solveWith(t, s, p, hessians, solver.Start{X: e.x0}))
 	}
 }

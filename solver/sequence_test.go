@@ -2,6 +2,8 @@ package solver_test
 
 import (
 	"fmt"
+	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -49,6 +51,36 @@ func TestSmallStatesOfAWarmStartAreNoSignOfSmallUnits(t *testing.T) {
 	r := solveWith(t, s, p, hessians, warm)
 	if wantStatus(t, r, solver.Converged); r.Calls.Hessian != 1 || r.Calls.Constraints != 2 {
 		t.Errorf("%d steps took %+v", r.Steps, r.Calls)
+	}
+}
+
+func warmFrom(t *testing.T, e example) *solver.Result {
+	t.Helper()
+	return solveWith(t, solver.New(), e.problem(), hessians, solver.Start{X: e.x0, BoundMultipliers: repeat(0, len(e.x0))})
+}
+
+func TestWarmStepsAreJudgedUnlessTheyContract(t *testing.T) {
+	each(t, map[string]example{
+		"Newton's steps grow":         {f: "sqrt(0.0001 + sq(a))", lb: vec{-9}, x0: vec{0.0101}, x: vec{0}},
+		"the first leaves the domain": {f: "20*a - log(a)", ub: vec{9}, x0: vec{0.102}, x: vec{0.05}},
+	}, func(t *testing.T, e example) {
+		r := warmFrom(t, e)
+		if e.wantSolved(t, r); slices.ContainsFunc(r.History, func(s solver.Step) bool { return s.Barrier > 0 }) {
+			t.Error("the barrier had to take over")
+		}
+	})
+}
+
+func TestALongLastStepKeepsItsFactorsOnlyIfHIsConvex(t *testing.T) {
+	const nearlyQuadratic = "sq(a - 1) + sq(sq(a - 1))/10000"
+	convex := example{f: nearlyQuadratic + " + sq(b)", ub: vec{9, 9}, x0: vec{0.95, 0}, x: vec{1, 0}}
+	if r := warmFrom(t, convex); r.Steps != 2 || r.Factorizations != 1 {
+		t.Errorf("%d steps took %d Hessians and %d factorisations", r.Steps, r.Calls.Hessian, r.Factorizations)
+	}
+	buckling := example{f: nearlyQuadratic + " + (0.97 - a)*sq(b) + sq(sq(b))", ub: vec{9, 9}, x0: vec{0.95, 0}}
+	r := warmFrom(t, buckling)
+	if wantStatus(t, r, solver.Converged); math.Abs(r.X[1]) < 0.1 {
+		t.Errorf("x = %v is the saddle", r.X)
 	}
 }
 

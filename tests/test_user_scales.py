@@ -53,8 +53,8 @@ def received(monkeypatch):
     """The scales of each malm_problem that goes to the core."""
     seen, bind = [], Callbacks.bind
 
-    def spy(self, model, observer):
-        problem = bind(self, model, observer)
+    def spy(self, model, *rest):
+        problem = bind(self, model, *rest)
         x, row = (None if packed is None else list(np.frombuffer(packed)) for packed in model.scales[:2])
         seen.append((x, row, problem.objective_scale))
         return problem

@@ -1,5 +1,7 @@
 """After a 1% change in the data of a control problem, a warm solve takes at most a third of the steps."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -95,3 +97,27 @@ def test_a_refused_warm_start_leaves_the_problem_usable():
     with pytest.raises(ValueError, match=r"warm_start\.multipliers"):
         problem.solve(warm_start={"x": np.ones(2), "multipliers": np.ones(2)})
     assert problem.solve(np.array([2.0, 1.0])).x == pytest.approx([1, 1])
+
+
+class Parabola:
+    def objective(self, x):
+        return x @ x
+
+    def gradient(self, x):
+        return 2 * x
+
+    def constraints(self, x):
+        return x[:1] - x[1:]
+
+    def jacobian(self, x):
+        return np.array([1.0, -1.0])
+
+    def hessian(self, x, w, sigma):
+        return sigma * np.array([2.0, 0.0, 2.0])
+
+
+def test_problems_that_take_turns_keep_their_own_limits():
+    problems = [pymalm.Problem(2, 1, Parabola(), lb=[low, 0]) for low in (1, 2)]
+    problems.append(pickle.loads(pickle.dumps(problems[0])))
+    for turn in (0, 0, 1, 1, 2, 1, 0, 2, 2):
+        assert problems[turn].solve(np.full(2, 5.0)).x == pytest.approx([(1, 2, 1)[turn]] * 2)

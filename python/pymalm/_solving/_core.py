@@ -26,7 +26,7 @@ _FIELDS = (
 _BLANK = dict.fromkeys(map(sys.intern, _FIELDS.split()))
 _VECTORS = "x", "jac", "constr", "multipliers", "bound_multipliers"
 # What python_solve.c makes a result from. It fills the vectors last.
-_KIT = [None, Result, History, _BLANK, {int(status): status for status in Status}]
+_KIT: list[object] = [None, Result, History, _BLANK, {int(status): status for status in Status}]
 _KIT += sorted(_BLANK, key=_VECTORS.__contains__)
 
 # Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.

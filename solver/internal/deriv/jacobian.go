@@ -44,9 +44,9 @@ type Jacobian struct {
 	listenedAt         float64
 	listened, thorough bool
 	// missed is by how much forward differences missed their test, at the distance testedAt.
-	// refined says that central ones have taken over.
-	missed, testedAt float64
-	refined          bool
+	// Their truncation was measured at the distance curvedAt. refined says that central ones have taken over.
+	missed, testedAt, curvedAt float64
+	refined                    bool
 	// doubtsHolds says that the slopes of variables on their bounds have failed their test.
 	doubtsHolds bool
 	// extrapolator is made at its first use, which most solves never reach.
@@ -102,7 +102,7 @@ type variable struct {
 // nil skips none. The start hints at the variables' units.
 func NewJacobian(pattern sparse.Pattern, n int, skip []bool, box Box, start []float64) *Jacobian {
 	d := &Jacobian{variables: make([]variable, n), rows: make([]row, pattern.Lines()), chosen: make([]int32, n), fresh: true,
-		testedAt: math.Inf(-1)}
+		testedAt: math.Inf(-1), curvedAt: math.Inf(-1)}
 	c := gather(n, func(add func(row, column, slot int32)) {
 		d.zeros = d.zeros[:0]
 		eachEntry(pattern, func(row, column, slot int32) {

@@ -36,10 +36,10 @@ func (d *Jacobian) meetsNeeds(j int32) bool {
 }
 
 // Expect takes a second derivative of a single function, by which forward differences are corrected within their
-// error. It returns what that adds to the last slope.
+// error. It returns what that adds to the last slope. A guess does not overrule what measureCurves has found nearby.
 func (d *Jacobian) Expect(j int, curve float64, measured bool) (change float64) {
 	v, h := &d.variables[j], d.offset[0][j]
-	if d.box.fixed(j) || h == 0 || !finite(curve) {
+	if d.box.fixed(j) || h == 0 || !finite(curve) || !measured && d.travelled-d.curvedAt <= bendReach {
 		return 0
 	}
 	v.curveMeasured = v.curveMeasured || measured
@@ -115,6 +115,7 @@ func (d *Jacobian) measureCurves() error {
 		}
 		secant := d.entries[d.Start[j]].slope + v.expected*near/2
 		d.Expect(int(j), 2*((d.out[0]-d.fx[0])/far-secant)/(far-near), true)
+		d.curvedAt = d.travelled
 	}
 	return nil
 }

@@ -73,6 +73,15 @@ func (d *driver) keep(claim optimality.Claim) {
 	}
 }
 
+// hasStrayed reports whether a barrier that aimed beyond tol has ended on a point that is merely acceptable, and a little
+// above one that was within tol.
+func (d *driver) hasStrayed() bool {
+	best := &d.best
+	rise := d.Now.Value() - best.Value()
+	return d.Last.Mu > 0 && d.Now.UserError > d.Tol && best.Error() <= d.Tol && best.scheme == d.Scheme() && !d.Noisy() &&
+		rise > 0 && rise <= optimality.LooseTol*math.Abs(best.Value())
+}
+
 // settleBounds leaves a multiplier only where a bound holds the variable. Until then a point has all of ∇f − Jᵀy there.
 func (d *driver) settleBounds(p *Point) {
 	tol := max(d.Tol, optimality.LooseTol) * max(1, math.Abs(p.Value()))

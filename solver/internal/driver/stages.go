@@ -223,7 +223,15 @@ func (d *driver) restart() (phase.Reason, error) {
 	return phase.Done, d.method.Restart(true)
 }
 
-func (d *driver) certifySolution() (phase.Reason, error)   { return d.certify(optimality.Solution) }
+func (d *driver) certifySolution() (phase.Reason, error) {
+	if d.hasStrayed() {
+		if err := d.returnToBest(); err != nil {
+			return phase.Stalled, phase.IgnoreUndefined(err)
+		}
+	}
+	return d.certify(optimality.Solution)
+}
+
 func (d *driver) certifyUnbounded() (phase.Reason, error)  { return d.certify(optimality.Unbounded) }
 func (d *driver) certifyInfeasible() (phase.Reason, error) { return d.certify(optimality.Infeasible) }
 

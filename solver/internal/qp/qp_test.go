@@ -1,6 +1,7 @@
 package qp
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -124,5 +125,24 @@ func TestAnyGuessLeadsToTheSolution(t *testing.T) {
 	}
 	if relaxed < 100 || relaxed > 500 {
 		t.Errorf("%d of the programmes needed the relaxation, so one of the two methods is hardly tested", relaxed)
+	}
+}
+
+func TestSinglePivotsSettleWhereBlocksOvershoot(t *testing.T) {
+	r, unsettled, rescued := rand.New(rand.NewPCG(3, 4)), 0, 0
+	for trial := range 1500 {
+		q, b := random(t, r, 4+r.IntN(8), r.IntN(4))
+		if errs, err := q.pivot(); !errors.Is(err, ErrUnsettled) || errs > fewErrors {
+			continue
+		}
+		if unsettled++; q.pivotSingly() != nil {
+			continue
+		}
+		if rescued++; !(residual(q, b) <= 1e-8) {
+			t.Fatalf("trial %d: the conditions fail by %g", trial, residual(q, b))
+		}
+	}
+	if rescued < 10 || 2*rescued < unsettled {
+		t.Errorf("%d of %d programmes were settled", rescued, unsettled)
 	}
 }

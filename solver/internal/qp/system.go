@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"malm/solver/internal/arena"
 	"malm/solver/internal/newton"
+	"malm/solver/internal/sparse"
 	"malm/solver/internal/vec"
 )
 
@@ -106,7 +106,7 @@ func (q *Programme) factorize() error {
 func (q *Programme) formResidual() {
 	p, n, rhs := q.problem, q.problem.N, q.system.RHS
 	d, y := q.Value[:n], q.Multiplier[n:]
-	if !arena.Identical(y, q.sloped) {
+	if !sparse.Identical(y, q.sloped) {
 		p.FormDual(&q.slope, q.at, 1, y)
 		copy(q.sloped, y)
 	}

@@ -1,10 +1,6 @@
 package sparse
 
-import (
-	"slices"
-
-	"malm/solver/internal/arena"
-)
+import "slices"
 
 // Layout maps a caller's list of entries, in any order and with repeats, to a pattern by rows.
 type Layout struct {
@@ -109,7 +105,7 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 	if len(rows) != l.Count {
 		return false
 	}
-	if arena.Identical(rows, l.rows) && arena.Identical(columns, l.columns) {
+	if Identical(rows, l.rows) && Identical(columns, l.columns) {
 		return true
 	}
 	for k := range rows {
