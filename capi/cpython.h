@@ -54,6 +54,9 @@ typedef struct {
     /* array_type is null if an ndarray is not laid out as python_values.c expects. */
     object *float_type, *array_type, *float_dtype, *empty_array;
     size_t head_size;
+    /* PyArray_New, from the C API of NumPy. It is null with array_type. */
+    object *(*new_array)(object *type, int dimensions, const ptrdiff_t *lengths, int type_number, const ptrdiff_t *strides,
+                         void *data, int item_size, int flags, object *prototype);
 } api;
 
 /* These copy a float, and a contiguous vector of size doubles. They return whether the value was one. */

@@ -47,18 +47,21 @@ int python_copy_vector(const api *py, object *value, double *out, int64_t size) 
 }
 
 object *python_new_vector(const api *py, int64_t size, double **values) {
+    enum { NPY_DOUBLE = 12 };
+    if (py->new_array) {
+        ptrdiff_t length = (ptrdiff_t)size;
+        object *vector = py->new_array(py->array_type, 1, &length, NPY_DOUBLE, NULL, NULL, 0, 0, NULL);
+        if (vector) *values = ((const array *)body_of(py, vector))->data;
+        return vector;
+    }
     object *length = py->from_count(size), *vector = length ? py->call(py->empty_array, length, END) : NULL;
     py->release(length);
     buffer view;
-    if (!vector) return NULL;
-    if (type_of(py, vector) == py->array_type) {
-        *values = ((const array *)body_of(py, vector))->data;
-    } else if (py->get_buffer(vector, &view, WRITABLE) == 0) {
-        *values = view.values;
-        py->release_buffer(&view);
-    } else {
+    if (!vector || py->get_buffer(vector, &view, WRITABLE) != 0) {
         py->release(vector);
         return NULL;
     }
+    *values = view.values;
+    py->release_buffer(&view);
     return vector;
 }

@@ -41,7 +41,7 @@ func (s *Solver) Linearise(ctx context.Context, problem *Problem, at Start) (*Li
 }
 
 func validateFit(p *Problem, at *Start, options *Options) error {
-	if err := validate(p, at, options); err != nil {
+	if err := validate(p, at, options, nil); err != nil {
 		return err
 	}
 	if p.Objective != nil {

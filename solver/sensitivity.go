@@ -70,7 +70,7 @@ type Sensitivity struct {
 // It needs the Hessian, and takes a missing one from differences: in HessianPattern if there is no Hessian at all, and
 // otherwise dense. A point that does not solve the problem is refused. The context, Poll and MaxTime end it with an error.
 func (s *Solver) Sensitivity(ctx context.Context, problem *Problem, at Start, changes Changes) (*Sensitivity, error) {
-	if err := validate(problem, &at, &s.Options); err != nil {
+	if err := validate(problem, &at, &s.Options, nil); err != nil {
 		return nil, err
 	}
 	if lossOf(problem, &s.Options) != nil {

@@ -35,9 +35,6 @@ func New() *Solver { return &Solver{Options: DefaultOptions()} }
 // context, is returned as it is, beside a result with the status Stopped and the best point so far.
 // Every other ending is a Status and no error.
 func (s *Solver) Solve(ctx context.Context, problem *Problem, start Start) (*Result, error) {
-	if err := validate(problem, &start, &s.Options); err != nil {
-		return nil, err
-	}
 	// The solve holds the workspace alone, so that one from within a callback makes its own.
 	w := s.idle
 	if s.idle = nil; w == nil {
@@ -58,6 +55,9 @@ func (s *Solver) Recycle(result *Result) {
 }
 
 func (s *Solver) solveIn(ctx context.Context, w *workspace, problem *Problem, start *Start) (*Result, error) {
+	if err := validate(problem, start, &s.Options, w.analysis); err != nil {
+		return nil, err
+	}
 	options, definition := s.Options, &w.definition
 	problem.define(definition)
 	var robust *loss.Problem

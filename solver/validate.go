@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"malm/solver/internal/driver"
 	"malm/solver/internal/nlp"
 	"malm/solver/internal/vec"
 )
@@ -16,15 +17,19 @@ func invalid(format string, values ...any) error {
 	return fmt.Errorf("%w: %s", ErrInvalid, fmt.Sprintf(format, values...))
 }
 
-// validate checks everything that can be checked without calling the problem's functions.
-func validate(p *Problem, start *Start, options *Options) error {
+// validate checks everything that can be checked without calling the problem's functions. earlier may be nil.
+func validate(p *Problem, start *Start, options *Options, earlier *driver.Analysis) error {
 	if err := options.check(); err != nil {
 		return err
 	}
 	if p == nil {
 		return invalid("the problem is nil")
 	}
-	for _, check := range []func(*Problem) error{checkSizes, checkLimits, checkPatterns, checkScales} {
+	patterns := checkPatterns
+	if earlier.Remembers(p.N, p.M, (*nlp.Pattern)(p.JacobianPattern), (*nlp.Pattern)(p.HessianPattern)) {
+		patterns = func(*Problem) error { return nil }
+	}
+	for _, check := range []func(*Problem) error{checkSizes, checkLimits, patterns, checkScales} {
 		if err := check(p); err != nil {
 			return err
 		}

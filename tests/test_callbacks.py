@@ -3,6 +3,7 @@
 import array
 import gc
 import math
+import subprocess
 import sys
 import traceback
 import weakref
@@ -110,3 +111,16 @@ def test_an_exception_keeps_the_frame_that_raised_it():
     with pytest.raises(StopIteration) as caught:
         solve(Ring(broken))
     assert [frame.name for frame in traceback.extract_tb(caught.tb)][-2:] == ["constraints", "broken"]
+
+
+def test_solves_without_knowing_the_layout_of_an_array():
+    script = """
+import sys, numpy as np
+for name in [name for name in sys.modules if name.endswith("._multiarray_umath")]:
+    vars(sys.modules[name]).pop("_ARRAY_API", None)
+import pymalm
+from pymalm._runtime import _cpython
+result = pymalm.minimize(lambda x: -x[0] - x[1], lambda x: np.array([x @ x - 2]), np.array([2.0, 1.0]))
+assert _cpython._NEW_ARRAY is None and np.allclose(result.x, 1), result
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

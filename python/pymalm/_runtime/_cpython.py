@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ctypes import PYFUNCTYPE, addressof, c_int, c_ssize_t, c_void_p, cast, py_object, pythonapi, sizeof
+import sys
+from ctypes import PYFUNCTYPE, addressof, c_int, c_ssize_t, c_uint, c_void_p, cast, py_object, pythonapi, sizeof
 
 import numpy as np
 
@@ -31,8 +32,22 @@ def _knows_arrays() -> bool:
     )
 
 
+def _array_constructor() -> int | None:
+    """Returns the address of PyArray_New, if NumPy's C API has a known layout."""
+    version_slot, constructor_slot = 0, 93
+    modules = (sys.modules.get(f"numpy.{core}._multiarray_umath") for core in ("_core", "core"))
+    capsule = next(filter(None, (getattr(module, "_ARRAY_API", None) for module in modules)), None)
+    if capsule is None or not _knows_arrays():
+        return None
+    open_capsule = PYFUNCTYPE(c_void_p, py_object, c_void_p)(("PyCapsule_GetPointer", pythonapi))
+    table = (c_void_p * (constructor_slot + 1)).from_address(open_capsule(capsule, None))
+    known = PYFUNCTYPE(c_uint)(table[version_slot])() >> 24 in (1, 2)
+    return int(table[constructor_slot]) if known else None
+
+
+_NEW_ARRAY = _array_constructor()
 _ADDRESSES = [cast(pythonapi[name], c_void_p).value for name in _API.split()]
-_FACTS = id(float), id(np.ndarray) if _knows_arrays() else None, id(_FLOAT), id(_EMPTY), _HEAD_SIZE
+_FACTS = id(float), id(np.ndarray) if _NEW_ARRAY else None, id(_FLOAT), id(_EMPTY), _HEAD_SIZE, _NEW_ARRAY
 _TABLE = (c_void_p * (len(_ADDRESSES) + len(_FACTS)))(*_ADDRESSES, *_FACTS)
 API = addressof(_TABLE)
 

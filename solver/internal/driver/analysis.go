@@ -33,6 +33,14 @@ func ShapeOf(d *nlp.Definition) Shape {
 		DenseHessian: d.HessianPattern == nil && (d.Hessian != nil || source == hessian.DenseSecant)}
 }
 
+// Remembers reports whether these are the sizes and the patterns of the last solve, and so are valid. a may be nil.
+func (a *Analysis) Remembers(n, m int, jacobian, hessian *nlp.Pattern) bool {
+	remembers := func(layout *sparse.Layout, pattern *nlp.Pattern) bool {
+		return pattern == nil || layout.Remembers(pattern.Rows, pattern.Columns)
+	}
+	return a != nil && a.N == n && a.M == m && remembers(&a.jacobian, jacobian) && remembers(&a.hessian, hessian)
+}
+
 func (a *Analysis) serves(d *nlp.Definition) bool {
 	matches := func(layout *sparse.Layout, pattern *nlp.Pattern) bool {
 		return pattern == nil || layout.Matches(pattern.Rows, pattern.Columns)

@@ -99,8 +99,11 @@ earlier:
 	MOVL           BlockColumn_Next(DX), BX
 	MOVL           (BlockColumn__size+BlockColumn_Start)(DX), CX
 	SHLQ           $5, AX
-	VBROADCASTF128 BlockPivot_First(PIVOTS)(AX*1), Y7
-	VBROADCASTF128 BlockPivot_Off(PIVOTS)(AX*1), Y8
+	VBROADCASTSD   BlockPivot_First(PIVOTS)(AX*1), Y7 // singly, as they may just have been stored
+	VBROADCASTSD   BlockPivot_Off(PIVOTS)(AX*1), Y4
+	VBROADCASTSD   BlockPivot_Second(PIVOTS)(AX*1), Y8
+	VBLENDPD       $10, Y4, Y7, Y7
+	VBLENDPD       $5, Y4, Y8, Y8
 	ELEMENT(BLOCKS, BX, AX)
 	VBROADCASTF128 (AX), Y0
 	VBROADCASTF128 16(AX), Y1

@@ -105,7 +105,7 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 	if len(rows) != l.Count {
 		return false
 	}
-	if Identical(rows, l.rows) && Identical(columns, l.columns) {
+	if l.Remembers(rows, columns) {
 		return true
 	}
 	for k := range rows {
@@ -122,6 +122,11 @@ func (l *Layout) Matches(rows, columns []int32) bool {
 		l.rows, l.columns = append(l.rows[:0], rows...), append(l.columns[:0], columns...)
 	}
 	return true
+}
+
+// Remembers is a quick Matches, which knows only the last short list that has matched.
+func (l *Layout) Remembers(rows, columns []int32) bool {
+	return len(rows) == l.Count && Identical(rows, l.rows) && Identical(columns, l.columns)
 }
 
 // Gather sums the listed values into the pattern's order. It needs a Slot.

@@ -23,7 +23,7 @@ const (
 	// After a first trial that passes, the radius is usualRadius. With the true H it grows by radiusRise, to largestRadius.
 	usualRadius, radiusRise, largestRadius = 2, 4, 1e3
 	// Up to this relative size, Newton's steps from a warm start may do without P.
-	localSize = 0.1
+	localSize = 0.25
 )
 
 // search leaves a complete trial point, or reports false.
