@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from ctypes import PYFUNCTYPE, addressof, c_int, c_ssize_t, c_uint, c_void_p, cast, py_object, pythonapi, sizeof
+from ctypes import PYFUNCTYPE, addressof, c_int, c_size_t, c_ssize_t, c_void_p, cast, py_object, pythonapi, sizeof
 
 import numpy as np
 
@@ -40,8 +40,8 @@ def _array_constructor() -> int | None:
     if capsule is None or not _knows_arrays():
         return None
     open_capsule = PYFUNCTYPE(c_void_p, py_object, c_void_p)(("PyCapsule_GetPointer", pythonapi))
-    table = (c_void_p * (constructor_slot + 1)).from_address(open_capsule(capsule, None))
-    known = PYFUNCTYPE(c_uint)(table[version_slot])() >> 24 in (1, 2)
+    table = (c_size_t * (constructor_slot + 1)).from_address(open_capsule(capsule, None))
+    known = PYFUNCTYPE(c_int)(table[version_slot])() >> 24 in (1, 2)
     return int(table[constructor_slot]) if known else None
 
 

@@ -36,10 +36,10 @@ GLOBL firstSign<>(SB), RODATA|NOPTR, $16
 // COMPLETE turns the block at (AX), whose columns Y0 and Y1 hold twice over, into one of L, by the pivot in Y7 and Y8.
 // It leaves L's columns with each entry doubled, and adds to what the diagonal block loses.
 #define COMPLETE(first, second, lost, magnitude) \
-	VPERMILPD   $12, Y0, Y5             \
-	VPERMILPD   $12, Y1, Y4             \
-	VMULPD      Y8, Y4, Y4              \
-	VFMADD231PD Y7, Y5, Y4              \
+	VPERMILPD   $12, Y0, Y4             \
+	VPERMILPD   $12, Y1, Y5             \
+	VMULPD      Y7, Y4, Y4              \
+	VFMADD231PD Y8, Y5, Y4              \
 	VPERMILPD   $0, Y4, first           \
 	VPERMILPD   $15, Y4, second         \
 	VPERMPD     $0xd8, Y4, Y4           \
