@@ -1,6 +1,9 @@
 package solver
 
-import "malm/solver/internal/nlp"
+import (
+	"malm/solver/internal/driver"
+	"malm/solver/internal/nlp"
+)
 
 // Problem is
 //
@@ -99,7 +102,7 @@ type Start struct {
 	OmegaTilde, Barrier float64
 }
 
-func (s *Start) isWarm() bool { return s.Multipliers != nil || s.BoundMultipliers != nil }
+func (s *Start) isWarm() bool { return (*driver.Start)(s).IsWarm() }
 
 // usualSteps is the room that a History starts with.
 func (s *Start) usualSteps() int {

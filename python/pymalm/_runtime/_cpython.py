@@ -7,6 +7,8 @@ from ctypes import PYFUNCTYPE, addressof, c_int, c_size_t, c_ssize_t, c_void_p, 
 
 import numpy as np
 
+from .._arrays import FLOAT
+
 # In the order of cpython.h.
 _API = (
     "PyGILState_Ensure PyGILState_Release PyObject_CallFunctionObjArgs Py_DecRef PyList_GetItem PyList_Size "
@@ -16,17 +18,17 @@ _API = (
     "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PyObject_GetItem PyDict_SetItem"
 )
 _HEAD_SIZE = object.__basicsize__
-_FLOAT, _EMPTY = np.dtype(np.float64), np.empty
+_EMPTY = np.empty
 
 
 def _knows_arrays() -> bool:
     """Whether an ndarray has its fields where python_values.c looks for them."""
-    base = np.zeros(3, _FLOAT)
+    base = np.zeros(3, FLOAT)
     sample = base[1:]
     fields = (c_void_p * 6).from_address(id(sample) + _HEAD_SIZE)
     data, _, lengths, strides, *objects = fields
     return (
-        [data, *objects] == [sample.ctypes.data, id(base), id(_FLOAT)]
+        [data, *objects] == [sample.ctypes.data, id(base), id(FLOAT)]
         and c_int.from_buffer(fields, sizeof(c_void_p)).value == 1
         and [c_ssize_t.from_address(address).value for address in (lengths, strides) if address] == [2, 8]
     )
@@ -47,7 +49,7 @@ def _array_constructor() -> int | None:
 
 _NEW_ARRAY = _array_constructor()
 _ADDRESSES = [cast(pythonapi[name], c_void_p).value for name in _API.split()]
-_FACTS = id(float), id(np.ndarray) if _NEW_ARRAY else None, id(_FLOAT), id(_EMPTY), _HEAD_SIZE, _NEW_ARRAY
+_FACTS = id(float), id(np.ndarray) if _NEW_ARRAY else None, id(FLOAT), id(_EMPTY), _HEAD_SIZE, _NEW_ARRAY
 _TABLE = (c_void_p * (len(_ADDRESSES) + len(_FACTS)))(*_ADDRESSES, *_FACTS)
 API = addressof(_TABLE)
 

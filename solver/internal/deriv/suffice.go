@@ -84,12 +84,11 @@ func (d *Jacobian) forwardSuffices(moved float64) (bool, error) {
 			return false, err
 		}
 	}
-	if !d.passesTest() {
-		if err := d.measureCurves(); err != nil {
-			return false, err
-		}
+	if d.passesTest() {
+		return true, nil
 	}
-	return d.passesTest(), nil
+	err := d.measureCurves()
+	return err == nil && d.passesTest(), err
 }
 
 func (d *Jacobian) passesTest() bool {

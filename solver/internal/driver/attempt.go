@@ -91,11 +91,11 @@ func (d *driver) nextAttempt() (phase.Reason, error) {
 	if d.plans[0].units == nlp.StartUnits && !d.Doubtful {
 		d.plans = d.plans[1:]
 	}
-	d.begin(attempt{plan: d.plans[0], warm: first && d.given.isWarm()})
+	d.begin(attempt{plan: d.plans[0], warm: first && d.given.IsWarm()})
 	d.plans = d.plans[1:]
 	from := nlp.Start{Work: d.Curvature.Values, X: d.given.X, Push: nlp.BoundPush, Units: d.attempt.units,
 		Warm: d.attempt.warm, Check: first && d.options.CheckDerivatives}
-	if d.given.isWarm() {
+	if d.given.IsWarm() {
 		from.Push = 1e-14 // a function may be undefined on the bound itself
 	}
 	if d.Place(d.At, from); first {

@@ -44,7 +44,8 @@ type Start struct {
 	OmegaTilde, Barrier           float64
 }
 
-func (s *Start) isWarm() bool { return s.Multipliers != nil || s.BoundMultipliers != nil }
+// IsWarm reports whether the start has multipliers.
+func (s *Start) IsWarm() bool { return s.Multipliers != nil || s.BoundMultipliers != nil }
 
 // Ending is all that a solve hands back.
 type Ending struct {
@@ -123,7 +124,7 @@ func Solve(ctx context.Context, problem *nlp.Definition, start Start, options Op
 	d.ctx, d.options, d.given, d.began, d.plans, d.reviewed = ctx, options, start, time.Now(), plans[options.Setting], -1
 	d.best.begin(start.X, problem.M, &options.Room)
 	resources := kkt.Options{Threads: options.Threads, MaxBytes: options.FactorBytes, Poll: d.boundInterrupted,
-		Factorizations: usualFactorizations, Warm: start.isWarm()}
+		Factorizations: usualFactorizations, Warm: start.IsWarm()}
 	limits := problem.CountLimits()
 	if limits > 0 {
 		resources.Factorizations *= 3
@@ -165,7 +166,7 @@ func (d *pooled) allocate(problem *nlp.Definition, a *Analysis, limits int) {
 		d.Limits = make([]nlp.Limit, 0, limits)
 		d.reserve(&sizes, a)
 		a.storage, a.limits = arena.Vectors(sizes.Used), d.Limits
-	} else if !d.given.isWarm() { // nothing is read before it is written, but a cold start is to owe nothing to chance
+	} else if !d.given.IsWarm() { // nothing is read before it is written, but a cold start is to owe nothing to chance
 		clear(a.storage)
 	}
 	d.Limits = a.limits

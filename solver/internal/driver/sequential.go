@@ -29,7 +29,7 @@ func (d *driver) prefersSequential() bool {
 // placeForSequential begins the first attempt at x0 itself, where the current point has been pushed off the bounds.
 // It leaves that point if the functions are undefined at x0, or f shows no slope.
 func (d *driver) placeForSequential(pushed nlp.Start) (placed bool, err error) {
-	if d.given.isWarm() || d.Objective == nil || !d.prefersSequential() || slices.Equal(d.At.X, pushed.X) {
+	if d.given.IsWarm() || d.Objective == nil || !d.prefersSequential() || slices.Equal(d.At.X, pushed.X) {
 		return false, nil
 	}
 	given := pushed

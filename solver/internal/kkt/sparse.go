@@ -4,8 +4,6 @@ import (
 	"errors"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"malm/solver/internal/ldl"
 )
 
@@ -109,14 +107,13 @@ func (p *sparsePaths) believe(found verdict, stopped interface{ LostAt() int }) 
 
 // values returns K for a sparse factorisation, with its diagonal in the given memory.
 func (k *matrix) values(diagonal []float64) ldl.Values {
-	columns, begin := k.h.Index, int32(0)
-	for i, end := range k.h.Start[1:][:len(k.primal)] {
-		if diagonal[i] = k.primal[i]; end > begin && int(columns[end-1]) == i {
-			diagonal[i] += k.hessian[end-1]
-		}
-		begin = end
+	for i, shift := range k.primal {
+		_, _, own := k.hessianRow(i)
+		diagonal[i] = own + shift
 	}
-	floats.ScaleTo(diagonal[k.n:][:len(k.dual)], -1, k.dual)
+	for i, d := range k.dual {
+		diagonal[k.n+i] = -d
+	}
 	return ldl.Values{Leading: k.hessian[:k.h.Entries()], Trailing: k.jacobian[:k.j.Entries()], Diagonal: diagonal[:k.order()]}
 }
 

@@ -46,7 +46,7 @@ func (m *Method) search() (bool, error) {
 		allowance = max(allowance, invisible)
 	}
 	for trial, rejected := 0, 0.0; trial < maxTrials && m.length*size > vec.Epsilon; trial, allowance = trial+1, 0 {
-		change, err := m.try(trial == 0)
+		change, err := m.try(trial == 0, noise)
 		if err == nil && change <= allowance+sufficientDecrease*m.length*m.slope {
 			if err = m.improve(change, trial, rejected, noise); err == nil {
 				err = m.complete(trial)
@@ -131,7 +131,7 @@ func (m *Method) tryInstead(length, ceiling float64) (change float64, taken bool
 	before := m.length
 	m.Trial.ExchangeValues(&m.spare)
 	m.length = length
-	if change, err = m.try(false); err == nil && change < ceiling {
+	if change, err = m.try(false, 0); err == nil && change < ceiling {
 		return change, true, nil
 	}
 	m.Trial.ExchangeValues(&m.spare)
@@ -250,13 +250,13 @@ func (m *Method) landsOnBound(slope float64) bool {
 }
 
 // try evaluates the step at the present length, and returns the change of P. Where the rows' curvature would take
-// much of what a whole first step gains, that is corrected to second order before f is called.
-func (m *Method) try(first bool) (float64, error) {
+// much of what a whole first step gains, that is corrected to second order before f is called, unless it is within noise.
+func (m *Method) try(first bool, noise float64) (float64, error) {
 	const corrections, tolerated = 2, 0.3
 	err := m.place(m.d, m.side)
 	for k, helps := 0, first && m.length == 1 && !m.elastic; err == nil && helps && k < corrections; k++ {
 		left := m.trialPenalty()
-		if left <= max(0, -tolerated*m.slope) || left <= m.noise() {
+		if left <= max(0, -tolerated*m.slope) || left <= noise {
 			break
 		}
 		helps, err = m.correct(left)
