@@ -170,6 +170,9 @@ func (g *gauge) measureRows() {
 		if excess := math.Abs(vec.Excess(shifted, low, high)); !(excess <= least*vec.Min(1, scale)) {
 			size := math.Abs(c[i])
 			relative, scaled := excess/vec.Max(scale, size), excess/vec.Max(1, size)
+			if p.Equilibrated && scaled <= LooseTol && excess <= RoundingAllowance*p.RowTerms(g.at, i) {
+				scaled = 0 // the stricter test must not ask for what no x can give
+			}
 			rowError, scaledRows = vec.Max(rowError, relative), vec.Max(scaledRows, scaled)
 			if omega[i] == 0 {
 				violation = vec.Max(violation, excess/scale)
