@@ -55,7 +55,7 @@ func (s *session) bindCallbacks() {
 	}
 }
 
-func (s *session) address() C.uintptr_t { return C.uintptr_t(uintptr(unsafe.Pointer(s.state))) }
+func addressOf(state *C.malm_solver) C.uintptr_t { return C.uintptr_t(uintptr(unsafe.Pointer(state))) }
 
 func (s *session) batchFunction(function C.malm_function) func(values, points []float64) error {
 	if function == nil {
@@ -67,7 +67,7 @@ func (s *session) batchFunction(function C.malm_function) func(values, points []
 }
 
 func (s *session) evaluate(function C.malm_function, out, x []float64) error {
-	return errorOf(C.callback_evaluate(s.address(), function, doubles(x), doubles(out), C.size_t(len(out))))
+	return errorOf(C.callback_evaluate(addressOf(s.state), function, doubles(x), doubles(out), C.size_t(len(out))))
 }
 
 func (s *session) objective(x []float64) (float64, error) {
@@ -76,7 +76,7 @@ func (s *session) objective(x []float64) (float64, error) {
 }
 
 func (s *session) hessian(out, x []float64, sigma float64, weights []float64) error {
-	return errorOf(C.callback_hessian(s.address(), doubles(x), doubles(out), C.size_t(len(out)),
+	return errorOf(C.callback_hessian(addressOf(s.state), doubles(x), doubles(out), C.size_t(len(out)),
 		C.double(sigma), doubles(weights)))
 }
 

@@ -40,14 +40,6 @@ func goResetOptions(state *C.malm_solver) (code C.int) {
 	return 0
 }
 
-//export goHistory
-func goHistory(state *C.malm_solver, steps unsafe.Pointer, stepSize C.size_t, capacity C.int64_t) (count C.int64_t) {
-	defer guard(state, &count)
-	history := sessionOf(state).history
-	copyHistory(steps, int(stepSize), history[:min(int64(len(history)), int64(capacity))])
-	return C.int64_t(len(history))
-}
-
 //export goRelease
 func goRelease(state *C.malm_solver) {
 	defer ignorePanic()
@@ -117,5 +109,5 @@ func refuse(state *C.malm_solver, err error) C.int {
 }
 
 func setMessage(state *C.malm_solver, text string) {
-	C.state_set_message(state, (*C.char)(unsafe.Pointer(unsafe.StringData(text))), C.size_t(len(text)))
+	C.state_set_message(addressOf(state), (*C.char)(unsafe.Pointer(unsafe.StringData(text))), C.size_t(len(text)))
 }

@@ -16,7 +16,8 @@ enum { LARGEST_STRUCT = 4096 };
 char *state_version;
 malm_option *state_options;
 
-void state_set_message(malm_solver *solver, const char *text, size_t length) {
+void state_set_message(uintptr_t address, const char *text, size_t length) {
+    malm_solver *solver = (malm_solver *)address;
     if (length >= solver->text_capacity) {
         char *larger = realloc(solver->text, length + 1);
         if (!larger) {
@@ -38,13 +39,14 @@ __attribute__((format(printf, 2, 3))) static int refuse(malm_solver *solver, con
     va_start(arguments, format);
     vsnprintf(text + used, sizeof text - used, format, arguments);
     va_end(arguments);
-    state_set_message(solver, text, strlen(text));
+    state_set_message((uintptr_t)solver, text, strlen(text));
     return MALM_INVALID_INPUT;
 }
 
 static void destroy(malm_solver *solver) {
     if (solver->session) goRelease(solver);
     free(solver->text);
+    free(solver->history);
     free(solver);
 }
 
@@ -230,8 +232,12 @@ int64_t malm_history(malm_solver *solver, malm_step *steps, size_t step_size, in
         count = refuse(solver, "steps is null, but its capacity is %lld", (long long)capacity);
     } else if (capacity > 0 && !is_struct_size(step_size)) {
         count = refuse(solver, "step_size is %zu; pass sizeof(malm_step)", step_size);
-    } else if (solver->session) {
-        count = goHistory(solver, steps, step_size, capacity);
+    } else {
+        count = solver->steps;
+        for (int64_t k = 0; k < count && k < capacity; k++) { /* the caller's records may be smaller or larger than ours */
+            void *record = memset((char *)steps + (size_t)k * step_size, 0, step_size);
+            memcpy(record, &solver->history[k], smaller(step_size, sizeof *steps));
+        }
     }
     leave(solver);
     return count;

@@ -15,7 +15,6 @@ import (
 type session struct {
 	state    *C.malm_solver
 	solver   *solver.Solver
-	history  []solver.Step
 	closures closures
 	// problem views the caller's arrays during a solve, and is zero between solves.
 	problem  solver.Problem
@@ -46,13 +45,15 @@ func (s *session) solve(x *C.double) (*solver.Result, error) {
 			s.solver.Options = options
 		}
 	}()
-	s.history = nil
+	s.state.steps = 0
 	result, err := s.run(x)
 	returned = true
 	if result == nil { // an error beside a result only repeats that a callback stopped the solve
 		return nil, err
 	}
-	s.history = result.History
+	if err := storeHistory(s.state, result.History); err != nil {
+		return nil, err
+	}
 	copy(floats(x, s.problem.N), result.X)
 	storeResult(&s.state.result, result, s.problem.N, s.problem.M)
 	s.solver.Recycle(result)

@@ -10,6 +10,8 @@ struct malm_solver {
     const char *message;   /* text, or a constant */
     char *text;            /* storage for messages */
     size_t text_capacity;
+    malm_step *history;    /* of the last solve, here since a call of Go costs a noticeable share of a warm one */
+    int64_t steps, history_capacity;
     malm_problem problem;  /* during a solve: the caller's structs, widened to this library's layout */
     malm_result result;
     malm_covariance covariance;
@@ -23,10 +25,10 @@ extern char *state_no_name;
 extern char *state_version;
 extern malm_option *state_options;
 
-void state_set_message(malm_solver *solver, const char *text, size_t length);
+/* Frequent calls take the solver's address as a number, since cgo would check a pointer each time. */
+void state_set_message(uintptr_t address, const char *text, size_t length);
 
-/* Each of these calls one of the user's functions. x, out and weights may be Go memory. The frequent ones take
- * the solver's address as a number, since cgo would check a pointer in every call. */
+/* Each of these calls one of the user's functions. x, out and weights may be Go memory. */
 int callback_evaluate(uintptr_t address, malm_function function, const double *x, double *out, size_t count);
 int callback_hessian(uintptr_t address, const double *x, double *out, size_t count, double sigma,
                      const double *weights);

@@ -1,5 +1,6 @@
 package main
 
+// #include <stdlib.h>
 // #include "state.h"
 import "C"
 
@@ -101,14 +102,21 @@ func stepRecord(step *solver.Step) C.malm_step {
 	}
 }
 
-// copyHistory writes records of the caller's size, which may be smaller or larger than a malm_step.
-func copyHistory(steps unsafe.Pointer, stepSize int, history []solver.Step) {
-	for k := range history {
-		record := stepRecord(&history[k])
-		slot := unsafe.Slice((*byte)(unsafe.Add(steps, k*stepSize)), stepSize)
-		known := copy(slot, unsafe.Slice((*byte)(unsafe.Pointer(&record)), C.sizeof_malm_step))
-		clear(slot[known:])
+func storeHistory(state *C.malm_solver, history []solver.Step) error {
+	steps := C.int64_t(len(history))
+	if steps > state.history_capacity {
+		larger := C.realloc(unsafe.Pointer(state.history), C.size_t(steps)*C.sizeof_malm_step)
+		if larger == nil {
+			return fmt.Errorf("%w: there is no memory left for the history of %d steps", solver.ErrTooLarge, steps)
+		}
+		state.history, state.history_capacity = (*C.malm_step)(larger), steps
 	}
+	records := view(state.history, len(history))
+	for k := range records {
+		records[k] = stepRecord(&history[k])
+	}
+	state.steps = steps
+	return nil
 }
 
 // view returns a C array as a slice, and nil for a null pointer.

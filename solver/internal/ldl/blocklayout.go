@@ -3,6 +3,7 @@ package ldl
 import (
 	"errors"
 	"math"
+	"slices"
 	"unsafe"
 
 	"malm/solver/internal/arena"
@@ -263,6 +264,7 @@ func (f *Blocked) listBlocks(rows *blockRows, t *team.Team) bool {
 			}
 			f.places[e.source] += 4 * (columns[e.index].Next - 1)
 		}
+		slices.Sort(reach[columns[k].Reach:]) // the newest pivot is then needed last, so its division holds up less
 		if columns[k].Next, columns[k+1].Reach = columns[k].Start, int32(len(reach)); interrupted(t, int(k)) {
 			return false
 		}
