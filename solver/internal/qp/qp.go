@@ -23,7 +23,7 @@ import (
 const (
 	// maxPivots bounds the working sets that block pivoting tries, and maxSinglePivots those that follow it from a guess
 	// with no more than fewErrors.
-	maxPivots, maxSinglePivots, fewErrors = 8, 12, 4
+	maxPivots, maxSinglePivots, fewErrors = 8, 11, 4
 	// slack is the share of its terms by which a limit may be crossed, or a multiplier have the wrong sign.
 	slack = 1e-12
 )
@@ -126,9 +126,9 @@ func (q *Programme) Linearise(at *nlp.Point, slope []float64, simplified bool) {
 // It returns newton.ErrSingular if B is not convex on a working set that it meets, or ErrUnsettled. Side is then
 // the guess again.
 func (q *Programme) Solve(budget int) error {
-	errs, err := q.pivot()
-	if errors.Is(err, ErrUnsettled) && errs <= fewErrors {
-		err = q.pivotSingly()
+	wrong, err := q.pivot()
+	if errors.Is(err, ErrUnsettled) && wrong.count <= fewErrors {
+		err = q.pivotSingly(wrong)
 	}
 	if errors.Is(err, ErrUnsettled) {
 		if err = q.relax(budget); err != nil {
@@ -138,10 +138,17 @@ func (q *Programme) Solve(budget int) error {
 	return err
 }
 
+// misfits counts the limits that a solution asks to join the working set or to leave it. worst is the one that most wants
+// to leave, or failing that to join, and side is what it wants.
+type misfits struct {
+	count, worst int
+	side         float64
+}
+
 // pivot is the primal-dual active-set method: every limit that is crossed joins the working set, and every one whose
 // multiplier has the wrong sign leaves it. That ends in a step or two from a good guess, but may cycle from a poor one.
-// If Exact is still set, the first solve needs no factorisation. It returns the number of the guess's errors.
-func (q *Programme) pivot() (errs int, err error) {
+// If Exact is still set, the first solve needs no factorisation. It returns the misfits of the guess.
+func (q *Programme) pivot() (ofGuess misfits, err error) {
 	copy(q.anchor, q.Centre)
 	copy(q.guess, q.Side)
 	q.tau = 0
@@ -149,42 +156,41 @@ func (q *Programme) pivot() (errs int, err error) {
 	for k := range maxPivots {
 		err := q.solveWorkingSet()
 		if err != nil && (k == 0 || !errors.Is(err, newton.ErrSingular)) {
-			return errs, err
+			return ofGuess, err
 		} else if err != nil {
 			break
 		}
-		changes := q.exchange()
-		if changes == 0 {
+		wrong := q.findMisfits(true)
+		if wrong.count == 0 {
 			q.tidy()
-			return errs, nil
+			return ofGuess, nil
 		}
 		if k == 0 {
-			errs = changes
+			ofGuess = wrong
 		}
-		if changes > before {
+		if wrong.count > before {
 			break
 		}
-		before = changes
+		before = wrong.count
 	}
 	q.restoreGuess()
-	return errs, ErrUnsettled
+	return ofGuess, ErrUnsettled
 }
 
 // pivotSingly exchanges one limit at a time, as Júdice and Pires do where blocks fail. Neighbours on a path do each
 // other's work, so that a block of them overshoots.
-func (q *Programme) pivotSingly() error {
+func (q *Programme) pivotSingly(wrong misfits) error {
 	for range maxSinglePivots {
+		q.Side[wrong.worst], q.Exact = wrong.side, false
 		if err := q.solveWorkingSet(); errors.Is(err, newton.ErrSingular) {
 			break
 		} else if err != nil {
 			return err
 		}
-		k, side := q.worstError()
-		if k < 0 {
+		if wrong = q.findMisfits(false); wrong.count == 0 {
 			q.tidy()
 			return nil
 		}
-		q.Side[k], q.Exact = side, false
 	}
 	q.restoreGuess()
 	return ErrUnsettled
@@ -228,29 +234,22 @@ func (q *Programme) wantedSide(k int, within tolerances) (side, size float64) {
 	}
 }
 
-// exchange is one block pivot. It returns the number of limits that joined or left.
-func (q *Programme) exchange() (changes int) {
-	within := q.tolerances()
-	for _, k := range q.Inequalities {
-		if side, _ := q.wantedSide(k, within); side != q.Side[k] {
-			q.Side[k], q.Exact = side, false
-			changes++
-		}
-	}
-	return changes
-}
-
-// worstError returns the limit that most wants to leave, or failing that to join, and its new side. −1 means none.
-func (q *Programme) worstError() (worst int, wanted float64) {
+// findMisfits looks at the solution in hand. With exchange, it is also one block pivot.
+func (q *Programme) findMisfits(exchange bool) (wrong misfits) {
 	within, largest := q.tolerances(), 0.0
-	worst, wanted = -1, 1
 	for _, k := range q.Inequalities {
 		side, size := q.wantedSide(k, within)
-		if side != q.Side[k] && (side == 0 && wanted != 0 || (side == 0) == (wanted == 0) && size > largest) {
-			worst, wanted, largest = k, side, size
+		if side == q.Side[k] {
+			continue
+		}
+		if wrong.count++; wrong.count == 1 || side == 0 && wrong.side != 0 || (side == 0) == (wrong.side == 0) && size > largest {
+			wrong.worst, wrong.side, largest = k, side, size
+		}
+		if exchange {
+			q.Side[k], q.Exact = side, false
 		}
 	}
-	return worst, wanted
+	return wrong
 }
 
 // tidy removes what the tolerances have let pass.

@@ -132,10 +132,11 @@ func TestSinglePivotsSettleWhereBlocksOvershoot(t *testing.T) {
 	r, unsettled, rescued := rand.New(rand.NewPCG(3, 4)), 0, 0
 	for trial := range 1500 {
 		q, b := random(t, r, 4+r.IntN(8), r.IntN(4))
-		if errs, err := q.pivot(); !errors.Is(err, ErrUnsettled) || errs > fewErrors {
+		wrong, err := q.pivot()
+		if !errors.Is(err, ErrUnsettled) || wrong.count > fewErrors {
 			continue
 		}
-		if unsettled++; q.pivotSingly() != nil {
+		if unsettled++; q.pivotSingly(wrong) != nil {
 			continue
 		}
 		if rescued++; !(residual(q, b) <= 1e-8) {

@@ -44,7 +44,7 @@ func (q *Programme) relax(budget int) error {
 		copy(q.force, q.Multiplier)
 		q.tau = 0
 		err := q.solveWorkingSet()
-		if err == nil && q.exchange() == 0 {
+		if err == nil && q.findMisfits(true).count == 0 {
 			q.tidy()
 			return nil
 		}
