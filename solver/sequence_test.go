@@ -71,6 +71,13 @@ func TestWarmStepsAreJudgedUnlessTheyContract(t *testing.T) {
 	})
 }
 
+func TestAWarmStartThatConvergesIsNotGivenUp(t *testing.T) {
+	r := warmFrom(t, example{f: "sq(sq(a)) + sq(a)/1e4", lb: vec{-9}, x0: vec{1}})
+	if wantStatus(t, r, solver.Converged); r.Steps <= 8 || slices.ContainsFunc(r.History, func(s solver.Step) bool { return s.Barrier > 0 }) {
+		t.Errorf("the steps were %v", r.History)
+	}
+}
+
 func TestALongLastStepKeepsItsFactorsOnlyIfHIsConvex(t *testing.T) {
 	const nearlyQuadratic = "sq(a - 1) + sq(sq(a - 1))/10000"
 	convex := example{f: nearlyQuadratic + " + sq(b)", ub: vec{9, 9}, x0: vec{0.95, 0}, x: vec{1, 0}}

@@ -91,13 +91,19 @@ func (m *Method) review() phase.Reason {
 		return m.stationaryOrMinimal()
 	case optimality.IsFar(&m.Problem, m.At):
 		return phase.Diverging
-	case m.singular >= patienceSingular, m.toil > patienceToil, m.brief && (m.steps >= briefSteps || residual > setback*m.leastError && residual > nearSolution):
+	case m.singular >= patienceSingular, m.toil > patienceToil, m.brief && m.isAstray():
 		return phase.Stalled
 	case m.hasSettledAtKink():
 		return phase.Kinked
 	default:
 		return phase.Going
 	}
+}
+
+// isAstray reports whether a brief run has failed. One whose time is up goes on while Newton's steps halve the error.
+func (m *Method) isAstray() bool {
+	residual := m.Now.Error()
+	return m.steps >= briefSteps && (!m.tookNewtonStep() || m.rate > 0.5) || residual > setback*m.leastError && residual > nearSolution
 }
 
 // tookNewtonStep reports a whole step with the true H, whose rate foretells the next. With soft rows it does not.
