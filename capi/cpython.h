@@ -51,6 +51,8 @@ typedef struct {
     object *(*from_count)(long long value);
     object *(*look_up)(object *mapping, object *key);
     int (*set_item)(object *dict, object *key, object *value);
+    /* Returns null, and sets no exception, if there is no such item or no dict. */
+    object *(*get_item)(object *dict, object *key);
     /* array_type is null if an ndarray is not laid out as python_values.c expects. */
     object *float_type, *array_type, *float_dtype, *empty_array;
     size_t head_size;

@@ -14,13 +14,17 @@ typedef struct {
     const char *doc;
 } method;
 
+/* Up to this n + m, the work between two callbacks is too short to repay releasing the GIL. */
+enum { TINY = 50 };
+
 /* METH_FASTCALL. */
 enum { FAST_CALL = 0x80 };
 
 /* The items of _KIT in _core.py, which ends with the names of a result's fields. */
 enum { NONE, RESULT, HISTORY, BLANK, STATUSES, FIRST_NAME };
 
-/* A result's vectors, in the order of its fields. */
+/* A result's fields: the scalars, of which a warm start reads two, and then the vectors. */
+enum { OMEGA_TILDE = 12, BARRIER, SCALARS = 15 };
 enum { POINT, GRADIENT, ROWS, MULTIPLIERS, BOUND_MULTIPLIERS, VECTORS };
 
 static const api *py;
@@ -45,33 +49,32 @@ static object *result_of(object *kit, malm_solver *solver, const malm_result *r,
     object *history = history_of(kit, solver, r->steps);
     if (!history) return NULL;
     const char *message = malm_message(solver);
-    object *fields[] = {py->decode(message, (ptrdiff_t)strlen(message), "replace"),
-                        py->from_bool(r->status == MALM_CONVERGED),
-                        status_of(kit, r->status),
-                        py->from_double(r->objective),
-                        py->from_double(r->penalty),
-                        py->from_double(r->violation),
-                        py->from_double(r->optimality),
-                        py->from_count(r->steps),
-                        py->from_count(r->objective_calls),
-                        py->from_count(r->gradient_calls),
-                        py->from_count(r->hessian_calls),
-                        py->from_count(r->factorizations),
-                        py->from_double(r->omega_tilde),
-                        py->from_double(r->barrier),
-                        history};
-    enum { COUNT = sizeof fields / sizeof *fields };
+    object *fields[SCALARS] = {py->decode(message, (ptrdiff_t)strlen(message), "replace"),
+                               py->from_bool(r->status == MALM_CONVERGED),
+                               status_of(kit, r->status),
+                               py->from_double(r->objective),
+                               py->from_double(r->penalty),
+                               py->from_double(r->violation),
+                               py->from_double(r->optimality),
+                               py->from_count(r->steps),
+                               py->from_count(r->objective_calls),
+                               py->from_count(r->gradient_calls),
+                               py->from_count(r->hessian_calls),
+                               py->from_count(r->factorizations),
+                               py->from_double(r->omega_tilde),
+                               py->from_double(r->barrier),
+                               history};
     int whole = 1;
-    for (int k = 0; k < COUNT; k++) whole = whole && fields[k];
+    for (int k = 0; k < SCALARS; k++) whole = whole && fields[k];
     object *result = whole ? py->call(py->item(kit, RESULT), py->item(kit, BLANK), END) : NULL;
-    for (int k = 0; result && k < COUNT + VECTORS; k++) {
-        object *value = k < COUNT ? fields[k] : vectors[k - COUNT];
+    for (int k = 0; result && k < SCALARS + VECTORS; k++) {
+        object *value = k < SCALARS ? fields[k] : vectors[k - SCALARS];
         if (py->set_item(result, py->item(kit, FIRST_NAME + k), value) != 0) {
             py->release(result);
             result = NULL;
         }
     }
-    for (int k = 0; k < COUNT; k++) py->release(fields[k]);
+    for (int k = 0; k < SCALARS; k++) py->release(fields[k]);
     return result;
 }
 
@@ -81,17 +84,32 @@ static object *report(object *self, object *const *arguments, ptrdiff_t count) {
     return result_of(arguments[0], py->to_address(arguments[1]), py->to_address(arguments[2]), arguments + 3);
 }
 
-/* A start's arguments. Multipliers may be None. */
-enum { X, Y, Z, OMEGA_TILDE, BARRIER };
+/* Returns a borrowed reference, or null if the warm start is no dict or lacks the field. */
+static object *field_of(object *kit, object *warm, int field) {
+    return py->get_item(warm, py->item(kit, FIRST_NAME + field));
+}
+
+/* These two return whether a field is missing or in the plain form. Multipliers may also be None. */
+static int read_multipliers(object *kit, object *warm, int vector, double *out, int32_t size, malm_result *r) {
+    object *given = field_of(kit, warm, SCALARS + vector);
+    if (!given || given == py->item(kit, NONE)) return 1;
+    r->warm_start = 1;
+    return python_copy_vector(py, given, out, size);
+}
+
+static int read_parameter(object *kit, object *warm, int scalar, double *out) {
+    object *given = field_of(kit, warm, scalar);
+    return !given || python_copy_float(py, given, out);
+}
 
 /* Returns whether all of the start is in the plain form, and x is finite. */
-static int read_start(object *const *start, object *none, const malm_problem *problem, double *x, malm_result *r) {
-    int plain = python_copy_vector(py, start[X], x, problem->n) &&
-                (start[Y] == none || python_copy_vector(py, start[Y], r->multipliers, problem->m)) &&
-                (start[Z] == none || python_copy_vector(py, start[Z], r->bound_multipliers, problem->n)) &&
-                python_copy_float(py, start[OMEGA_TILDE], &r->omega_tilde) &&
-                python_copy_float(py, start[BARRIER], &r->barrier);
-    r->warm_start = start[Y] != none || start[Z] != none;
+static int read_start(object *kit, object *x0, object *warm, const malm_problem *problem, double *x, malm_result *r) {
+    object *none = py->item(kit, NONE), *last = field_of(kit, warm, SCALARS + POINT);
+    int plain = (warm == none || last) && python_copy_vector(py, x0 == none && last ? last : x0, x, problem->n) &&
+                read_multipliers(kit, warm, MULTIPLIERS, r->multipliers, problem->m, r) &&
+                read_multipliers(kit, warm, BOUND_MULTIPLIERS, r->bound_multipliers, problem->n, r) &&
+                read_parameter(kit, warm, OMEGA_TILDE, &r->omega_tilde) &&
+                read_parameter(kit, warm, BARRIER, &r->barrier);
     for (int32_t j = 0; plain && j < problem->n; j++) plain = isfinite(x[j]);
     return plain;
 }
@@ -106,10 +124,10 @@ static int make_vectors(const malm_problem *problem, object **vectors, double **
     return 1;
 }
 
-/* solve(kit, solver, problem, hold_gil, *start) is malm_solve and then report. It returns the code of an error, and 0
+/* solve(kit, solver, problem, x0, warm_start) is malm_solve and then report. It returns the code of an error, and 0
  * if the start has to be converted first. */
 static object *solve(object *self, object *const *arguments, ptrdiff_t count) {
-    enum { KIT, SOLVER, PROBLEM, HOLD_GIL, START };
+    enum { KIT, SOLVER, PROBLEM, X0, WARM_START };
     (void)self, (void)count;
     malm_solver *solver = py->to_address(arguments[SOLVER]);
     const malm_problem *problem = py->to_address(arguments[PROBLEM]);
@@ -118,9 +136,9 @@ static object *solve(object *self, object *const *arguments, ptrdiff_t count) {
     if (make_vectors(problem, vectors, values)) {
         malm_result r = {.size = sizeof r, .gradient = values[GRADIENT], .constraints = values[ROWS],
                          .multipliers = values[MULTIPLIERS], .bound_multipliers = values[BOUND_MULTIPLIERS]};
-        int plain = read_start(arguments + START, py->item(arguments[KIT], NONE), problem, values[POINT], &r);
+        int plain = read_start(arguments[KIT], arguments[X0], arguments[WARM_START], problem, values[POINT], &r);
         if (plain) {
-            void *thread = py->is_true(arguments[HOLD_GIL]) ? NULL : py->suspend();
+            void *thread = !problem->model && (int64_t)problem->n + problem->m <= TINY ? NULL : py->suspend();
             malm_solve(solver, problem, values[POINT], &r);
             if (thread) py->resume(thread);
         }

@@ -96,6 +96,8 @@ def test_a_refused_warm_start_leaves_the_problem_usable():
         problem.solve(warm_start={"x": np.array([1.0, np.nan])})
     with pytest.raises(ValueError, match=r"warm_start\.multipliers"):
         problem.solve(warm_start={"x": np.ones(2), "multipliers": np.ones(2)})
+    with pytest.raises(ValueError, match="omega_tilde is -1 and its barrier -2"):
+        problem.solve(warm_start={"x": np.ones(2), "multipliers": np.ones(1), "omega_tilde": -1.0, "barrier": -2.0})
     assert problem.solve(np.array([2.0, 1.0])).x == pytest.approx([1, 1])
 
 

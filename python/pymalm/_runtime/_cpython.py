@@ -15,7 +15,7 @@ _API = (
     "PyList_Append PyFloat_FromDouble PyFloat_AsDouble PyLong_FromLong PyObject_IsInstance PyObject_IsTrue "
     "PyObject_GetBuffer PyBuffer_Release PyErr_Clear PyErr_Fetch PyErr_NormalizeException PyException_SetTraceback "
     "PyEval_SaveThread PyEval_RestoreThread PyLong_AsVoidPtr PyBytes_FromStringAndSize PyBytes_AsString "
-    "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PyObject_GetItem PyDict_SetItem"
+    "PyUnicode_DecodeUTF8 PyBool_FromLong PyLong_FromLongLong PyObject_GetItem PyDict_SetItem PyDict_GetItem"
 )
 _HEAD_SIZE = object.__basicsize__
 _EMPTY = np.empty

@@ -29,11 +29,6 @@ _VECTORS = "x", "jac", "constr", "multipliers", "bound_multipliers"
 _KIT: list[object] = [None, Result, History, _BLANK, {int(status): status for status in Status}]
 _KIT += sorted(_BLANK, key=_VECTORS.__contains__)
 
-# Up to this n + m, the work between two callbacks is too short to repay releasing the GIL.
-_TINY = 50
-
-_COLD: dict[str, Any] = {}
-
 
 def solve(
     handle: Handle,
@@ -50,23 +45,17 @@ def solve(
     `x0` and `warm_start` may be as the user gave them. `native` is the address of a malm_model, whose functions the
     core then calls by itself. `key` is as in `Callbacks.bind`.
     """
-    n, m = model.n, model.m
     callbacks = Callbacks.take()
     problem = callbacks.bind(model, observer, key)
     if native:
         problem = _abi.Problem.from_buffer_copy(problem)
         problem.model = native
-    function, earlier = handle.library.solve_and_report, _COLD if warm_start is None else warm_start
-    where = _KIT, handle.address, addressof(problem), not native and n + m <= _TINY
-    result: Result | int = 0
+    function, address = handle.library.solve_and_report, addressof(problem)
     try:
-        if earlier is _COLD or (isinstance(earlier, dict) and "x" in earlier):
-            get = earlier.get
-            x = get("x") if x0 is None else x0
-            start = x, get("multipliers"), get("bound_multipliers"), get("omega_tilde", 0.0), get("barrier", 0.0)
-            result = call(callbacks, function, where + start, expected)
+        result: Result | int = call(callbacks, function, (_KIT, handle.address, address, x0, warm_start), expected)
         if not result:
-            result = call(callbacks, function, where + _convert_start(x0, warm_start, n, m), expected)
+            start = _convert_start(x0, warm_start, model.n, model.m)
+            result = call(callbacks, function, (_KIT, handle.address, address, None, start), expected)
     finally:
         if not (callbacks.closed or callbacks.failures):
             callbacks.release()
@@ -109,12 +98,11 @@ def _raise_unexpected(failures: list[BaseException], expected: tuple[type[BaseEx
         failures.clear()  # a traceback leads back to this list
 
 
-def _convert_start(x0: Any, warm_start: Any, n: int, m: int) -> tuple[Any, ...]:
+def _convert_start(x0: Any, warm_start: Any, n: int, m: int) -> dict[str, Any]:
     """Returns x, y, z, ω̃ and μ in the plain form. A result that holds only x, such as one of SciPy's, is not warm."""
-    x, get = read_start(x0, warm_start, n), (warm_start or _COLD).get
-    duals = (
-        None if get(name) is None else np.array(as_vector(get(name), f"warm_start.{name}", size))  # NaN stands for 0
-        for name, size in (("multipliers", m), ("bound_multipliers", n))
-    )
-    parameters = (as_scalar(get(name, 0.0), f"warm_start.{name}") for name in ("omega_tilde", "barrier"))
-    return np.array(x), *duals, *parameters
+    start: dict[str, Any] = {"x": np.array(read_start(x0, warm_start, n))}
+    get = (warm_start or {}).get
+    for name, size in (("multipliers", m), ("bound_multipliers", n)):
+        if get(name) is not None:
+            start[name] = np.array(as_vector(get(name), f"warm_start.{name}", size))  # NaN stands for 0
+    return start | {name: as_scalar(get(name, 0.0), f"warm_start.{name}") for name in ("omega_tilde", "barrier")}
