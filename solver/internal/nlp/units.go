@@ -98,18 +98,13 @@ func (p *Problem) isBalanced(at *Point, columnSums []float64) bool {
 	if p.M == 0 || !within(vec.MaxAbs(at.X), usualSize) {
 		return false
 	}
+	p.formRowSlopes(p.weights, at)
+	if slices.ContainsFunc(p.weights, func(slope float64) bool { return !within(slope, usualSlope) }) {
+		return false
+	}
 	clear(columnSums)
-	columns, k := p.JacobianLayout.Index[:len(at.J)], int32(0)
-	for _, end := range p.JacobianLayout.Start[1:] {
-		var largest uint64
-		for ; k < end; k++ {
-			size := math.Abs(at.J[k])
-			columnSums[columns[k]] += size
-			largest = max(largest, math.Float64bits(size)) // which needs no branch
-		}
-		if !within(math.Float64frombits(largest), usualSlope) {
-			return false
-		}
+	for k, j := range p.JacobianLayout.Index[:len(at.J)] {
+		columnSums[j] += math.Abs(at.J[k])
 	}
 	for j, sum := range columnSums {
 		if sum == 0 && math.Abs(at.G[j]) > usualSlope || sum > 0 && sum*usualSlope < 1 {
